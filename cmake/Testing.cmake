@@ -1,0 +1,18 @@
+# The oldest standards that the headers support, with strict warnings that reach into the headers too.
+set(CMAKE_C_STANDARD 99)
+set(CMAKE_CXX_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_NO_SYSTEM_FROM_IMPORTED ON)
+
+# lastlight_test(NAME SOURCE [LIBRARY]): a program that CTest runs.
+function(lastlight_test name source)
+  set(library lastlight::lastlight)
+  if(ARGC GREATER 2)
+    set(library ${ARGV2})
+  endif()
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE ${library})
+  target_compile_options(${name} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror)
+  add_test(NAME ${name} COMMAND ${name})
+endfunction()

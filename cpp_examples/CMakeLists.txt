@@ -1,0 +1,1 @@
+lastlight_test(replay replay.cpp)

@@ -1,0 +1,59 @@
+// Stands in for an evolution code's output: Kastor and Traschen's merger on the half plane y = 0, x > 0.
+#ifndef EXAMPLE_KASTOR_TRASCHEN_HPP
+#define EXAMPLE_KASTOR_TRASCHEN_HPP
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+namespace example {
+
+constexpr double hubble = -0.2;
+constexpr double merger_time = -1.50471242;
+constexpr double final_area = 23.9996323;
+
+// The start sphere is the remnant's horizon.
+constexpr const char* run_settings =
+    "start = { time = 40, radius = 0.3819660112501053 }\n"
+    "trace.end_time = -3\n"
+    "record = { dt_fine = 0.1, dt_coarse = 1, t_fine = 0, t_coarse = 6 }\n";
+
+// Ascending, and closer together around the merger.
+inline std::vector<double> slice_times() {
+  std::vector<double> times{-3};
+  while (times.back() < 40) times.push_back(times.back() + (times.back() < 4 ? 0.125 : times.back() < 12 ? 0.25 : 0.5));
+  return times;
+}
+
+struct Slice {
+  size_t shape[3];
+  double origin[3];
+  double spacing;
+  // The lapse, the shift and the spatial metric, one component after another, with x fastest.
+  std::vector<double> values;
+
+  size_t points() const { return shape[0] * shape[1] * shape[2]; }
+  const double* field(size_t index) const { return &values[index * points()]; }
+};
+
+// alpha = 1 / Omega, beta = -H x, gamma = Omega^2 delta, on a box that shrinks as the holes fall together.
+inline Slice make_slice(double time) {
+  const double spacing = 0.0125, height = 0.5 * std::exp(hubble * time);
+  const size_t half = static_cast<size_t>((std::max(height, 0.2) + 0.4) / spacing);
+  Slice slice{{44, 1, 2 * half}, {spacing / 2, 0, (0.5 - static_cast<double>(half)) * spacing}, spacing, {}};
+  slice.values.resize(10 * slice.points());
+  for (size_t point = 0; point < slice.points(); ++point) {
+    const double x = slice.origin[0] + static_cast<double>(point % slice.shape[0]) * spacing;
+    const double z = slice.origin[2] + static_cast<double>(point / slice.shape[0]) * spacing;
+    const double omega = 1 + 0.5 / std::hypot(x, z - height) + 0.5 / std::hypot(x, z + height);
+    const double squared = omega * omega;
+    const double fields[10] = {1 / omega, -hubble * x, 0, -hubble * z, squared, 0, 0, squared, 0, squared};
+    for (size_t field = 0; field < 10; ++field) slice.values[field * slice.points() + point] = fields[field];
+  }
+  return slice;
+}
+
+}  // namespace example
+
+#endif

@@ -1,0 +1,124 @@
+// A thin C++11 wrapper of lastlight.h: a finder frees itself, and a failure throws.
+#ifndef LASTLIGHT_HPP
+#define LASTLIGHT_HPP
+
+#include <array>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "lastlight.h"
+
+namespace lastlight {
+
+// A refused call. The finder is as it was before.
+class Error : public std::runtime_error {
+ public:
+  explicit Error(lastlight_status status) : std::runtime_error(lastlight_last_error()), status_(status) {}
+  lastlight_status status() const { return status_; }
+
+ private:
+  lastlight_status status_;
+};
+
+inline void check(lastlight_status status) {
+  if (status != LASTLIGHT_OK) throw Error(status);
+}
+
+namespace detail {
+// A C struct that starts out initialised. It adds no member, so an array of these is an array of the C struct.
+template <typename Plain, lastlight_status (*init)(Plain*, size_t)>
+struct Initialised : Plain {
+  Initialised() : Plain() { check(init(this, sizeof(Plain))); }
+};
+}  // namespace detail
+
+using Options = detail::Initialised<lastlight_options, lastlight_options_init>;
+using Patch = detail::Initialised<lastlight_patch, lastlight_patch_init>;
+using Progress = detail::Initialised<lastlight_progress, lastlight_progress_init>;
+using Refinement = detail::Initialised<lastlight_refinement, lastlight_refinement_init>;
+using Summary = detail::Initialised<lastlight_summary, lastlight_summary_init>;
+
+// One component of a field. Strides are in elements; with none, x is fastest and there are no gaps.
+inline lastlight_array array(const double* data, ptrdiff_t x = 0, ptrdiff_t y = 0, ptrdiff_t z = 0) {
+  return lastlight_array{data, {x, y, z}, LASTLIGHT_FLOAT64};
+}
+
+inline lastlight_array array(const float* data, ptrdiff_t x = 0, ptrdiff_t y = 0, ptrdiff_t z = 0) {
+  return lastlight_array{data, {x, y, z}, LASTLIGHT_FLOAT32};
+}
+
+// Each method is the C function of the same name.
+class Finder {
+ public:
+  explicit Finder(const lastlight_options& options) : handle_(nullptr, lastlight_destroy) {
+    lastlight_finder* made = nullptr;
+    check(lastlight_create(&options, &made));
+    handle_.reset(made);
+  }
+
+  lastlight_finder* get() const { return handle_.get(); }
+
+  void set_generators(size_t count, const double* positions, const double* normals) {
+    check(lastlight_set_generators(get(), count, positions, normals));
+  }
+
+  size_t refine(const lastlight_refinement& refinement) {
+    size_t added = 0;
+    check(lastlight_refine(get(), &refinement, &added));
+    return added;
+  }
+
+  void feed_metric_slice(double time, const std::vector<Patch>& patches) {
+    check(lastlight_feed_metric_slice(get(), time, patches.data(), patches.size()));
+  }
+
+  void finish_feed() { check(lastlight_finish_feed(get())); }
+
+  Progress step() {
+    Progress progress;
+    check(lastlight_step(get(), &progress));
+    return progress;
+  }
+
+  void detect_joins() { check(lastlight_detect_joins(get())); }
+
+  Summary summary() const {
+    Summary found;
+    check(lastlight_get_summary(get(), &found));
+    return found;
+  }
+
+  std::array<size_t, 3> shape(const std::string& name) const {
+    std::array<size_t, 3> lengths{};
+    check(lastlight_get_shape(get(), name.c_str(), lengths.data()));
+    return lengths;
+  }
+
+  std::vector<double> values(const std::string& name, size_t first_row, size_t rows) const {
+    const std::array<size_t, 3> lengths = shape(name);
+    std::vector<double> found(rows <= lengths[0] ? rows * lengths[1] * lengths[2] : 0);
+    check(lastlight_get_values(get(), name.c_str(), first_row, rows, found.data(), found.size()));
+    return found;
+  }
+
+  std::vector<double> values(const std::string& name) const { return values(name, 0, shape(name)[0]); }
+
+  std::string text(const std::string& name) const {
+    size_t size = 0;
+    check(lastlight_get_text(get(), name.c_str(), nullptr, &size));
+    std::vector<char> buffer(size);
+    check(lastlight_get_text(get(), name.c_str(), buffer.data(), &size));
+    return buffer.data();
+  }
+
+  void write_result(const std::string& path) const { check(lastlight_write_result(get(), path.c_str())); }
+
+ private:
+  std::unique_ptr<lastlight_finder, lastlight_status (*)(lastlight_finder*)> handle_;
+};
+
+}  // namespace lastlight
+
+#endif

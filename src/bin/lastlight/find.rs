@@ -1,0 +1,96 @@
+//! `lastlight find`.
+
+use crate::tell;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use lastlight::options::Metric;
+use lastlight::{Error, Finder, Options, Phase, Result};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+const PHASES: [(Phase, &str); 4] =
+    [(Phase::Mesh, "mesh"), (Phase::Trace, "tracing"), (Phase::Joins, "joins"), (Phase::Measure, "measuring")];
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The run file
+    #[arg(value_name = "RUN.toml")]
+    run_file: PathBuf,
+    /// The result file to write
+    #[arg(short, long, value_name = "RESULT.h5")]
+    output: PathBuf,
+    /// Threads to use [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    let mut options = Options::read(&arguments.run_file)?;
+    let mut inputs = vec![arguments.run_file.as_path()];
+    match &options.metric {
+        Metric::Replay(_) => {
+            let name = arguments.run_file.display();
+            return Err(Error::InvalidInput(format!(
+                "{name}: [metric] needs a source that the command line can read, such as \"file\""
+            )));
+        }
+        Metric::File(file) => inputs.push(&file.path),
+        _ => {}
+    }
+    check_output(&arguments.output, &inputs)?;
+    options.resources.threads = arguments.threads.or(options.resources.threads).or(Some(0));
+    let mut finder = Finder::new(options)?;
+    let bar = progress_bar(&mut finder);
+    let outcome = finder.step().and_then(|_| finder.detect_joins());
+    bar.finish_and_clear();
+    outcome?;
+    let began = Instant::now();
+    finder.write_result(&arguments.output)?;
+    summarise(&finder, &arguments.output, began.elapsed().as_secs_f64())
+}
+
+/// Refuses, before the work, an output that could not be written or would replace an input.
+fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
+    let refuse = |reason: &str| Err(Error::InvalidInput(format!("the output {} {reason}", output.display())));
+    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if output.exists() && !output.is_file() {
+        return refuse("exists and is not an ordinary file");
+    }
+    if output
+        .canonicalize()
+        .is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)))
+    {
+        return refuse("is an input of this run");
+    }
+    tempfile::tempfile_in(folder).map(drop).or_else(|error| refuse(&format!("cannot be written: {error}")))
+}
+
+/// The bar shows only on a terminal.
+fn progress_bar(finder: &mut Finder) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg:10} {wide_bar} {percent:>3}%  {elapsed}")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear);
+    let shown = bar.clone();
+    finder.observe(move |phase, done| {
+        shown.set_message(PHASES.iter().find(|entry| entry.0 == phase).map_or("", |entry| entry.1));
+        shown.set_position((1000.0 * done) as u64);
+    });
+    bar
+}
+
+fn summarise(finder: &Finder, output: &Path, writing: f64) -> Result<()> {
+    let summary = finder.summary()?;
+    match summary.merger {
+        Some((time, [x, y, z])) => tell(format_args!("merger       t = {time:.6} at ({x:.4}, {y:.4}, {z:.4})")),
+        None => tell("merger       none"),
+    }
+    let ([earliest, latest], [first, last]) = (summary.times, summary.areas);
+    tell(format_args!("area         {first:.6} at t = {earliest}, {last:.6} at t = {latest}"));
+    tell(format_args!(
+        "generators   {}: {} joined at caustics, {} at crossovers, {} left the data",
+        summary.generators, summary.caustics, summary.crossovers, summary.left_data
+    ));
+    let timings = PHASES.map(|(phase, name)| format!("{name} {:.2}", finder.seconds(phase))).join(", ");
+    tell(format_args!("seconds      {timings}, writing {writing:.2}"));
+    tell(format_args!("result       {}", output.display()));
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! Adding generators.
+
+use super::guard::{Growable, exclusive, guard, lastlight_status, slice};
+use super::lastlight_finder;
+use crate::Refinement;
+use libc::size_t;
+
+/// `lastlight_refinement.mode`: in every triangle.
+pub const LASTLIGHT_REFINE_EVERYWHERE: i32 = 0;
+/// `lastlight_refinement.mode`: in the listed triangles.
+pub const LASTLIGHT_REFINE_TRIANGLES: i32 = 1;
+
+/// Where to add generators.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct lastlight_refinement {
+    /// Set by the init function.
+    pub struct_size: size_t,
+    /// One of `LASTLIGHT_REFINE_*`; by default everywhere.
+    pub mode: i32,
+    /// How many times to refine; by default once.
+    pub depth: i32,
+    /// Rows of `/mesh/triangles`.
+    pub triangles: *const u32,
+    /// How many of them.
+    pub triangle_count: size_t,
+}
+
+impl Growable for lastlight_refinement {
+    const NAME: &str = "lastlight_refinement";
+    const DEFAULT: Self = Self {
+        struct_size: 0,
+        mode: LASTLIGHT_REFINE_EVERYWHERE,
+        depth: 1,
+        triangles: std::ptr::null(),
+        triangle_count: 0,
+    };
+}
+
+/// Fills in the defaults. `size` is `sizeof *refinement`.
+///
+/// # Safety
+/// `refinement` points to `size` writable bytes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lastlight_refinement_init(
+    refinement: *mut lastlight_refinement,
+    size: size_t,
+) -> lastlight_status {
+    // SAFETY: the caller promises `size` writable bytes.
+    guard(|| unsafe { Growable::init(refinement, size) })
+}
+
+/// Adds generators, before the first step or after a finished pass. The next steps trace only the new ones, and a
+/// replay host feeds its slices again. `added`, which may be null, receives their number.
+///
+/// # Safety
+/// `finder` is a live handle, `refinement` was initialised, and `added` is null or writable.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lastlight_refine(
+    finder: *mut lastlight_finder,
+    refinement: *const lastlight_refinement,
+    added: *mut size_t,
+) -> lastlight_status {
+    guard(|| {
+        // SAFETY: the caller promises that each is null or valid.
+        let (finder, request, added) =
+            unsafe { (&mut exclusive(finder, "finder")?.0, Growable::read(refinement)?, added.as_mut()) };
+        let depth = u8::try_from(request.depth)
+            .map_err(|_| crate::error::invalid!("depth = {} is out of range", request.depth))?;
+        let count = finder.refine(match request.mode {
+            LASTLIGHT_REFINE_EVERYWHERE => Refinement::Everywhere(depth),
+            LASTLIGHT_REFINE_TRIANGLES => {
+                // SAFETY: the caller promises `triangle_count` readable indices.
+                Refinement::Triangles(unsafe { slice(request.triangles, request.triangle_count, "triangles") }?, depth)
+            }
+            mode => return Err(crate::error::invalid!("mode = {mode} is not one of LASTLIGHT_REFINE_*").into()),
+        })?;
+        added.into_iter().for_each(|added| *added = count);
+        Ok(())
+    })
+}

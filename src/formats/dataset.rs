@@ -1,0 +1,71 @@
+//! A named array of results. The result file and the getters are both made from a list of these.
+
+use crate::error::{Result, require};
+use std::ops::Range;
+
+/// How an array's numbers are stored in a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Element {
+    Real,
+    Integer,
+}
+
+type Rows<'a> = Box<dyn Fn(Range<usize>) -> Result<Vec<f64>> + 'a>;
+
+/// One array of the result, which is read only as far as it is asked for.
+pub struct Dataset<'a> {
+    pub(crate) name: String,
+    #[cfg_attr(not(feature = "hdf5"), expect(dead_code))]
+    pub(crate) element: Element,
+    shape: Vec<usize>,
+    rows: Rows<'a>,
+}
+
+impl<'a> Dataset<'a> {
+    pub(crate) fn new(
+        name: &str,
+        element: Element,
+        shape: &[usize],
+        rows: impl Fn(Range<usize>) -> Result<Vec<f64>> + 'a,
+    ) -> Self {
+        Self { name: name.into(), element, shape: shape.into(), rows: Box::new(rows) }
+    }
+
+    /// An array with a row for each item. With one number in a row it has one dimension.
+    pub(crate) fn table<T, const N: usize>(
+        name: &str,
+        element: Element,
+        items: &'a [T],
+        row: impl Fn(&T) -> [f64; N] + 'a,
+    ) -> Self {
+        Self::new(name, element, &[items.len(), N][..if N == 1 { 1 } else { 2 }], move |rows| {
+            Ok(items[rows].iter().flat_map(&row).collect())
+        })
+    }
+
+    /// Its path in the result file, such as `/joins/time`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its length along each axis, slowest first.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// The values of some indices of the first axis, in row-major order. Integers are exact.
+    pub fn rows(&self, rows: Range<usize>) -> Result<Vec<f64>> {
+        require!(
+            rows.start <= rows.end && rows.end <= self.shape[0],
+            "{} has {} rows, so not the rows {rows:?}",
+            self.name,
+            self.shape[0]
+        );
+        (self.rows)(rows)
+    }
+
+    /// All its values, in row-major order.
+    pub fn values(&self) -> Result<Vec<f64>> {
+        self.rows(0..self.shape[0])
+    }
+}

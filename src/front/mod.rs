@@ -1,0 +1,91 @@
+//! The front: the surface that all generators make at one time, whether on the horizon or not.
+//!
+//! It is smooth as a map from the reference sphere, even where it has cusps and creases in space. So fits on the
+//! sphere and polynomials in time give its geometry to high order.
+
+pub(crate) mod window;
+
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::mesh::stencils::Stencil;
+use crate::numerics::Vector;
+use crate::numerics::workers::Workers;
+use crate::trace::store::{Frame, Sample};
+use std::borrow::Cow;
+
+/// Recorded generators, frame by frame.
+pub(crate) trait Frames: Sync {
+    /// Ascending.
+    fn times(&self) -> &[f64];
+    fn frame(&self, record: usize) -> Result<Frame>;
+}
+
+/// The tangents' part along the normal, relative to their size, up to which a stencil is trusted.
+const TRUSTED_TILT: f64 = 2e-3;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Front<'a> {
+    pub mesh: &'a Mesh,
+    pub stencils: &'a [Stencil],
+    pub frames: &'a dyn Frames,
+    pub workers: &'a Workers,
+}
+
+/// The derivatives of position along a vertex's tangent frame.
+pub(crate) struct Tangents<'a> {
+    pub vectors: [Vector; 2],
+    pub stencil: Cow<'a, Stencil>,
+    /// True tangents are orthogonal to `Pi_i`. This is how far these are from it: a free measure of their error.
+    pub tilt: f64,
+}
+
+impl<'a> Tangents<'a> {
+    fn new(stencil: Cow<'a, Stencil>, frame: &[Sample], vertex: usize) -> Self {
+        let vectors = stencil.gradient(|member| frame[member].position).map(Vector::from);
+        let ([first, second], normal) = (&vectors, frame[vertex].normal());
+        let tilt = ((first.dot(&normal).powi(2) + second.dot(&normal).powi(2))
+            / (first.norm_squared() + second.norm_squared()))
+        .sqrt();
+        Self { vectors, stencil, tilt: if tilt.is_nan() { f64::INFINITY } else { tilt } }
+    }
+
+    pub fn is_trusted(&self) -> bool {
+        self.tilt <= TRUSTED_TILT
+    }
+}
+
+impl<'a> Front<'a> {
+    pub fn times(&self) -> &'a [f64] {
+        self.frames.times()
+    }
+
+    /// The tangents by the vertex's standard stencil.
+    pub fn standard_tangents(&self, frame: &[Sample], vertex: usize) -> Tangents<'a> {
+        Tangents::new(Cow::Borrowed(&self.stencils[vertex]), frame, vertex)
+    }
+
+    /// The best tangents to be had. Future generators fly apart or leave the data, which spoils a wide stencil.
+    /// Narrower ones are then tried, and ones with only generators that are `on_horizon`.
+    pub fn tangents(&self, frame: &[Sample], vertex: usize, on_horizon: impl Fn(usize) -> bool) -> Tangents<'a> {
+        let mut best = self.standard_tangents(frame, vertex);
+        if best.is_trusted() {
+            return best;
+        }
+        let mixed = best.stencil.members().any(|member| !on_horizon(member));
+        for (degree, anywhere) in [(4, true), (4, false), (2, true), (2, false), (1, true)] {
+            if best.is_trusted() || !(anywhere || mixed) {
+                continue;
+            }
+            let usable =
+                |member: usize| frame[member].is_present() && (anywhere || member == vertex || on_horizon(member));
+            if let Some(stencil) = Stencil::new(self.mesh, vertex, degree, usable) {
+                let other = Tangents::new(Cow::Owned(stencil), frame, vertex);
+                // A lower order must be clearly better, since its tilt can be small by chance.
+                if other.tilt < 0.5 * best.tilt {
+                    best = other;
+                }
+            }
+        }
+        best
+    }
+}

@@ -1,0 +1,181 @@
+//! Least-squares polynomials about a vertex, for high-order values, derivatives and integrals on the sphere.
+
+use super::Mesh;
+use crate::numerics::{Vector, tangent_frame};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn, Matrix2, Vector2};
+
+/// The number of monomials in two variables up to a total degree.
+const fn term_count(degree: usize) -> usize {
+    (degree + 1) * (degree + 2) / 2
+}
+
+/// The exponents of those monomials, in order of total degree.
+fn exponents(degree: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..=degree).flat_map(|total| (0..=total).map(move |second| (total - second, second)))
+}
+
+/// Fills `terms`, whose length is a term count, with `scale` times the monomials at `point`.
+fn monomials(point: Vector2<f64>, scale: f64, terms: &mut [f64]) {
+    terms[0] = scale;
+    let (mut start, mut width) = (0, 1);
+    while start + width < terms.len() {
+        let (lower, higher) = terms[start..].split_at_mut(width);
+        for (next, term) in higher.iter_mut().zip(lower.iter()) {
+            *next = term * point.x;
+        }
+        higher[width] = lower[width - 1] * point.y;
+        start += width;
+        width += 1;
+    }
+}
+
+/// A polynomial fit to the vertices around one, in the coordinates of its tangent plane.
+pub(crate) struct LocalFit {
+    /// The vertices that it uses, nearest rings first.
+    pub members: Vec<usize>,
+    pub degree: usize,
+    /// Takes a direction to its two coordinates, scaled so that the members form a round cloud of unit size.
+    axes: [Vector; 2],
+    points: Vec<Vector2<f64>>,
+    emphasis: Vec<f64>,
+    normal_equations: Cholesky<f64, Dyn>,
+}
+
+impl LocalFit {
+    /// A fit about `centre` to the vertices that are `usable`. Its degree is lower than asked if too few are.
+    pub fn new(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
+        let (members, rings) = gather(mesh, centre, degree, usable);
+        let degree = (1..=degree).rev().find(|&degree| 2 * members.len() >= 3 * term_count(degree))?;
+        let outermost = f64::from(*rings.last()?);
+        let emphasis: Vec<f64> =
+            rings.iter().map(|&ring| (-6.0 * (f64::from(ring) / outermost).powi(2)).exp()).collect();
+
+        let frame = tangent_frame(&mesh.direction(centre));
+        let project = |axes: &[Vector; 2], vertex: usize| {
+            let direction = mesh.direction(vertex);
+            Vector2::new(axes[0].dot(&direction), axes[1].dot(&direction))
+        };
+        let spread: Matrix2<f64> = members.iter().map(|&v| project(&frame, v)).map(|p| p * p.transpose()).sum();
+        let whiten = (spread * (2.0 / members.len() as f64)).cholesky()?.l().try_inverse()?;
+        let axes = [0, 1].map(|row| frame[0] * whiten[(row, 0)] + frame[1] * whiten[(row, 1)]);
+        let points: Vec<_> = members.iter().map(|&vertex| project(&axes, vertex)).collect();
+
+        // Each entry of the normal matrix is one moment of the cloud.
+        let mut moments = vec![0.0; term_count(2 * degree)];
+        let mut terms = moments.clone();
+        for (point, &weight) in points.iter().zip(&emphasis) {
+            monomials(*point, weight, &mut terms);
+            moments.iter_mut().zip(&terms).for_each(|(sum, term)| *sum += term);
+        }
+        (1..=degree)
+            .rev()
+            .find_map(|degree| {
+                let powers: Vec<_> = exponents(degree).collect();
+                let matrix = DMatrix::from_fn(powers.len(), powers.len(), |row, column| {
+                    let (second, total) = (powers[row].1 + powers[column].1, powers[row].0 + powers[column].0);
+                    moments[(total + second) * (total + second + 1) / 2 + second]
+                });
+                let diagonal = matrix.diagonal();
+                let factor = matrix.cholesky()?;
+                let determined = (0..powers.len()).all(|i| factor.l_dirty()[(i, i)].powi(2) > 1e-11 * diagonal[i]);
+                determined.then_some((degree, factor))
+            })
+            .map(|(degree, normal_equations)| Self { members, degree, axes, points, emphasis, normal_equations })
+    }
+
+    fn coordinates(&self, direction: &Vector) -> Vector2<f64> {
+        Vector2::new(self.axes[0].dot(direction), self.axes[1].dot(direction))
+    }
+
+    /// The monomials at `direction`, times `scale`.
+    pub fn value_terms(&self, direction: &Vector, scale: f64) -> DVector<f64> {
+        let mut terms = DVector::zeros(term_count(self.degree));
+        monomials(self.coordinates(direction), scale, terms.as_mut_slice());
+        terms
+    }
+
+    /// The sum of [`Self::value_terms`] over the points and weights of a quadrature rule.
+    pub fn integral_terms(&self, rule: impl Iterator<Item = (Vector, f64)>) -> DVector<f64> {
+        let mut sum = DVector::zeros(term_count(self.degree));
+        let mut terms = sum.clone();
+        for (direction, weight) in rule {
+            monomials(self.coordinates(&direction), weight, terms.as_mut_slice());
+            sum += &terms;
+        }
+        sum
+    }
+
+    /// The derivatives of the monomials at `direction`, along the tangent vector `along`.
+    pub fn slope_terms(&self, direction: &Vector, along: &Vector) -> DVector<f64> {
+        let (values, step) = (self.value_terms(direction, 1.0), self.coordinates(along));
+        let slopes = exponents(self.degree).enumerate().map(|(index, (first, second))| {
+            let below = index - first - second;
+            let by_first = if first > 0 { first as f64 * values[below] * step.x } else { 0.0 };
+            by_first + if second > 0 { second as f64 * values[below - 1] * step.y } else { 0.0 }
+        });
+        DVector::from_iterator(values.len(), slopes)
+    }
+
+    /// For each set of terms, the weight of each member's value in that functional of the fitted polynomial.
+    pub fn weights<const N: usize>(&self, mut functionals: [DVector<f64>; N]) -> Vec<[f64; N]> {
+        functionals.iter_mut().for_each(|terms| self.normal_equations.solve_mut(terms));
+        let mut terms = DVector::zeros(term_count(self.degree));
+        (self.points.iter().zip(&self.emphasis))
+            .map(|(point, &weight)| {
+                monomials(*point, weight, terms.as_mut_slice());
+                std::array::from_fn(|i| functionals[i].dot(&terms))
+            })
+            .collect()
+    }
+
+    /// Fits `values`, which has a row for each member. Returns a row of coefficients for each term, and what the
+    /// fit leaves unexplained at the members of the innermost two rings.
+    pub fn solve(&self, values: &DMatrix<f64>) -> (DMatrix<f64>, DMatrix<f64>) {
+        let mut design = DMatrix::zeros(term_count(self.degree), self.members.len());
+        for (point, terms) in self.points.iter().zip(design.as_mut_slice().chunks_mut(term_count(self.degree))) {
+            monomials(*point, 1.0, terms);
+        }
+        let mut weighted = design.clone();
+        weighted.column_iter_mut().zip(&self.emphasis).for_each(|(mut column, &weight)| column *= weight);
+        let design = design.transpose();
+        let mut coefficients = self.normal_equations.solve(&(&weighted * values));
+        if self.degree > 6 {
+            // The normal equations square the condition number; one correction wins the digits back.
+            coefficients += self.normal_equations.solve(&(&weighted * (values - &design * &coefficients)));
+        }
+        let inner = self.members.len().min(19);
+        let residuals = values.rows(0, inner) - design.rows(0, inner) * &coefficients;
+        (coefficients, residuals)
+    }
+}
+
+/// Usable vertices ring by ring, with each one's ring number, until there are enough for `degree`.
+fn gather(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> (Vec<usize>, Vec<u8>) {
+    let origin = mesh.direction(centre);
+    let mut seen = vec![centre];
+    let (mut members, mut rings) = (Vec::new(), Vec::new());
+    let (mut previous, mut current) = (0, 0);
+    for ring in 0..=degree as u8 + 2 {
+        let next = seen.len();
+        for &vertex in seen[current..].iter().filter(|&&vertex| usable(vertex)) {
+            members.push(vertex);
+            rings.push(ring);
+        }
+        if 5 * members.len() >= 8 * term_count(degree) && 2 * usize::from(ring) > degree {
+            break;
+        }
+        for index in current..next {
+            // Growing only from usable vertices keeps the fit from reaching across a band of unusable ones.
+            if index > 0 && !usable(seen[index]) {
+                continue;
+            }
+            for neighbour in mesh.neighbours(seen[index]) {
+                if !seen[previous..].contains(&neighbour) && mesh.direction(neighbour).dot(&origin) > 0.4 {
+                    seen.push(neighbour);
+                }
+            }
+        }
+        (previous, current) = (current, next);
+    }
+    (members, rings)
+}

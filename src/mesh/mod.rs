@@ -1,0 +1,152 @@
+//! The triangulated reference sphere. Each vertex labels one generator.
+
+mod charts;
+mod delaunay;
+pub(crate) mod fit;
+pub(crate) mod stencils;
+#[cfg(test)]
+mod tests;
+
+use crate::error::{Result, require};
+use crate::limits;
+use crate::numerics::Vector;
+pub use charts::Chart;
+use serde::{Deserialize, Serialize};
+
+/// How the angles of a triangle are measured when an edge may be flipped.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Angles {
+    /// On the sphere: no circumcircle holds another vertex.
+    #[default]
+    Spherical,
+    /// In the plane of each triangle: the least angle is as large as it can be.
+    Flat,
+}
+
+/// A Delaunay triangulation of the unit sphere. Refinement only appends vertices.
+#[derive(Debug, Clone)]
+pub struct Mesh {
+    directions: Vec<[f64; 3]>,
+    triangles: Vec<[u32; 3]>,
+    /// For each triangle, the triangle across the edge opposite each corner.
+    across: Vec<[u32; 3]>,
+    /// One triangle at each vertex.
+    incident: Vec<u32>,
+    angles: Angles,
+}
+
+impl Mesh {
+    /// The icosahedron refined `level` times, with 2 + 10 * 3^level vertices.
+    pub fn uniform(level: u32, angles: Angles) -> Result<Self> {
+        check_level(level)?;
+        let mut mesh = Self::icosahedron(angles);
+        for _ in 0..level {
+            mesh.refine(&vec![1; mesh.triangles.len()])?;
+        }
+        Ok(mesh)
+    }
+
+    /// Vertices at the cyclic permutations of (+-phi, +-1, 0), so that each one's ring avoids the poles of some chart.
+    fn icosahedron(angles: Angles) -> Self {
+        let golden = 0.5 * (1.0 + 5.0_f64.sqrt());
+        let corners = [(golden, 1.0), (golden, -1.0), (-golden, 1.0), (-golden, -1.0)];
+        let points: Vec<Vector> = (corners.iter())
+            .flat_map(|&(a, b)| [Vector::new(a, b, 0.0), Vector::new(0.0, a, b), Vector::new(b, 0.0, a)])
+            .map(|point| point.normalize())
+            .collect();
+        let adjacent = |a: usize, b: usize| a != b && points[a].dot(&points[b]) > 0.0;
+        let mut triangles = Vec::new();
+        for a in 0..12 {
+            for b in (a + 1..12).filter(|&b| adjacent(a, b)) {
+                for c in (a + 1..12).filter(|&c| adjacent(a, c) && adjacent(b, c)) {
+                    if points[a].dot(&points[b].cross(&points[c])) > 0.0 {
+                        triangles.push([a as u32, b as u32, c as u32]);
+                    }
+                }
+            }
+        }
+        Self::from_triangles(points.into_iter().map(Into::into).collect(), triangles, angles)
+            .expect("the icosahedron is a closed surface")
+    }
+
+    /// A mesh with the given connectivity, which must be that of a closed, oriented surface.
+    pub(crate) fn from_triangles(directions: Vec<[f64; 3]>, triangles: Vec<[u32; 3]>, angles: Angles) -> Result<Self> {
+        let mut incident = vec![u32::MAX; directions.len()];
+        let mut owners = std::collections::HashMap::with_capacity(3 * triangles.len());
+        for (triangle, corners) in (0..).zip(&triangles) {
+            for i in 0..3 {
+                require!((corners[i] as usize) < directions.len(), "triangle {triangle} names a missing vertex");
+                incident[corners[i] as usize] = triangle;
+                let repeated = owners.insert((corners[i], corners[(i + 1) % 3]), triangle).is_some();
+                require!(!repeated, "triangle {triangle} repeats an edge");
+            }
+        }
+        let closed = owners.keys().all(|&(a, b)| owners.contains_key(&(b, a))) && !incident.contains(&u32::MAX);
+        require!(closed && triangles.len() + 4 == 2 * directions.len(), "the triangles do not close into a sphere");
+        let across = triangles.iter().map(|&[a, b, c]| [owners[&(c, b)], owners[&(a, c)], owners[&(b, a)]]).collect();
+        Ok(Self { directions, triangles, across, incident, angles })
+    }
+
+    /// The unit vector of each vertex.
+    pub fn directions(&self) -> &[[f64; 3]] {
+        &self.directions
+    }
+
+    /// The vertices of each triangle, counter-clockwise from outside.
+    pub fn triangles(&self) -> &[[u32; 3]] {
+        &self.triangles
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.directions.len()
+    }
+
+    pub(crate) fn direction(&self, vertex: usize) -> Vector {
+        self.directions[vertex].into()
+    }
+
+    pub(crate) fn corners(&self, triangle: usize) -> [usize; 3] {
+        self.triangles[triangle].map(|vertex| vertex as usize)
+    }
+
+    /// The other two corners of each triangle at `vertex`, counter-clockwise.
+    pub(crate) fn fan(&self, vertex: usize) -> impl Iterator<Item = [usize; 2]> + '_ {
+        let first = self.incident[vertex];
+        let mut next = Some(first);
+        std::iter::from_fn(move || {
+            let triangle = next? as usize;
+            let corners = self.corners(triangle);
+            let own = corners.iter().position(|&corner| corner == vertex)?;
+            next = Some(self.across[triangle][(own + 1) % 3]).filter(|&following| following != first);
+            Some([corners[(own + 1) % 3], corners[(own + 2) % 3]])
+        })
+    }
+
+    /// The vertices joined to `vertex` by an edge, counter-clockwise.
+    pub(crate) fn neighbours(&self, vertex: usize) -> impl Iterator<Item = usize> + '_ {
+        self.fan(vertex).map(|[neighbour, _]| neighbour)
+    }
+}
+
+pub(crate) fn check_level(level: u32) -> Result<()> {
+    require!(
+        level <= limits::MESH_LEVEL,
+        "mesh.level = {level} needs {:.3e} generators; the limit is {}",
+        2.0 + 10.0 * 3.0_f64.powf(level.into()),
+        limits::GENERATORS
+    );
+    Ok(())
+}
+
+/// The indices of `directions` along a space-filling curve, so that a run of them is a compact patch.
+pub(crate) fn spatial_order(directions: impl Iterator<Item = Vector>) -> Vec<usize> {
+    let morton = |direction: Vector| {
+        let cell = direction.map(|x| ((x + 1.0) * 32767.0) as u64);
+        (0..16).fold(0, |key, bit| (0..3).fold(key, |key, axis| key | (cell[axis] >> bit & 1) << (3 * bit + axis)))
+    };
+    let mut keys: Vec<(u64, usize)> = directions.map(morton).zip(0..).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|(_, index)| index).collect()
+}

@@ -1,0 +1,138 @@
+use super::delaunay::{height, turn};
+use super::stencils::Stencil;
+use super::*;
+use crate::numerics::tangent_frame;
+use crate::numerics::workers::Workers;
+
+fn check_invariants(mesh: &Mesh) {
+    let rebuilt = Mesh::from_triangles(mesh.directions.clone(), mesh.triangles.clone(), mesh.angles).unwrap();
+    assert_eq!(rebuilt.across, mesh.across);
+    for (triangle, across) in mesh.across.iter().enumerate() {
+        let [a, b, c] = mesh.corners(triangle).map(|vertex| mesh.directions[vertex]);
+        assert!(turn(a, b, c) > 0.0);
+        if mesh.angles == Angles::Spherical {
+            let beyond = across.iter().flat_map(|&other| mesh.corners(other as usize));
+            assert!(beyond.into_iter().all(|vertex| height(a, b, c, mesh.directions[vertex]) <= 0.0));
+        }
+    }
+    assert_eq!((0..mesh.len()).map(|vertex| mesh.fan(vertex).count()).sum::<usize>(), 3 * mesh.triangles.len());
+}
+
+#[test]
+fn uniform_levels_have_the_papers_counts_and_only_append() {
+    for angles in [Angles::Spherical, Angles::Flat] {
+        let finest = Mesh::uniform(6, angles).unwrap();
+        for level in 0..=6 {
+            let mesh = Mesh::uniform(level, angles).unwrap();
+            assert_eq!(mesh.len(), 2 + 10 * 3_usize.pow(level));
+            assert_eq!(mesh.directions, finest.directions[..mesh.len()]);
+            check_invariants(&mesh);
+        }
+    }
+}
+
+#[test]
+fn refining_one_face_follows_the_papers_figure() {
+    for (iterations, vertices, descendants) in [(1, 13, Some(3)), (2, 16, Some(12)), (3, 28, None)] {
+        let mut mesh = Mesh::uniform(0, Angles::Spherical).unwrap();
+        let mut counts = [0; 20];
+        counts[7] = iterations;
+        let found = mesh.refine(&counts).unwrap();
+        assert_eq!(mesh.len(), vertices);
+        assert!(descendants.is_none_or(|count| count == found.len()));
+    }
+}
+
+#[test]
+fn random_refinements_stay_delaunay_and_locate_points() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for angles in [Angles::Spherical, Angles::Flat].repeat(8) {
+        let mut mesh = Mesh::uniform(random.u32(0..3), angles).unwrap();
+        for _ in 0..3 {
+            let counts: Vec<u8> =
+                mesh.triangles.iter().map(|_| if random.u8(..12) == 0 { random.u8(1..4) } else { 0 }).collect();
+            mesh.refine(&counts).unwrap();
+            check_invariants(&mesh);
+        }
+        for _ in 0..100 {
+            let point = [0; 3].map(|_| random.f64() - 0.5);
+            let [a, b, c] = mesh.corners(mesh.locate(point).unwrap() as usize).map(|vertex| mesh.directions[vertex]);
+            assert!(turn(a, b, point) >= 0.0 && turn(b, c, point) >= 0.0 && turn(c, a, point) >= 0.0);
+        }
+    }
+}
+
+#[test]
+fn too_deep_a_refinement_is_refused_and_changes_nothing() {
+    let mut mesh = Mesh::uniform(0, Angles::Spherical).unwrap();
+    assert!(mesh.refine(&[30; 20]).unwrap_err().to_string().contains("limit"));
+    assert_eq!(mesh.len(), 12);
+}
+
+fn field(direction: Vector) -> f64 {
+    direction.dot(&Vector::new(0.6, -1.1, 0.8)).exp()
+}
+
+fn field_slope(direction: Vector, along: Vector) -> f64 {
+    field(direction) * along.dot(&Vector::new(0.6, -1.1, 0.8))
+}
+
+/// The order in the spacing, which two levels divide by three.
+fn measured_order(error_at: impl Fn(&Mesh) -> f64) -> f64 {
+    let [coarse, fine] = [3, 5].map(|level| error_at(&Mesh::uniform(level, Angles::Spherical).unwrap()));
+    (coarse / fine).log(3.0)
+}
+
+#[test]
+fn chart_derivatives_converge_at_first_order() {
+    let error = |direction: Vector, chart: Chart, found: [f64; 2]| {
+        let along_phi = Vector::ith(chart as usize, 1.0).cross(&direction);
+        let along_theta = along_phi.cross(&direction).normalize();
+        (found[0] - field_slope(direction, along_theta)).hypot(found[1] - field_slope(direction, along_phi))
+    };
+    let at_vertices = measured_order(|mesh| {
+        let errors = (0..mesh.len()).map(|vertex| {
+            let chart = Chart::best_for(mesh.directions[vertex]);
+            error(
+                mesh.direction(vertex),
+                chart,
+                mesh.vertex_derivative(vertex as u32, chart, |v| field(mesh.direction(v as usize))),
+            )
+        });
+        errors.fold(0.0, f64::max)
+    });
+    let in_triangles = measured_order(|mesh| {
+        let errors = (0..mesh.triangles.len()).map(|triangle| {
+            let chart = Chart::best_for(mesh.centroid(triangle).into());
+            error(
+                mesh.centroid(triangle),
+                chart,
+                mesh.triangle_derivative(triangle as u32, chart, |v| field(mesh.direction(v as usize))),
+            )
+        });
+        errors.fold(0.0, f64::max)
+    });
+    assert!(at_vertices > 0.8 && in_triangles > 0.8, "orders {at_vertices} and {in_triangles}");
+}
+
+#[test]
+fn fitted_gradients_and_integrals_converge_at_sixth_order() {
+    let workers = Workers::new(1).unwrap();
+    let gradient = measured_order(|mesh| {
+        let errors = Stencil::for_mesh(mesh, &workers).into_iter().enumerate().map(|(vertex, stencil)| {
+            let direction = mesh.direction(vertex);
+            (stencil.gradient(|v| [field(mesh.direction(v))])[0][0]
+                - field_slope(direction, tangent_frame(&direction)[0]))
+            .abs()
+        });
+        errors.fold(0.0, f64::max)
+    });
+    // A steeper field keeps the error above the rounding of the weights.
+    let size = 12.0 * Vector::new(0.6, -1.1, 0.8).norm();
+    let integral = measured_order(|mesh| {
+        let sum: f64 =
+            Stencil::for_mesh(mesh, &workers).iter().map(|s| s.integral(|v| field(mesh.direction(v)).powi(12))).sum();
+        (sum - 4.0 * std::f64::consts::PI * size.sinh() / size).abs()
+    });
+    assert!(gradient > 5.5 && integral > 5.5, "orders {gradient} and {integral}");
+}

@@ -1,0 +1,27 @@
+//! Numerical tools that know nothing of relativity.
+
+pub(crate) mod lagrange;
+pub(crate) mod simd;
+pub(crate) mod workers;
+
+pub(crate) type Vector = nalgebra::Vector3<f64>;
+
+/// Two unit vectors that make a right-handed frame with the unit vector `normal`.
+pub(crate) fn tangent_frame(normal: &Vector) -> [Vector; 2] {
+    let first = Vector::ith(normal.iamin(), 1.0).cross(normal).normalize();
+    [first, normal.cross(&first)]
+}
+
+/// Where `positive` turns false between `inside`, where it holds, and `outside`, where it does not.
+pub(crate) fn bisect(mut inside: f64, mut outside: f64, positive: impl Fn(f64) -> bool) -> f64 {
+    for _ in 0..48 {
+        let middle = 0.5 * (inside + outside);
+        *(if positive(middle) { &mut inside } else { &mut outside }) = middle;
+    }
+    0.5 * (inside + outside)
+}
+
+/// Formats a place for a message.
+pub(crate) fn place(point: &[f64; 3]) -> String {
+    format!("({:.6}, {:.6}, {:.6})", point[0], point[1], point[2])
+}

@@ -1,0 +1,159 @@
+//! The `[metric]` table: one set of keys for each source.
+
+use super::validate::{finite, positive};
+use crate::error::{Result, require};
+use crate::numerics::Vector;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// Where the metric comes from.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "source", rename_all = "kebab-case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Metric {
+    /// The host feeds slices, latest first, between steps.
+    Replay(ReplayMetric),
+    /// Files on disk.
+    File(FileMetric),
+    /// Flat space.
+    Minkowski {},
+    /// A spinning, moving hole.
+    KerrSchild(KerrSchildMetric),
+    /// A hole that swallows a shell of radiation.
+    Vaidya(VaidyaMetric),
+    /// An exact merger in a contracting universe.
+    KastorTraschen(KastorTraschenMetric),
+}
+
+impl Default for Metric {
+    fn default() -> Self {
+        Self::Replay(ReplayMetric::default())
+    }
+}
+
+/// Slices that the host feeds.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReplayMetric {
+    /// Any of the words `axial`, `reflect-x`, `reflect-y` and `reflect-z`.
+    pub symmetry: String,
+}
+
+/// Slices on disk.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct FileMetric {
+    /// A file, a folder or a glob. In a run file it is relative to that file.
+    pub path: PathBuf,
+}
+
+/// Kerr in Cartesian Kerr-Schild coordinates.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct KerrSchildMetric {
+    /// The rest mass.
+    pub mass: f64,
+    /// Dimensionless, in the hole's rest frame.
+    pub spin: [f64; 3],
+    /// The hole's position at `t = 0`.
+    pub center: [f64; 3],
+    /// The boost.
+    pub velocity: [f64; 3],
+}
+
+impl Default for KerrSchildMetric {
+    fn default() -> Self {
+        Self { mass: 1.0, spin: [0.0; 3], center: [0.0; 3], velocity: [0.0; 3] }
+    }
+}
+
+/// Vaidya with `m(v) = initial_mass + (final_mass - initial_mass) (1 + tanh((v - advanced_time) / width)) / 2`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct VaidyaMetric {
+    /// The mass before the shell arrives.
+    pub initial_mass: f64,
+    /// The mass after it.
+    pub final_mass: f64,
+    /// `v = t + r` at the middle of the shell.
+    pub advanced_time: f64,
+    /// The shell's width in `v`.
+    pub width: f64,
+}
+
+impl Default for VaidyaMetric {
+    fn default() -> Self {
+        Self { initial_mass: 0.5, final_mass: 1.0, advanced_time: 10.0, width: 1.0 }
+    }
+}
+
+/// Kastor and Traschen's holes, which are at `position * exp(hubble * t)`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct KastorTraschenMetric {
+    /// Negative, with `4 M |hubble| < 1` for the total mass `M`.
+    pub hubble: f64,
+    /// At least one.
+    pub holes: Vec<Hole>,
+}
+
+impl Default for KastorTraschenMetric {
+    fn default() -> Self {
+        Self { hubble: -0.2, holes: Vec::new() }
+    }
+}
+
+/// One Kastor-Traschen hole.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Hole {
+    /// Its mass.
+    pub mass: f64,
+    /// Its position at `t = 0`.
+    pub position: [f64; 3],
+}
+
+impl Metric {
+    pub(super) fn validate(&self) -> Result<()> {
+        match self {
+            Self::Replay(_) | Self::Minkowski {} => {}
+            Self::File(file) => {
+                require!(!file.path.as_os_str().is_empty(), "metric.path is needed for source = \"file\"");
+            }
+            Self::KerrSchild(kerr) => {
+                positive("metric.mass", [kerr.mass])?;
+                finite("metric.center", kerr.center)?;
+                let [spin, speed] = [kerr.spin, kerr.velocity].map(|vector| Vector::from(vector).norm());
+                require!(spin < 1.0, "metric.spin has the size {spin}; it is dimensionless, and must be below 1");
+                require!(speed < 1.0, "metric.velocity has the size {speed}; it must be below 1");
+            }
+            Self::Vaidya(vaidya) => {
+                positive("metric.final_mass", [vaidya.final_mass])?;
+                positive("metric.width", [vaidya.width])?;
+                finite("metric.advanced_time", [vaidya.advanced_time])?;
+                let initial = vaidya.initial_mass;
+                require!(
+                    (0.0..=vaidya.final_mass).contains(&initial),
+                    "metric.initial_mass = {initial} must lie between 0 and final_mass"
+                );
+            }
+            Self::KastorTraschen(merger) => {
+                require!(!merger.holes.is_empty(), "metric.holes needs at least one hole");
+                positive("metric.holes.mass", merger.holes.iter().map(|hole| hole.mass))?;
+                finite("metric.holes.position", merger.holes.iter().flat_map(|hole| hole.position))?;
+                require!(merger.hubble < 0.0, "metric.hubble = {} must be negative", merger.hubble);
+                let crowding = -4.0 * merger.hubble * merger.holes.iter().map(|hole| hole.mass).sum::<f64>();
+                require!(
+                    crowding < 1.0,
+                    "metric.hubble gives 4 M |H| = {crowding}; the remnant has a horizon only below 1"
+                );
+            }
+        }
+        Ok(())
+    }
+}

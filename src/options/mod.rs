@@ -1,0 +1,121 @@
+//! The options of a run. The run file, the C options and the Rust API are three views of this model.
+//! `docs/run-file.md` describes each key.
+
+mod metric;
+mod run_file;
+mod validate;
+
+use crate::mesh::Angles;
+pub use metric::*;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// Everything that a finder is told before it starts.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Options {
+    /// Where the metric comes from.
+    pub metric: Metric,
+    /// Where the generators start.
+    pub start: StartOptions,
+    /// How many generators there are at first.
+    pub mesh: MeshOptions,
+    /// How far and how exactly they are traced.
+    pub trace: TraceOptions,
+    /// When they are recorded.
+    pub record: RecordOptions,
+    /// What the finder may use. None of it changes the result.
+    #[serde(skip_serializing)]
+    pub resources: ResourceOptions,
+}
+
+/// The start time, and at most one description of the start surface.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct StartOptions {
+    /// By default the time of the last slice.
+    pub time: Option<f64>,
+    /// The point that the surface is described about. By default the origin.
+    pub center: Option<[f64; 3]>,
+    /// A sphere.
+    pub radius: Option<f64>,
+    /// An ellipsoid with these semi-axes along x, y and z.
+    pub semi_axes: Option<[f64; 3]>,
+    /// `(l, m, c)` for `r = sum of c Y_lm`: real and orthonormal, with cosines for m > 0, sines for m < 0 and no
+    /// Condon-Shortley sign.
+    pub harmonics: Option<Vec<(u32, i32, f64)>>,
+}
+
+/// The first mesh.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct MeshOptions {
+    /// There are 2 + 10 * 3^level generators.
+    pub level: u32,
+    /// The rule for flipping edges.
+    pub angles: Angles,
+}
+
+impl Default for MeshOptions {
+    fn default() -> Self {
+        Self { level: 6, angles: Angles::default() }
+    }
+}
+
+/// The integration.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TraceOptions {
+    /// By default the time of the first slice.
+    pub end_time: Option<f64>,
+    /// The error allowed in one step.
+    pub tolerance: f64,
+    /// Whether to record `ln(alpha p^0)`.
+    pub log_energy: bool,
+    /// Whether to use the processor's vector instructions.
+    pub simd: bool,
+}
+
+impl Default for TraceOptions {
+    fn default() -> Self {
+        Self { end_time: None, tolerance: 1e-9, log_energy: false, simd: true }
+    }
+}
+
+/// The recording step: `dt_fine` up to `t_fine`, `dt_coarse` from `t_coarse` on, and blended between.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RecordOptions {
+    /// By default about a sixteenth of the start surface's areal radius.
+    pub dt_fine: Option<f64>,
+    /// By default `dt_fine`, or ten times that if the blend is placed.
+    pub dt_coarse: Option<f64>,
+    /// By default the start time, so that the step is fine throughout.
+    pub t_fine: Option<f64>,
+    /// By default seven coarse steps after `t_fine`.
+    pub t_coarse: Option<f64>,
+}
+
+/// Threads, memory and disk.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ResourceOptions {
+    /// With 1 no thread is started; 0 means one for each core. The library's default is 1, the command line's 0.
+    pub threads: Option<usize>,
+    /// The memory budget. Recorded paths past half of it go to disk.
+    pub memory_mib: usize,
+    /// The folder for those paths. By default the system's temporary folder.
+    pub scratch: Option<PathBuf>,
+}
+
+impl Default for ResourceOptions {
+    fn default() -> Self {
+        Self { threads: None, memory_mib: 1024, scratch: None }
+    }
+}

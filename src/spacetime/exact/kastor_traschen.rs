@@ -1,0 +1,39 @@
+//! Kastor and Traschen's merging holes in a contracting universe. With no holes and `hubble = 0` it is flat space.
+
+use super::Formula;
+use crate::numerics::simd::{Lanes, Triple};
+use crate::spacetime::geodesic::Motion;
+use pulp::Simd;
+
+/// `alpha = 1 / Omega`, `beta = -H x`, `gamma = Omega^2 delta`, with `Omega = 1 + sum m / |x - x_i exp(H t)|`.
+#[derive(Default)]
+pub(crate) struct KastorTraschen {
+    pub hubble: f64,
+    /// The mass of each hole, and its position at `t = 0`.
+    pub holes: Vec<(f64, [f64; 3])>,
+}
+
+impl Formula for KastorTraschen {
+    /// The Hamiltonian is `|n| / Omega^2 + H x . n`, with the Euclidean norm.
+    #[inline(always)]
+    fn motion<S: Simd>(&self, simd: S, time: f64, position: Triple<S>, direction: Triple<S>) -> Motion<S> {
+        let (hubble, scale) = (Lanes::splat(simd, self.hubble), Lanes::splat(simd, (self.hubble * time).exp()));
+        let (mut potential, mut gradient) = (Lanes::splat(simd, 1.0), Triple::splat(simd, [0.0; 3]));
+        for &(mass, place) in &self.holes {
+            let offset = position.plus(Triple::splat(simd, place), -scale);
+            let inverse_distance = offset.dot(offset).sqrt().recip();
+            let term = inverse_distance * mass;
+            potential = potential + term;
+            gradient = gradient.plus(offset, -term * inverse_distance * inverse_distance);
+        }
+        let lapse = potential.recip();
+        let (speed, length_squared) = (lapse * lapse, direction.dot(direction));
+        let length = length_squared.sqrt();
+        Motion {
+            velocity: (position * hubble).plus(direction, speed / length),
+            force: (gradient * (length * speed * lapse * 2.0)).plus(direction, -hubble),
+            norm_squared: length_squared * speed,
+            inverse_determinant: speed * speed * speed,
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Spacetimes in closed form. Each differentiates its own Hamiltonian, which is cheaper than forty derivatives.
+
+mod kastor_traschen;
+mod kerr_schild;
+
+use super::geodesic::Motion;
+use super::{DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
+use crate::error::Result;
+use crate::numerics::simd::{BLOCK, Lanes, Triple};
+pub(crate) use kastor_traschen::KastorTraschen;
+pub(crate) use kerr_schild::{Kerr, Vaidya};
+use pulp::{Arch, Simd};
+use std::sync::Arc;
+
+/// A metric given by a formula.
+pub(crate) trait Formula: Send + Sync + 'static {
+    fn motion<S: Simd>(&self, simd: S, time: f64, position: Triple<S>, direction: Triple<S>) -> Motion<S>;
+}
+
+/// A source of the one span that holds at all times.
+pub(crate) fn source(formula: impl Formula, arch: Arch) -> Box<dyn Source> {
+    Box::new(Eternal(Arc::new(Exact { formula, arch })))
+}
+
+struct Eternal(Arc<dyn Spacetime>);
+
+impl Source for Eternal {
+    fn span_before(&mut self, _time: f64) -> Result<Span> {
+        Ok(Span::Ready { spacetime: self.0.clone(), earliest: f64::NEG_INFINITY })
+    }
+}
+
+struct Exact<F> {
+    formula: F,
+    arch: Arch,
+}
+
+impl<F: Formula> Spacetime for Exact<F> {
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+        self.arch.dispatch(Kernel { formula: &self.formula, time, rays, rates });
+        Ok(())
+    }
+}
+
+struct Kernel<'a, F> {
+    formula: &'a F,
+    time: f64,
+    rays: &'a [RayBlock],
+    rates: &'a mut [RateBlock],
+}
+
+impl<F: Formula> pulp::WithSimd for Kernel<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for (rays, rates) in self.rays.iter().zip(self.rates) {
+            for part in 0..BLOCK / Lanes::<S>::COUNT {
+                let lane = part * Lanes::<S>::COUNT;
+                let (position, direction) =
+                    (Triple::load(simd, &rays[POSITION..], lane), Triple::load(simd, &rays[DIRECTION..], lane));
+                self.formula.motion(simd, self.time, position, direction).store(direction, rates, lane);
+            }
+            rates[STEP_FLOOR] = [0.0; BLOCK];
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The geodesic equation, from the 3+1 fields and their spatial derivatives.
+
+use super::{DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RateBlock};
+use crate::numerics::simd::{Lanes, Row, Triple};
+use pulp::Simd;
+
+/// The fields at a point: the lapse, the shift, and the inverse spatial metric as xx xy xz yy yz zz.
+pub(crate) const FIELDS: usize = 10;
+
+/// The fields, then their derivatives along x, y and z.
+pub(crate) type MetricBlock = [[Row; FIELDS]; 4];
+
+/// The derivatives of the Hamiltonian for one vector of rays.
+pub(crate) struct Motion<S: Simd> {
+    pub velocity: Triple<S>,
+    pub force: Triple<S>,
+    pub norm_squared: Lanes<S>,
+    pub inverse_determinant: Lanes<S>,
+}
+
+impl<S: Simd> Motion<S> {
+    /// `dx^i/dt = alpha Pi^i - beta^i`, `F_i = -alpha_,i |n| + beta^k_,i n_k - alpha gamma^jk_,i n_j n_k / 2 |n|`.
+    #[inline(always)]
+    pub fn from_metric(simd: S, metric: &MetricBlock, lane: usize, direction: Triple<S>) -> Self {
+        let (lapse, inverse) = (Lanes::load(simd, &metric[0][0], lane), inverse_metric(simd, &metric[0], lane));
+        let raised = contract(inverse, direction);
+        let norm_squared = raised.dot(direction);
+        let norm = norm_squared.sqrt();
+        let speed = lapse / norm;
+        let mut force = direction;
+        for axis in 0..3 {
+            let slopes = &metric[1 + axis];
+            let bending = contract(inverse_metric(simd, slopes, lane), direction).dot(direction);
+            let dragging = Triple::load(simd, &slopes[1..], lane).dot(direction);
+            force.0[axis] = dragging - Lanes::load(simd, &slopes[0], lane) * norm - bending * speed * 0.5;
+        }
+        let velocity = raised * speed - Triple::load(simd, &metric[0][1..], lane);
+        Self { velocity, force, norm_squared, inverse_determinant: inverse[0].dot(inverse[1].cross(inverse[2])) }
+    }
+
+    /// Writes every row of `rates` but the step floor.
+    #[inline(always)]
+    pub fn store(self, direction: Triple<S>, rates: &mut RateBlock, lane: usize) {
+        let growth = self.force.dot(direction) / direction.dot(direction);
+        self.velocity.store(&mut rates[POSITION..], lane);
+        self.force.plus(direction, -growth).store(&mut rates[DIRECTION..], lane);
+        growth.store(&mut rates[LOG_MOMENTUM], lane);
+        self.norm_squared.store(&mut rates[NORM_SQUARED], lane);
+        self.inverse_determinant.store(&mut rates[INVERSE_DETERMINANT], lane);
+    }
+}
+
+#[inline(always)]
+fn inverse_metric<S: Simd>(simd: S, fields: &[Row; FIELDS], lane: usize) -> [Triple<S>; 3] {
+    let Triple([xx, xy, xz]) = Triple::load(simd, &fields[4..], lane);
+    let Triple([yy, yz, zz]) = Triple::load(simd, &fields[7..], lane);
+    [Triple([xx, xy, xz]), Triple([xy, yy, yz]), Triple([xz, yz, zz])]
+}
+
+#[inline(always)]
+fn contract<S: Simd>(matrix: [Triple<S>; 3], vector: Triple<S>) -> Triple<S> {
+    Triple([matrix[0].dot(vector), matrix[1].dot(vector), matrix[2].dot(vector)])
+}

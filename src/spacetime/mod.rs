@@ -1,0 +1,76 @@
+//! Spacetimes, seen by what they do to a batch of light rays at one time.
+//!
+//! A ray is its position `x` and the direction `n` of its momentum one-form, kept at unit Euclidean length.
+//! With the Hamiltonian `omega = alpha |n| - beta . n`, where `|n|^2 = gamma^ij n_i n_j`,
+//!
+//! `dx/dt = d omega/dn`, `dn/dt = F - (F . n) n`, `F = -d omega/dx`.
+//!
+//! These are the paper's equations for `Pi_i = n_i / |n|` without their terms along `Pi_i`, which only keep it
+//! normalised. So `K_ij` is not needed. `F . n` is the rate of change of the momentum's Euclidean logarithm.
+
+pub(crate) mod exact;
+pub(crate) mod geodesic;
+pub(crate) mod sliced;
+
+use crate::error::Result;
+use crate::numerics::simd::Row;
+use std::sync::Arc;
+
+/// The numbers that a ray carries. These are also the first rows of its rates.
+pub(crate) const STATE: usize = 7;
+pub(crate) const POSITION: usize = 0;
+pub(crate) const DIRECTION: usize = 3;
+pub(crate) const LOG_MOMENTUM: usize = 6;
+/// The row of rates that holds `gamma^ij n_i n_j`.
+pub(crate) const NORM_SQUARED: usize = 7;
+/// The row of rates that holds the determinant of `gamma^ij`.
+pub(crate) const INVERSE_DETERMINANT: usize = 8;
+/// The row of rates that holds the longest step that need not be halved, because the data hold no finer detail.
+pub(crate) const STEP_FLOOR: usize = 9;
+pub(crate) const RATES: usize = 10;
+
+pub(crate) type RayBlock = [Row; STATE];
+pub(crate) type RateBlock = [Row; RATES];
+
+/// The metric over a span of time in which it is smooth.
+pub(crate) trait Spacetime: Send + Sync {
+    /// Fills in the rates of `rays` at `time`. They are NaN for a ray outside the data, or at a NaN position.
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()>;
+
+    /// Says which data are missing at a point where the rates were NaN.
+    fn missing_at(&self, _position: [f64; 3]) -> String {
+        "the metric is singular there".into()
+    }
+}
+
+/// What a source has for the times just before a given one.
+pub(crate) enum Span {
+    /// `spacetime` holds from that time back to `earliest`.
+    Ready { spacetime: Arc<dyn Spacetime>, earliest: f64 },
+    /// The host must first feed a slice earlier than `before`.
+    Waiting { before: f64 },
+}
+
+/// Where the metric comes from. A pass asks for spans latest first.
+pub(crate) trait Source: Send {
+    /// The earliest and the latest time of the data, where they are known.
+    fn extent(&self) -> [Option<f64>; 2] {
+        [None, None]
+    }
+
+    /// The span that reaches back from `time`.
+    fn span_before(&mut self, time: f64) -> Result<Span>;
+
+    /// Gets ready for another pass from the start time.
+    fn rewind(&mut self) {}
+
+    /// Where the host's slices go, if this source takes any.
+    fn feed(&mut self) -> Option<&mut sliced::Slices> {
+        None
+    }
+}
+
+/// Whether two times differ only by rounding.
+pub(crate) fn same_time(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-12 * (1.0 + a.abs().min(b.abs()))
+}

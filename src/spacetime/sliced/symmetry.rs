@@ -1,0 +1,88 @@
+//! Symmetries of stored data. A ray is moved into the stored part, and its rates are moved back.
+
+use crate::error::{Result, invalid};
+use crate::spacetime::geodesic::FIELDS;
+
+/// The axes of each field's indices.
+const INDICES: [&[usize]; FIELDS] = [&[], &[0], &[1], &[2], &[0, 0], &[0, 1], &[0, 2], &[1, 1], &[1, 2], &[2, 2]];
+
+/// Which part of space the data hold.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Symmetry {
+    /// Symmetric about the z axis, with data on `y = 0`, `x >= 0`.
+    pub axial: bool,
+    /// For each axis, whether it is mirrored at zero, with data on the positive side.
+    pub reflect: [bool; 3],
+}
+
+impl Symmetry {
+    /// Reads words such as `"axial reflect-z"`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let mut symmetry = Self::default();
+        for word in text.to_lowercase().replace('_', "-").split([' ', ',', '+', '\t']) {
+            match word {
+                "" | "none" => {}
+                "axial" => symmetry.axial = true,
+                "reflect-x" => symmetry.reflect[0] = true,
+                "reflect-y" => symmetry.reflect[1] = true,
+                "reflect-z" => symmetry.reflect[2] = true,
+                _ => return Err(invalid!("unknown symmetry {word:?}; use axial, reflect-x, reflect-y or reflect-z")),
+            }
+        }
+        // The plane of axial data already holds all that these two would add.
+        symmetry.reflect[..2].iter_mut().for_each(|reflect| *reflect &= !symmetry.axial);
+        Ok(symmetry)
+    }
+
+    /// The sign that each field takes on the far side of `axis = 0`, if the data there follow by symmetry.
+    pub fn parity(self, axis: usize) -> Option<[f64; FIELDS]> {
+        let flipped: &[usize] = match (self.reflect[axis], self.axial && axis == 0) {
+            (true, _) => &[axis],
+            (_, true) => &[0, 1],
+            _ => return None,
+        };
+        Some(INDICES.map(|indices| indices.iter().map(|i| if flipped.contains(i) { -1.0 } else { 1.0 }).product()))
+    }
+
+    /// Moves a ray into the stored part.
+    #[inline]
+    pub fn fold(self, position: &mut [f64; 3], direction: &mut [f64; 3]) -> Fold {
+        let mut fold = Fold { signs: [1.0; 3], cos: 1.0, sin: 0.0 };
+        for axis in (0..3).filter(|&axis| self.reflect[axis]) {
+            fold.signs[axis] = 1.0_f64.copysign(position[axis]);
+            position[axis] *= fold.signs[axis];
+            direction[axis] *= fold.signs[axis];
+        }
+        if self.axial {
+            // The force across the plane divides by the radius, so a ray on the axis is put just beside it.
+            const BESIDE: f64 = 1e-9;
+            let length = |vector: &[f64; 3]| (vector[0] * vector[0] + vector[1] * vector[1]).sqrt();
+            let radius = length(position);
+            let (lead, size) = if radius > BESIDE { (*position, radius) } else { (*direction, length(direction)) };
+            if size > 0.0 {
+                let inverse = 1.0 / size;
+                (fold.cos, fold.sin) = (lead[0] * inverse, lead[1] * inverse);
+            }
+            let [x, y, z] = *direction;
+            *direction = [fold.cos * x + fold.sin * y, fold.cos * y - fold.sin * x, z];
+            *position = [if radius < BESIDE { BESIDE } else { radius }, 0.0, position[2]];
+        }
+        fold
+    }
+}
+
+/// The move that took one ray into the stored part.
+#[derive(Clone, Copy)]
+pub(crate) struct Fold {
+    signs: [f64; 3],
+    cos: f64,
+    sin: f64,
+}
+
+impl Fold {
+    #[inline]
+    pub fn undo(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
+        let turned = [self.cos * x - self.sin * y, self.cos * y + self.sin * x, z];
+        [0, 1, 2].map(|axis| turned[axis] * self.signs[axis])
+    }
+}

@@ -1,0 +1,81 @@
+//! Tracing generators backward in time.
+
+pub(crate) mod recording;
+mod stepper;
+pub(crate) mod store;
+
+use crate::error::Result;
+use crate::mesh::spatial_order;
+use crate::numerics::Vector;
+use crate::numerics::workers::{ScratchPool, Workers};
+use crate::spacetime::Spacetime;
+use crate::start::Seed;
+pub(crate) use stepper::{Exit, Settings};
+use stepper::{Party, Scratch};
+use store::Sample;
+
+/// Rays that one thread steps together: enough to share the work of a stage time, few enough to stay in cache.
+const PARTY: usize = 128;
+
+/// What tracing one generator cost, and how it ended.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Journey {
+    pub steps: u64,
+    /// The sum of the error estimates of its steps.
+    pub error: f64,
+    pub exit: Option<Exit>,
+}
+
+/// A set of generators, all at one time. Each one's path depends on nothing but itself.
+pub(crate) struct Rays {
+    parties: Vec<Party>,
+    /// The caller's index of each ray, party by party.
+    order: Vec<usize>,
+    time: f64,
+    settings: Settings,
+    scratch: ScratchPool<Scratch>,
+}
+
+impl Rays {
+    pub fn start(
+        seeds: &[Seed],
+        time: f64,
+        spacetime: &dyn Spacetime,
+        settings: Settings,
+        workers: &Workers,
+    ) -> Result<Self> {
+        let order = spatial_order(seeds.iter().map(|seed| Vector::from(seed.normal).normalize()));
+        let parties = order.chunks(PARTY).map(|party| Party::new(party.iter().map(|&index| &seeds[index]))).collect();
+        let mut rays = Self { parties, order, time, settings, scratch: ScratchPool::default() };
+        workers.try_each(&mut rays.parties, &rays.scratch, |party, scratch| party.start(time, spacetime, scratch))?;
+        Ok(rays)
+    }
+
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// Moves every ray back to `time`. After an error it can be called again with the same arguments.
+    pub fn advance(&mut self, time: f64, spacetime: &dyn Spacetime, workers: &Workers) -> Result<()> {
+        let (from, settings) = (self.time, self.settings);
+        workers.try_each(&mut self.parties, &self.scratch, |party, scratch| {
+            party.advance([from, time], spacetime, settings, scratch)
+        })?;
+        self.time = time;
+        Ok(())
+    }
+
+    fn gather<T: Clone>(&self, blank: T, items: impl Iterator<Item = T>) -> Vec<T> {
+        let mut gathered = vec![blank; self.order.len()];
+        self.order.iter().zip(items).for_each(|(&index, item)| gathered[index] = item);
+        gathered
+    }
+
+    pub fn samples(&self) -> Vec<Sample> {
+        self.gather(Sample::ABSENT, self.parties.iter().flat_map(|party| party.samples(self.settings)))
+    }
+
+    pub fn journeys(&self) -> Vec<Journey> {
+        self.gather(Journey::default(), self.parties.iter().flat_map(Party::journeys))
+    }
+}

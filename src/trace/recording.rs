@@ -1,0 +1,82 @@
+//! The times at which generators are recorded.
+
+use crate::error::{Result, require};
+use crate::limits;
+use std::f64::consts::PI;
+
+/// `dt_fine` up to `t_fine`, `dt_coarse` from `t_coarse` on, and a smooth blend between.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Cadence {
+    pub dt_fine: f64,
+    pub dt_coarse: f64,
+    pub t_fine: f64,
+    pub t_coarse: f64,
+}
+
+impl Cadence {
+    /// The paper's tanh-of-tan blend, but run the way that makes it continuous at both ends.
+    fn step(&self, time: f64) -> f64 {
+        if time <= self.t_fine {
+            self.dt_fine
+        } else if time >= self.t_coarse {
+            self.dt_coarse
+        } else {
+            let phase = PI * ((time - self.t_fine) / (self.t_coarse - self.t_fine) - 0.5);
+            self.dt_fine + (self.dt_coarse - self.dt_fine) * 0.5 * (1.0 + phase.tan().tanh())
+        }
+    }
+
+    /// Ascending, from `end` to `start`.
+    pub fn times(&self, end: f64, start: f64) -> Result<Vec<f64>> {
+        let mut times = vec![end];
+        // Counting the steps of a run of equal ones keeps rounding from adding up.
+        let (mut anchor, mut run_step, mut count) = (end, f64::NAN, 0.0);
+        loop {
+            let (time, step) = (times[times.len() - 1], self.step(times[times.len() - 1]));
+            if step != run_step {
+                (anchor, run_step, count) = (time, step, 0.0);
+            }
+            count += 1.0;
+            let next = anchor + count * step;
+            // A sliver of a last interval would spoil interpolation in time.
+            if next > start - 0.25 * step {
+                times.push(start);
+                return Ok(times);
+            }
+            require!(
+                times.len() < limits::RECORDING_TIMES && next > time,
+                "a recording step of {step:e} from t = {end} to {start} needs more than the limit of {} recording times",
+                limits::RECORDING_TIMES
+            );
+            times.push(next);
+        }
+    }
+}
+
+/// The default step: a sixteenth of the start surface's areal radius, kept to between 50 and 1000 steps in the
+/// run, and rounded down to 1, 2 or 5 times a power of ten.
+pub(crate) fn default_step(areal_radius: f64, duration: f64) -> f64 {
+    let step = (areal_radius / 16.0).max(duration / 1000.0).min(duration / 50.0) * (1.0 + 1e-9);
+    let decade = 10.0_f64.powi(step.log10().floor() as i32);
+    [5.0, 2.0].into_iter().find(|factor| factor * decade <= step).unwrap_or(1.0) * decade
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CADENCE: Cadence = Cadence { dt_fine: 0.05, dt_coarse: 1.0, t_fine: 8.0, t_coarse: 15.0 };
+
+    #[test]
+    fn the_blend_is_continuous_and_grows() {
+        assert!((CADENCE.step(8.001) - 0.05).abs() < 1e-12 && (CADENCE.step(14.999) - 1.0).abs() < 1e-12);
+        let times = CADENCE.times(0.0, 45.0).unwrap();
+        assert_eq!((times[0], times[160], times[times.len() - 1]), (0.0, 8.0, 45.0));
+        assert!(times[..times.len() - 1].windows(3).all(|t| t[2] - t[1] > t[1] - t[0] - 1e-12));
+    }
+
+    #[test]
+    fn too_many_times_are_refused() {
+        assert!(Cadence { dt_fine: 1e-9, ..CADENCE }.times(0.0, 45.0).unwrap_err().to_string().contains("limit"));
+    }
+}

@@ -1,0 +1,120 @@
+//! The recorded paths: one frame of all generators for each recording time, in memory or past a budget on disk.
+
+use crate::error::{Error, Result};
+use crate::numerics::Vector;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// One generator at one time. All NaN once it has left the data.
+#[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(crate) struct Sample {
+    pub position: [f64; 3],
+    /// `Pi_i`.
+    pub momentum: [f64; 3],
+    /// `sqrt(det gamma)`.
+    pub density: f64,
+    /// `ln(alpha p^0)`, if it was asked for.
+    pub log_energy: f64,
+}
+
+impl Sample {
+    pub const ABSENT: Self =
+        Self { position: [f64::NAN; 3], momentum: [f64::NAN; 3], density: f64::NAN, log_energy: f64::NAN };
+
+    pub fn is_present(&self) -> bool {
+        !self.position[0].is_nan()
+    }
+
+    pub fn place(&self) -> Vector {
+        self.position.into()
+    }
+
+    /// The front's normal, at unit Euclidean length.
+    pub fn normal(&self) -> Vector {
+        Vector::from(self.momentum).normalize()
+    }
+
+    /// The signed proper area of two tangents to the front. Their cross product is `lambda Pi_i`, and since
+    /// `Pi_i` is a unit one-form the area is `lambda sqrt(det gamma)`.
+    pub fn area(&self, [first, second]: &[Vector; 2]) -> f64 {
+        let momentum = Vector::from(self.momentum);
+        self.density * first.cross(second).dot(&momentum) / momentum.norm_squared()
+    }
+}
+
+pub(crate) type Frame = Arc<Vec<Sample>>;
+
+/// A frame's first generators are in memory, and the rest in runs on disk.
+#[derive(Default)]
+struct Entry {
+    resident: Frame,
+    /// The offset and the number of samples of each run.
+    spilled: Vec<(u64, usize)>,
+}
+
+pub(crate) struct Paths {
+    /// Ascending.
+    times: Vec<f64>,
+    entries: Vec<Entry>,
+    /// Bytes that may still be kept in memory.
+    room: usize,
+    folder: PathBuf,
+    /// An unnamed file, which vanishes with the process, and its length.
+    spill: Option<(File, u64)>,
+}
+
+impl Paths {
+    pub fn new(times: Vec<f64>, budget: usize, folder: PathBuf) -> Self {
+        Self { entries: times.iter().map(|_| Entry::default()).collect(), times, room: budget, folder, spill: None }
+    }
+
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The number of generators recorded at `record`.
+    pub fn count(&self, record: usize) -> usize {
+        let entry = &self.entries[record];
+        entry.resident.len() + entry.spilled.iter().map(|run| run.1).sum::<usize>()
+    }
+
+    /// Adds generators to a frame. On error nothing is added.
+    pub fn append(&mut self, record: usize, samples: Vec<Sample>) -> Result<()> {
+        let (entry, bytes) = (&mut self.entries[record], size_of_val(samples.as_slice()));
+        if bytes <= self.room && entry.spilled.is_empty() {
+            self.room -= bytes;
+            entry.resident =
+                Arc::new(if entry.resident.is_empty() { samples } else { [&entry.resident[..], &samples].concat() });
+            return Ok(());
+        }
+        let failed = |error| Error::System(format!("cannot spill paths to {}: {error}", self.folder.display()));
+        let (file, length) = match &mut self.spill {
+            Some(spill) => spill,
+            None => self.spill.insert((tempfile::tempfile_in(&self.folder).map_err(failed)?, 0)),
+        };
+        file.write_all_at(bytemuck::cast_slice(&samples), *length).map_err(failed)?;
+        entry.spilled.push((*length, samples.len()));
+        *length += bytes as u64;
+        Ok(())
+    }
+
+    pub fn frame(&self, record: usize) -> Result<Frame> {
+        let entry = &self.entries[record];
+        let Some((file, _)) = self.spill.as_ref().filter(|_| !entry.spilled.is_empty()) else {
+            return Ok(entry.resident.clone());
+        };
+        let mut samples = Vec::with_capacity(self.count(record));
+        samples.extend_from_slice(&entry.resident);
+        for &(offset, count) in &entry.spilled {
+            let first = samples.len();
+            samples.resize(first + count, Sample::ABSENT);
+            file.read_exact_at(bytemuck::cast_slice_mut(&mut samples[first..]), offset).map_err(|error| {
+                Error::System(format!("cannot read back paths from {}: {error}", self.folder.display()))
+            })?;
+        }
+        Ok(Arc::new(samples))
+    }
+}
