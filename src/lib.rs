@@ -33,6 +33,7 @@ mod limits;
 mod mesh;
 mod numerics;
 pub mod options;
+mod refine;
 mod spacetime;
 mod start;
 mod trace;

@@ -109,11 +109,15 @@ impl Finder {
     pub fn new(mut options: Options) -> Result<Self> {
         let began = Instant::now();
         options.validate()?;
+        let mut start = options.start.clone();
         let source = sources::open(&mut options)?;
+        let surface = start::start_surface(&mut start, source.extent())?;
+        start.time = start.time.or(options.start.time);
+        options.start = start;
         let mut finder = Self {
             workers: Workers::new(options.resources.threads.unwrap_or(1))?,
             mesh: Mesh::uniform(options.mesh.level, options.mesh.angles)?,
-            surface: start::start_surface(&options.start),
+            surface,
             options,
             source,
             supplied: None,

@@ -3,11 +3,13 @@
 
 mod metric;
 mod run_file;
+mod start;
 mod validate;
 
 use crate::mesh::Angles;
 pub use metric::*;
 use serde::{Deserialize, Serialize};
+pub use start::*;
 use std::path::PathBuf;
 
 /// Everything that a finder is told before it starts.
@@ -28,24 +30,6 @@ pub struct Options {
     /// What the finder may use. None of it changes the result.
     #[serde(skip_serializing)]
     pub resources: ResourceOptions,
-}
-
-/// The start time, and at most one description of the start surface.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct StartOptions {
-    /// By default the time of the last slice.
-    pub time: Option<f64>,
-    /// The point that the surface is described about. By default the origin.
-    pub center: Option<[f64; 3]>,
-    /// A sphere.
-    pub radius: Option<f64>,
-    /// An ellipsoid with these semi-axes along x, y and z.
-    pub semi_axes: Option<[f64; 3]>,
-    /// `(l, m, c)` for `r = sum of c Y_lm`: real and orthonormal, with cosines for m > 0, sines for m < 0 and no
-    /// Condon-Shortley sign.
-    pub harmonics: Option<Vec<(u32, i32, f64)>>,
 }
 
 /// The first mesh.

@@ -1,6 +1,6 @@
 //! The one validator, for options from any front end.
 
-use super::{Options, RecordOptions, StartOptions};
+use super::{Options, RecordOptions};
 use crate::error::{Result, require};
 use crate::{limits, mesh};
 
@@ -39,34 +39,6 @@ impl Options {
         require!(self.resources.memory_mib > 0, "resources.memory_mib must be positive");
         if let Some(scratch) = &self.resources.scratch {
             require!(scratch.is_dir(), "resources.scratch = {} is not a folder", scratch.display());
-        }
-        Ok(())
-    }
-}
-
-impl StartOptions {
-    fn validate(&self) -> Result<()> {
-        finite("start.time", self.time)?;
-        finite("start.center", self.center.into_iter().flatten())?;
-        positive("start.radius", self.radius)?;
-        positive("start.semi_axes", self.semi_axes.into_iter().flatten())?;
-        let shapes = [
-            ("radius", self.radius.is_some()),
-            ("semi_axes", self.semi_axes.is_some()),
-            ("harmonics", self.harmonics.is_some()),
-        ];
-        let given: Vec<&str> = shapes.iter().filter(|shape| shape.1).map(|shape| shape.0).collect();
-        require!(given.len() <= 1, "start has {}; give only one", given.join(" and "));
-        let mut seen = std::collections::HashSet::new();
-        for &(l, m, coefficient) in self.harmonics.iter().flatten() {
-            require!(
-                l <= limits::HARMONIC_DEGREE,
-                "start.harmonics has l = {l}; the limit is {}",
-                limits::HARMONIC_DEGREE
-            );
-            require!(m.unsigned_abs() <= l, "start.harmonics has m = {m} with l = {l}; |m| cannot exceed l");
-            require!(seen.insert((l, m)), "start.harmonics has l = {l}, m = {m} twice");
-            finite("start.harmonics", [coefficient])?;
         }
         Ok(())
     }
