@@ -1,4 +1,4 @@
-//! Files: metric archives and results.
+//! Files: metric archives, other codes' output, and results.
 
 #[cfg(feature = "hdf5")]
 pub(crate) mod archive;
@@ -7,3 +7,13 @@ pub(crate) mod dataset;
 mod h5;
 #[cfg(feature = "hdf5")]
 pub(crate) mod result;
+
+/// Opens the files that `[metric]` names.
+#[cfg(feature = "hdf5")]
+#[allow(dead_code)]
+pub(crate) fn open_metric(
+    file: &crate::options::FileMetric,
+    arch: pulp::Arch,
+) -> crate::Result<Box<dyn crate::spacetime::Source>> {
+    Ok(Box::new(archive::open(&file.path, arch)?))
+}
