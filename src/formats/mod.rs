@@ -3,10 +3,15 @@
 #[cfg(feature = "hdf5")]
 pub(crate) mod archive;
 pub(crate) mod dataset;
+pub(crate) mod files;
 #[cfg(feature = "hdf5")]
 mod h5;
+pub(crate) mod horizons;
 #[cfg(feature = "hdf5")]
 pub(crate) mod result;
+#[cfg(feature = "hdf5")]
+pub(crate) mod spectre;
+pub(crate) mod text;
 
 /// Opens the files that `[metric]` names.
 #[cfg(feature = "hdf5")]

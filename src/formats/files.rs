@@ -1,0 +1,161 @@
+//! From a file, a folder or a glob to the files of one simulation.
+
+use crate::error::{Result, invalid, require};
+use std::collections::HashSet;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// Enough for `SIMULATION/output-0000/NAME/subfolder/file`.
+const DEEPEST_FOLDER: usize = 4;
+
+/// The files that a path stands for, in natural order.
+pub(crate) struct Listing {
+    pub files: Vec<PathBuf>,
+    /// Whether the path is one file, which is then read whatever its name.
+    pub named: bool,
+}
+
+impl Listing {
+    pub fn new(pattern: &Path) -> Result<Self> {
+        let text = pattern.to_string_lossy();
+        let mut roots = vec![pattern.to_owned()];
+        if !pattern.exists() && text.contains(['*', '?', '[']) {
+            // The folders that exist are meant literally, even with a bracket in their names.
+            let folder = pattern.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
+            let rest = pattern.strip_prefix(folder).unwrap_or(pattern);
+            let escaped = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(rest);
+            let matches = glob::glob(&escaped.to_string_lossy()).map_err(|error| invalid!("{text}: {error}"))?;
+            roots = matches.collect::<std::result::Result<_, _>>().map_err(|error| invalid!("{error}"))?;
+            roots.retain(|root| !root.strip_prefix(folder).unwrap_or(root).iter().any(is_passed_over));
+            require!(!roots.is_empty(), "{text} matches no file");
+        } else {
+            let kind = pattern.metadata().map_err(|error| invalid!("{text}: cannot be read: {error}"))?;
+            require!(kind.is_dir() || kind.is_file(), "{text} is neither an ordinary file nor a folder");
+        }
+        let named = matches!(roots.as_slice(), [root] if root.is_file());
+        let (mut files, mut visited) = (Vec::new(), HashSet::new());
+        roots.into_iter().try_for_each(|root| walk(root, 0, &mut visited, &mut files))?;
+        files.sort_by_cached_key(|file| natural_key(file));
+        Ok(Self { files, named })
+    }
+
+    /// The files that are named as HDF5 or, if there are none, those that begin as HDF5.
+    pub fn hdf5_files(&self) -> Vec<PathBuf> {
+        let passing = |test: &dyn Fn(&Path) -> bool| self.files.iter().filter(|file| test(file)).cloned().collect();
+        let by_name: Vec<PathBuf> = passing(&|file| {
+            let name = file_name(file);
+            // Carpet's index files and checkpoints have the datasets' names, but are not output.
+            let look_alike = name.ends_with(".idx.h5") || name.contains(".chkpt.");
+            (name.ends_with(".h5") || name.ends_with(".hdf5")) && (self.named || !look_alike)
+        });
+        if by_name.is_empty() {
+            passing(&|file| (self.named || !file_name(file).contains(".h5")) && begins_as_hdf5(file))
+        } else {
+            by_name
+        }
+    }
+}
+
+/// Puts `path` in front of an error that does not already start with it, or with a file under it.
+pub(crate) fn naming(path: &Path, error: crate::Error) -> crate::Error {
+    if error.to_string().starts_with(&*path.to_string_lossy()) { error } else { error.within(path.display()) }
+}
+
+/// In lower case.
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn begins_as_hdf5(path: &Path) -> bool {
+    let mut signature = [0; 4];
+    std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut signature)).is_ok() && signature == *b"\x89HDF"
+}
+
+/// Hidden files, and the second name that SimFactory gives to the running segment.
+fn is_passed_over(name: &std::ffi::OsStr) -> bool {
+    let name = name.to_string_lossy();
+    name.starts_with('.') && name != "." && name != ".." || name.starts_with("output-") && name.ends_with("-active")
+}
+
+fn walk(path: PathBuf, depth: usize, visited: &mut HashSet<PathBuf>, files: &mut Vec<PathBuf>) -> Result<()> {
+    let unreadable = |error: std::io::Error| invalid!("{}: cannot be read: {error}", path.display());
+    // A broken link stays in the list, so that a reader which needs it reports it.
+    if !visited.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
+        return Ok(());
+    }
+    if !path.is_dir() {
+        files.extend((path.is_file() || !path.exists()).then_some(path));
+    } else if depth <= DEEPEST_FOLDER {
+        let mut entries =
+            path.read_dir().map_err(unreadable)?.collect::<std::io::Result<Vec<_>>>().map_err(unreadable)?;
+        entries.retain(|entry| !is_passed_over(&entry.file_name()));
+        // Links come last, so that a file that is also linked keeps its own name.
+        entries.sort_by_cached_key(|entry| (entry.path().is_symlink(), entry.file_name()));
+        entries.iter().try_for_each(|entry| walk(entry.path(), depth + 1, visited, files))?;
+    }
+    Ok(())
+}
+
+/// Orders `run2` before `run10`.
+fn natural_key(path: &Path) -> Vec<(Vec<u8>, usize, Vec<u8>)> {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    let words = bytes.chunk_by(|a, b| !a.is_ascii_digit() || b.is_ascii_digit());
+    let key = |word: &[u8]| {
+        let (letters, digits) = word.split_at(word.partition_point(|byte| !byte.is_ascii_digit()));
+        let digits = &digits[digits.iter().take_while(|&&digit| digit == b'0').count()..];
+        (letters.to_vec(), digits.len(), digits.to_vec())
+    };
+    words.map(key).collect()
+}
+
+/// The path up to a numbered segment such as `output-0001` or `Segment_0001`, or all of it if it has none.
+fn run_of(folder: &Path) -> &Path {
+    let is_segment = |folder: &&Path| {
+        let name = file_name(folder);
+        let number = ["output-", "segment_"].iter().find_map(|prefix| name.strip_prefix(prefix));
+        number.is_some_and(|number| number.parse::<u32>().is_ok())
+    };
+    folder.ancestors().find(is_segment).and_then(Path::parent).unwrap_or(folder)
+}
+
+/// Sorts restart segments so that each supersedes those before it. `describe` gives a segment's folder and its first
+/// time. Unrelated folders that start at one time are different simulations, and are refused.
+pub(crate) fn sort_segments<T>(segments: &mut [T], describe: impl Fn(&T) -> (&Path, f64)) -> Result<()> {
+    let mut starts = std::collections::BTreeMap::<PathBuf, f64>::new();
+    for (folder, time) in segments.iter().map(&describe) {
+        starts.entry(run_of(folder).into()).and_modify(|start| *start = start.min(time)).or_insert(time);
+    }
+    let mut runs: Vec<(&PathBuf, &f64)> = starts.iter().collect();
+    runs.sort_by(|a, b| a.1.total_cmp(b.1));
+    for pair in runs.windows(2) {
+        require!(
+            !crate::spacetime::same_time(*pair[0].1, *pair[1].1),
+            "{} and {} start at the same time, so they are two simulations and not restarts of one; name one of them",
+            pair[0].0.display(),
+            pair[1].0.display()
+        );
+    }
+    segments.sort_by_cached_key(|segment| {
+        let folder = describe(segment).0;
+        (runs.iter().position(|run| run.0 == run_of(folder)), natural_key(folder))
+    });
+    Ok(())
+}
+
+/// Sorts by time. Of items whose times differ only by rounding, the one that came last stays.
+pub(crate) fn latest_of_each_time<T>(items: Vec<T>, time: impl Fn(&T) -> f64) -> Vec<T> {
+    let mut numbered: Vec<(usize, T)> = items.into_iter().enumerate().collect();
+    numbered.sort_by(|a, b| time(&a.1).total_cmp(&time(&b.1)));
+    numbered.dedup_by(|next, kept| {
+        let repeats = crate::spacetime::same_time(time(&next.1), time(&kept.1));
+        if repeats && next.0 > kept.0 {
+            std::mem::swap(next, kept);
+        }
+        repeats
+    });
+    numbered.into_iter().map(|item| item.1).collect()
+}

@@ -1,0 +1,89 @@
+//! Text as editors, spreadsheets and Fortran programs save it. Every text input is decoded here.
+
+pub(crate) mod table;
+
+use crate::error::{Result, invalid, require};
+use std::io::Read;
+use std::path::Path;
+
+/// Reads a file of at most `limit` bytes. Lines end in `\n`, and bytes that are not Unicode become U+FFFD.
+pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .map_err(|error| invalid!("cannot be read: {error}"))?;
+    require!(!bytes.starts_with(b"\x89HDF"), "is an HDF5 file, not text");
+    require!(bytes.len() as u64 <= limit, "is over the limit of {limit} bytes for a text file");
+    let text = with_plain_lines(&decode(&bytes));
+    if let Some(offset) = text.find('\0') {
+        let line = line_at(&text, offset);
+        return Err(invalid!("line {line} has zero bytes: the file is not text, or a crash left it unfinished"));
+    }
+    Ok(text)
+}
+
+fn decode(bytes: &[u8]) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    let utf32 = |unit: fn([u8; 4]) -> u32| {
+        let letter = |&bytes| char::from_u32(unit(bytes)).unwrap_or(char::REPLACEMENT_CHARACTER);
+        bytes.as_chunks().0.iter().map(letter).collect()
+    };
+    // Without a byte-order mark, the zero bytes of the first letter give the encoding away.
+    match bytes {
+        [0xff, 0xfe, 0, 0, ..] => utf32(u32::from_le_bytes),
+        [0, 0, 0xfe, 0xff, ..] => utf32(u32::from_be_bytes),
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    }
+}
+
+/// Drops byte-order marks and the DOS end-of-file mark, and ends every line with `\n`.
+pub(crate) fn with_plain_lines(text: &str) -> String {
+    text.trim_end_matches('\x1a').replace('\u{feff}', "").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The number, from 1, of the line that holds a byte.
+pub(crate) fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+/// A number as C or Fortran prints it, or with a typeset minus sign.
+pub(crate) fn number(word: &str) -> Option<f64> {
+    word.parse().ok().or_else(|| {
+        let mut plain = word.replace(['D', 'd'], "e").replace('\u{2212}', "-");
+        // Fortran leaves out the letter of a three-digit exponent: 1.0-100.
+        if let Some(sign) = plain.rfind(['+', '-'])
+            && plain.len() == sign + 4
+            && plain[..sign].contains('.')
+            && !plain.contains(['e', 'E'])
+        {
+            plain.insert(sign, 'e');
+        }
+        plain.parse().ok()
+    })
+}
+
+/// A name without what people vary freely: letter case, and hyphens for underscores.
+pub(crate) fn folded(name: &str) -> String {
+    name.trim().to_lowercase().replace(['-', ' '], "_")
+}
+
+/// The choice that `name` is most likely a misspelling of.
+pub(crate) fn nearest<'a>(name: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let likeness = |choice: &str| {
+        let (name, choice) = (folded(name), folded(choice));
+        let shares_word = choice.split('_').any(|word| word == name) || name.split('_').any(|word| word == choice);
+        strsim::normalized_damerau_levenshtein(&name, &choice) + if shares_word { 0.25 } else { 0.0 }
+    };
+    choices.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+}
+
+/// A user's text for a message: short, and without control characters that a terminal would obey.
+pub(crate) fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 100;
+    let shown = text.trim().chars().take(LONGEST).map(|letter| if letter.is_control() { ' ' } else { letter });
+    shown.chain(text.trim().chars().nth(LONGEST).map(|_| '…')).collect()
+}

@@ -1,0 +1,89 @@
+//! Options as TOML text.
+
+mod keys;
+mod spelling;
+
+use super::{Metric, Options};
+use crate::error::{Error, Result, invalid};
+use crate::formats::text::{self, excerpt, folded, line_at};
+use crate::limits;
+use std::path::Path;
+use toml::de::{DeTable, DeValue};
+
+impl Options {
+    /// Reads a run file. Paths in it are relative to it.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let mut options = text::read(path, limits::TEXT_FILE_BYTES)
+            .and_then(|text| Self::parse(&text))
+            .map_err(|error| error.within(path.display()))?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        if let Metric::File(file) = &mut options.metric
+            && !file.path.as_os_str().is_empty()
+        {
+            file.path = folder.join(&file.path);
+        }
+        if let Some(horizons) = options.start.path.as_mut().filter(|path| !path.as_os_str().is_empty()) {
+            *horizons = folder.join(&horizons);
+        }
+        options.resources.scratch = options.resources.scratch.map(|scratch| folder.join(scratch));
+        Ok(options)
+    }
+
+    /// Parses the text of a run file. The values are checked when a finder is made.
+    pub fn parse(text: &str) -> Result<Self> {
+        let typed = text::with_plain_lines(text);
+        let strict = spelling::strict_toml(&typed);
+        let refuse = |offset: usize, reason: &str| refusal(&typed, line_at(&strict, offset), reason);
+        let malformed = |error: toml::de::Error| refuse(error.span().map_or(0, |span| span.start), error.message());
+        let placed = DeValue::Table(DeTable::parse(&strict).map_err(malformed)?.into_inner());
+        if let Some(offset) = undecoded_string(&placed) {
+            return Err(refuse(offset, "this text is in an unknown code page; save the file as UTF-8"));
+        }
+        keys::options(strict.parse().map_err(malformed)?).map_err(|keys::Refusal { keys, reason }| {
+            let name = excerpt(&keys.join("."));
+            refuse(offset_of(&placed, &keys).unwrap_or(0), &format!("{name}: {reason}"))
+        })
+    }
+
+    pub(crate) fn to_text(&self) -> Result<String> {
+        toml::to_string(self).map_err(|error| invalid!("the options cannot be written as a run file: {error}"))
+    }
+}
+
+fn refusal(typed: &str, line: usize, reason: &str) -> Error {
+    let content = typed.lines().nth(line - 1).unwrap_or_default();
+    let setting = content.split('#').next().unwrap_or_default();
+    let decimal_comma = |marks: &[u8]| marks[1] == b',' && marks[0].is_ascii_digit() && marks[2].is_ascii_digit();
+    let hint = if setting.contains(['“', '”', '‘', '’']) {
+        "; use straight quotes"
+    } else if !setting.contains(['[', '"']) && setting.as_bytes().windows(3).any(decimal_comma) {
+        "; a comma in a number could mark decimals or thousands, so write 1.5 or 1500"
+    } else {
+        ""
+    };
+    invalid!("line {line}: {reason}{hint}\n    {}", excerpt(content))
+}
+
+/// Where the last of `keys` is written. Those before it may have been mended, and so differ in case.
+fn offset_of(value: &DeValue, keys: &[String]) -> Option<usize> {
+    match (value, keys) {
+        (DeValue::Array(items), _) => items.iter().find_map(|item| offset_of(item.get_ref(), keys)),
+        (DeValue::Table(table), [first, rest @ ..]) => {
+            let mut alike = table.iter().filter(|(name, _)| folded(name.get_ref()) == folded(first));
+            alike.find_map(|(name, inner)| match rest {
+                [] => Some(name.span().start),
+                _ => offset_of(inner.get_ref(), rest),
+            })
+        }
+        _ => None,
+    }
+}
+
+/// Where a string has bytes that were not Unicode. In a comment they do no harm.
+fn undecoded_string(value: &DeValue) -> Option<usize> {
+    value.as_table()?.values().find_map(|inner| match inner.get_ref() {
+        DeValue::String(text) if text.contains(char::REPLACEMENT_CHARACTER) => Some(inner.span().start),
+        other => undecoded_string(other),
+    })
+}
