@@ -23,6 +23,7 @@
 //! ```
 
 mod error;
+mod estimate;
 mod ffi;
 mod finder;
 mod formats;

@@ -3,12 +3,19 @@
 use super::guard::{Growable, exclusive, guard, lastlight_status, slice};
 use super::lastlight_finder;
 use crate::Refinement;
+use crate::options::{Criterion, RefineOptions};
 use libc::size_t;
 
 /// `lastlight_refinement.mode`: in every triangle.
 pub const LASTLIGHT_REFINE_EVERYWHERE: i32 = 0;
 /// `lastlight_refinement.mode`: in the listed triangles.
 pub const LASTLIGHT_REFINE_TRIANGLES: i32 = 1;
+/// `lastlight_refinement.mode`: around the generators that joined last in the finished pass.
+pub const LASTLIGHT_REFINE_JOINS: i32 = 2;
+/// `lastlight_refinement.mode`: where the horizon of the finished pass bends sharply for the mesh.
+pub const LASTLIGHT_REFINE_CURVATURE: i32 = 3;
+/// `lastlight_refinement.mode`: so that generators are evenly spaced at the merger of the finished pass.
+pub const LASTLIGHT_REFINE_STRETCH: i32 = 4;
 
 /// Where to add generators.
 #[repr(C)]
@@ -24,6 +31,12 @@ pub struct lastlight_refinement {
     pub triangles: *const u32,
     /// How many of them.
     pub triangle_count: size_t,
+    /// `refine.width`; NaN for its default.
+    pub width: f64,
+    /// `refine.angle`; NaN for its default.
+    pub angle: f64,
+    /// `refine.growth`; NaN for its default.
+    pub growth: f64,
 }
 
 impl Growable for lastlight_refinement {
@@ -34,6 +47,9 @@ impl Growable for lastlight_refinement {
         depth: 1,
         triangles: std::ptr::null(),
         triangle_count: 0,
+        width: f64::NAN,
+        angle: f64::NAN,
+        growth: f64::NAN,
     };
 }
 
@@ -67,7 +83,21 @@ pub unsafe extern "C" fn lastlight_refine(
             unsafe { (&mut exclusive(finder, "finder")?.0, Growable::read(refinement)?, added.as_mut()) };
         let depth = u8::try_from(request.depth)
             .map_err(|_| crate::error::invalid!("depth = {} is out of range", request.depth))?;
+        let adaptive = |by: Criterion| {
+            let mut options = RefineOptions { by, depth, ..RefineOptions::default() };
+            for (option, given) in [
+                (&mut options.width, request.width),
+                (&mut options.angle, request.angle),
+                (&mut options.growth, request.growth),
+            ] {
+                *option = if given.is_nan() { *option } else { given };
+            }
+            Refinement::Adaptive(options)
+        };
         let count = finder.refine(match request.mode {
+            LASTLIGHT_REFINE_JOINS => adaptive(Criterion::Joins),
+            LASTLIGHT_REFINE_CURVATURE => adaptive(Criterion::Curvature),
+            LASTLIGHT_REFINE_STRETCH => adaptive(Criterion::Stretch),
             LASTLIGHT_REFINE_EVERYWHERE => Refinement::Everywhere(depth),
             LASTLIGHT_REFINE_TRIANGLES => {
                 // SAFETY: the caller promises `triangle_count` readable indices.

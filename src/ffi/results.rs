@@ -24,6 +24,10 @@ pub struct lastlight_summary {
     pub merger_time: f64,
     /// Where they did.
     pub merger_position: [f64; 3],
+    /// The estimated error of `merger_time`.
+    pub merger_time_error: f64,
+    /// The number of reasons to doubt the result. The text "warnings" has them, one on each line.
+    pub warnings: size_t,
 }
 
 impl Growable for lastlight_summary {
@@ -37,6 +41,8 @@ impl Growable for lastlight_summary {
         steps: 0,
         merger_time: f64::NAN,
         merger_position: [f64::NAN; 3],
+        merger_time_error: f64::NAN,
+        warnings: 0,
     };
 }
 
@@ -63,18 +69,22 @@ pub unsafe extern "C" fn lastlight_get_summary(
         // SAFETY: the caller promises that each is null or valid.
         let (finder, old) = unsafe { (&shared(finder, "finder")?.0, Growable::read(summary)?) };
         let found = finder.summary()?;
-        let (merger_time, merger_position) = found.merger.unwrap_or((f64::NAN, [f64::NAN; 3]));
         let crate::Summary { generators, caustics, crossovers, left_data, steps, .. } = found;
-        let new = lastlight_summary {
+        let (struct_size, warnings) = (old.struct_size, found.warnings.len());
+        let mut new = lastlight_summary {
+            struct_size,
             generators,
             caustics,
             crossovers,
             left_data,
             steps,
-            merger_time,
-            merger_position,
-            ..old
+            warnings,
+            ..Growable::DEFAULT
         };
+        if let Some(merger) = found.merger() {
+            (new.merger_time, new.merger_position, new.merger_time_error) =
+                (merger.time, merger.position, merger.error.total());
+        }
         // SAFETY: `read` has checked the pointer and the size.
         unsafe { new.write(summary) };
         Ok(())

@@ -1,25 +1,34 @@
 //! The pipeline: the only thing that the front ends drive.
 
+mod analysis;
+mod clock;
+mod datasets;
 mod feed;
 mod pass;
+mod refinement;
 mod results;
 mod sources;
 mod start;
+#[cfg(feature = "hdf5")]
+mod stored;
 
-use crate::error::{Error, Result, invalid, require};
-use crate::front::{Frames, Front};
-use crate::horizon;
-use crate::joins::{self, Join};
+use crate::error::{Error, Result, require};
+pub use crate::estimate::ErrorEstimate;
+use crate::estimate::probes::Probes;
+use crate::front::Frames;
 use crate::mesh::Mesh;
-use crate::mesh::stencils::Stencil;
 use crate::numerics::workers::Workers;
 use crate::options::Options;
 use crate::spacetime::Source;
 use crate::start::{Seed, Surface};
 use crate::trace::store::{Frame, Paths};
 use crate::trace::{Journey, Rays};
+use analysis::Analysis;
+use clock::Clock;
+pub use clock::Phase;
 pub use feed::*;
-pub use results::Summary;
+pub use refinement::Refinement;
+pub use results::{Event, Summary};
 use std::time::Instant;
 
 /// What the host must do after a step.
@@ -35,31 +44,14 @@ pub enum Step {
     },
 }
 
-/// Where to add generators.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub enum Refinement<'a> {
-    /// In every triangle, this many times.
-    Everywhere(u8),
-    /// In these triangles and their descendants, this many times.
-    Triangles(&'a [u32], u8),
+/// Where the generators that are not yet traced will start.
+enum Origin {
+    /// On the apparent horizon, once it has been found.
+    Unknown,
+    Surface(Surface),
+    /// From the caller's seeds, which are empty until it gives them.
+    Supplied(Vec<Seed>),
 }
-
-/// A part of the work, for progress reports and timings.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Phase {
-    /// Building and refining the mesh.
-    Mesh,
-    /// Tracing the generators, and reading the metric for that.
-    Trace,
-    /// Finding where generators joined.
-    Joins,
-    /// Measuring the horizon.
-    Measure,
-}
-
-type Observer = Box<dyn FnMut(Phase, f64) + Send>;
 
 /// Finds one event horizon: [`step`](Self::step) until finished, [`detect_joins`](Self::detect_joins), then read
 /// the results or [`refine`](Self::refine) and go round again. A refused call changes nothing.
@@ -69,26 +61,25 @@ pub struct Finder {
     workers: Workers,
     source: Box<dyn Source>,
     mesh: Mesh,
-    surface: Option<Surface>,
-    /// The caller's seeds for the generators that are not yet traced.
-    supplied: Option<Vec<Seed>>,
+    origin: Origin,
     /// One for each generator that has been traced to the end. They come first in the mesh.
     journeys: Vec<Journey>,
     /// The rest of the generators, while they are being traced.
     rays: Option<Rays>,
     paths: Option<Paths>,
+    probes: Option<Probes>,
     analysis: Option<Analysis>,
-    observer: Observer,
-    seconds: [f64; 4],
-}
-
-/// What was found in the records so far.
-struct Analysis {
-    joins: Vec<Join>,
-    areas: Vec<f64>,
+    /// The rounds of `options.refine` that are done.
+    rounds_done: u32,
+    /// Whether the source can give the metric at all: that of a stored result may be gone.
+    metric_at_hand: bool,
+    /// Why `options.reslice` is not spacelike, if a pass has shown that.
+    slicing_fault: Option<Error>,
+    clock: Clock,
 }
 
 /// The records from `first` on, which hold every generator.
+#[derive(Clone, Copy)]
 struct Recorded<'a> {
     paths: &'a Paths,
     first: usize,
@@ -114,28 +105,36 @@ impl Finder {
         let surface = start::start_surface(&mut start, source.extent())?;
         start.time = start.time.or(options.start.time);
         options.start = start;
-        let mut finder = Self {
+        let mesh = Mesh::uniform(options.mesh.level, options.mesh.angles)?;
+        let mut finder = Self::assemble(options, source, mesh)?;
+        finder.origin = surface.map_or(Origin::Unknown, Origin::Surface);
+        finder.check_before_work()?;
+        finder.clock.charge(Phase::Mesh, began);
+        Ok(finder)
+    }
+
+    fn assemble(options: Options, source: Box<dyn Source>, mesh: Mesh) -> Result<Self> {
+        Ok(Self {
             workers: Workers::new(options.resources.threads.unwrap_or(1))?,
-            mesh: Mesh::uniform(options.mesh.level, options.mesh.angles)?,
-            surface,
             options,
             source,
-            supplied: None,
+            mesh,
+            origin: Origin::Unknown,
             journeys: Vec::new(),
             rays: None,
             paths: None,
+            probes: None,
             analysis: None,
-            observer: Box::new(|_, _| ()),
-            seconds: [0.0; 4],
-        };
-        finder.check_before_work()?;
-        finder.charge(Phase::Mesh, began);
-        Ok(finder)
+            rounds_done: 0,
+            metric_at_hand: true,
+            slicing_fault: None,
+            clock: Clock::default(),
+        })
     }
 
     /// Has `observer` told, on the calling thread, which phase is running and what fraction of it is done.
     pub fn observe(&mut self, observer: impl FnMut(Phase, f64) + Send + 'static) {
-        self.observer = Box::new(observer);
+        self.clock.observer.replace(Some(Box::new(observer)));
     }
 
     /// The reference sphere, with one vertex for each generator.
@@ -150,7 +149,8 @@ impl Finder {
 
     /// Starts the [`pending`](Self::pending) generators from `seeds` and not from the start surface.
     ///
-    /// The seeds must lie on a smooth surface, be normal to it, and vary smoothly over the mesh.
+    /// The seeds must lie on a smooth surface, be normal to it, and vary smoothly over the mesh. After a refinement
+    /// the new generators need seeds too.
     pub fn set_generators(&mut self, seeds: &[Seed]) -> Result<()> {
         self.require_between_passes("set generators")?;
         require!(
@@ -162,70 +162,33 @@ impl Finder {
         (0..).zip(seeds).try_for_each(|(index, seed): (usize, _)| {
             seed.check().map_err(|error| error.within(format!("generator {index}")))
         })?;
-        self.supplied = Some(seeds.to_vec());
+        self.origin = Origin::Supplied(seeds.to_vec());
         Ok(())
     }
 
-    /// Adds generators, and returns how many. The next steps trace only those; a replay host feeds its slices again.
-    pub fn refine(&mut self, refinement: Refinement) -> Result<usize> {
-        self.require_between_passes("refine")?;
-        let (began, count, before) = (Instant::now(), self.mesh.triangles().len(), self.mesh.len());
-        let iterations = match refinement {
-            Refinement::Everywhere(depth) => vec![depth; count],
-            Refinement::Triangles(triangles, depth) => {
-                let mut iterations = vec![0; count];
-                for &triangle in triangles {
-                    let chosen = iterations.get_mut(triangle as usize);
-                    *chosen.ok_or_else(|| invalid!("there is no triangle {triangle}; the mesh has {count}"))? = depth;
-                }
-                iterations
-            }
-        };
-        self.mesh.refine(&iterations)?;
-        if self.mesh.len() > before {
-            (self.analysis, self.supplied) = (None, None);
-            if before == self.journeys.len() {
-                self.source.rewind();
-            }
-        }
-        self.charge(Phase::Mesh, began);
-        Ok(self.mesh.len() - before)
-    }
-
-    /// Finds the caustics and crossovers in all that has been traced so far, and measures the horizon.
-    pub fn detect_joins(&mut self) -> Result<()> {
-        let began = Instant::now();
-        let first = self.first_record().filter(|_| self.times().len() >= 2);
-        let (Some(paths), Some(first)) = (&self.paths, first) else {
-            return Err(Error::CallOrder(
-                "joins cannot be detected until step has traced every generator through a recording interval".into(),
-            ));
-        };
-        let stencils = Stencil::for_mesh(&self.mesh, &self.workers);
-        let front =
-            Front { mesh: &self.mesh, stencils: &stencils, frames: &Recorded { paths, first }, workers: &self.workers };
-        let journeys = self.all_journeys();
-        let joins = joins::sweep(front, &journeys, &mut |done| (self.observer)(Phase::Joins, done))?;
-        let (joined, areas) = (Instant::now(), horizon::areas(front, &joins)?);
-        self.seconds[Phase::Joins as usize] += (joined - began).as_secs_f64();
-        self.charge(Phase::Measure, joined);
-        self.analysis = Some(Analysis { joins, areas });
-        Ok(())
-    }
-
-    /// The first record that holds every generator; so do all after it.
-    fn first_record(&self) -> Option<usize> {
+    /// The records that hold every generator, if any do.
+    fn recorded(&self) -> Option<Recorded<'_>> {
         let paths = self.paths.as_ref()?;
-        (0..paths.times().len()).find(|&record| paths.count(record) == self.mesh.len())
+        (0..paths.times().len())
+            .find(|&record| paths.count(record) == self.mesh.len())
+            .map(|first| Recorded { paths, first })
     }
 
     /// The times at which every generator has been recorded.
     fn times(&self) -> &[f64] {
-        self.paths.as_ref().zip(self.first_record()).map_or(&[], |(paths, first)| &paths.times()[first..])
+        self.recorded().map_or(&[], |recorded| &recorded.paths.times()[recorded.first..])
     }
 
     fn all_journeys(&self) -> Vec<Journey> {
-        [self.journeys.clone(), self.rays.as_ref().map(Rays::journeys).unwrap_or_default()].concat()
+        let tracing = self.rays.iter().flat_map(Rays::journeys);
+        self.journeys.iter().cloned().chain(tracing).take(self.mesh.len()).collect()
+    }
+
+    /// A store for paths that may keep one part in `share` of the memory budget.
+    fn new_store(&self, times: Vec<f64>, share: usize) -> Paths {
+        let resources = &self.options.resources;
+        let folder = resources.scratch.clone().unwrap_or_else(std::env::temp_dir);
+        Paths::new(times, resources.memory_mib.saturating_mul(1 << 20) / share, folder)
     }
 
     fn require_between_passes(&self, action: &str) -> Result<()> {
@@ -236,9 +199,5 @@ impl Finder {
             ))),
             None => Ok(()),
         }
-    }
-
-    fn charge(&mut self, phase: Phase, began: Instant) {
-        self.seconds[phase as usize] += began.elapsed().as_secs_f64();
     }
 }

@@ -1,31 +1,46 @@
 //! One pass: the pending generators, from the start time back to the end time.
 
-use super::{Finder, Phase, Step};
-use crate::error::{Error, Result, invalid, require};
+use super::{Finder, Origin, Phase, Refinement, Step};
+use crate::error::{Error, Result, require};
+use crate::estimate::probes::Probes;
+use crate::horizon::reslice;
 use crate::mesh::Mesh;
 use crate::numerics::place;
 use crate::numerics::simd::instruction_set;
 use crate::options::RecordOptions;
 use crate::spacetime::{Spacetime, Span, same_time};
-use crate::start::Seed;
+use crate::start::apparent::{self, StartSlice};
+use crate::start::{Seed, Shape, Surface};
 use crate::trace::recording::{Cadence, default_step};
-use crate::trace::store::{Paths, Sample};
+use crate::trace::store::Sample;
 use crate::trace::{Rays, Settings};
 use std::time::Instant;
 
 impl Finder {
-    /// Traces backward as far as the data allow.
+    /// Traces backward as far as the data allow. If the options ask for refinement, it goes on through each round,
+    /// for which a replay host is asked to feed its slices again.
     pub fn step(&mut self) -> Result<Step> {
-        let began = Instant::now();
-        let step = self.trace();
-        self.charge(Phase::Trace, began);
-        step
+        loop {
+            let began = Instant::now();
+            let step = self.trace();
+            self.clock.charge(Phase::Trace, began);
+            match self.options.refine {
+                Some(options) if step == Ok(Step::Finished) && self.rounds_done < options.rounds => {
+                    let added = self.refine(Refinement::Adaptive(options))?;
+                    self.rounds_done = if added > 0 { self.rounds_done + 1 } else { options.rounds };
+                }
+                _ => return step,
+            }
+        }
     }
 
-    /// Refuses what can be seen to be wrong without the metric.
-    pub(super) fn check_before_work(&self) -> Result<()> {
-        if self.surface.is_some() {
+    /// Refuses what can be seen to be wrong without tracing.
+    pub(super) fn check_before_work(&mut self) -> Result<()> {
+        if let Origin::Surface(_) = self.origin {
             self.seeds()?;
+        }
+        if let Some(bump) = self.options.reslice {
+            self.check_slicing(&bump)?;
         }
         if let (Some(start), Some(end), Some(step)) =
             (self.options.start.time, self.options.trace.end_time, self.options.record.dt_fine)
@@ -44,7 +59,7 @@ impl Finder {
                 Span::Waiting { before } => return Ok(Step::NeedsSlice { before }),
                 Span::Ready { spacetime, earliest } => {
                     if self.rays.is_none() {
-                        self.launch(start, &*spacetime)?;
+                        self.launch(StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest })?;
                     }
                     self.cross(&*spacetime, earliest)?;
                 }
@@ -54,26 +69,43 @@ impl Finder {
     }
 
     fn seeds(&self) -> Result<Vec<Seed>> {
-        match (&self.supplied, &self.surface) {
-            (Some(seeds), _) => Ok(seeds.clone()),
-            (None, Some(surface)) => (self.journeys.len()..self.mesh.len())
+        match &self.origin {
+            Origin::Supplied(seeds) if !seeds.is_empty() => Ok(seeds.clone()),
+            Origin::Surface(surface) => (self.journeys.len()..self.mesh.len())
                 .map(|vertex| surface.seed(&self.mesh.direction(vertex)))
                 .collect(),
-            (None, None) => Err(invalid!(
-                "there is no start surface: give start.radius, semi_axes or harmonics, or set the generators"
-            )),
+            _ => Err(Error::CallOrder(format!(
+                "the caller set the first generators, so it must set the {} new ones too",
+                self.pending()
+            ))),
         }
     }
 
-    /// Puts the pending generators on the start slice. The first pass also fixes the recording times.
-    fn launch(&mut self, start: f64, spacetime: &dyn Spacetime) -> Result<()> {
-        let trace = &self.options.trace;
-        let end = trace.end_time.unwrap_or(start);
+    /// Makes the apparent horizon the start surface, and notes it in the options.
+    fn find_start_surface(&mut self, slice: StartSlice) -> Result<()> {
+        let (center, series) = apparent::find(slice, self.options.start.center.map(Into::into))?;
+        (self.options.start.center, self.options.start.harmonics) = (Some(center.into()), Some(series.terms()));
+        self.origin = Origin::Surface(Surface { center, shape: Shape::Harmonics(series) });
+        Ok(())
+    }
+
+    /// Puts the pending generators on the start slice. The first pass also has probes, and fixes the recording times.
+    fn launch(&mut self, slice: StartSlice) -> Result<()> {
+        let start = slice.time;
+        let end = self.options.trace.end_time.or(self.source.extent()[0]).unwrap_or(start);
         require!(end < start, "trace.end_time = {end} must be before the start time, {start}: tracing runs backward");
+        if let Origin::Unknown = self.origin {
+            self.find_start_surface(slice)?;
+        }
+        let mut seeds = self.seeds()?;
+        let hosts = Probes::hosts(2 + 10 * 3_usize.pow(self.options.mesh.level));
+        let (probes, probe_seeds) = self.paths.is_none().then(|| Probes::new(&seeds[..hosts])).unzip();
+        seeds.extend(probe_seeds.into_iter().flatten());
+        let trace = &self.options.trace;
         let settings =
             Settings { tolerance: trace.tolerance, log_energy: trace.log_energy, arch: instruction_set(trace.simd) };
-        let rays = Rays::start(&self.seeds()?, start, spacetime, settings, &self.workers)?;
-        if let Some(exit) = rays.journeys().into_iter().find_map(|journey| journey.exit) {
+        let rays = Rays::start(&seeds, start, slice.spacetime, settings, &self.workers)?;
+        if let Some(exit) = rays.journeys().into_iter().take(self.pending()).find_map(|journey| journey.exit) {
             let (position, reason) = (place(&exit.position), exit.reason);
             return Err(Error::MissingData(format!(
                 "the start surface is outside the data at t = {start}, x = {position}: {reason}"
@@ -90,10 +122,7 @@ impl Finder {
                 default_step((area / (4.0 * std::f64::consts::PI)).sqrt(), start - end),
                 start,
             );
-            let resources = &self.options.resources;
-            let folder = resources.scratch.clone().unwrap_or_else(std::env::temp_dir);
-            self.paths =
-                Some(Paths::new(cadence.times(end, start)?, resources.memory_mib.saturating_mul(1 << 19), folder));
+            (self.paths, self.probes) = (Some(self.new_store(cadence.times(end, start)?, 2)), probes);
             let Cadence { dt_fine, dt_coarse, t_fine, t_coarse } = cadence;
             self.options.record = RecordOptions {
                 dt_fine: Some(dt_fine),
@@ -101,7 +130,7 @@ impl Finder {
                 t_fine: Some(t_fine),
                 t_coarse: Some(t_coarse),
             };
-            self.options.start.time = Some(start);
+            (self.options.start.time, self.options.trace.end_time) = (Some(start), Some(end));
         }
         self.rays = Some(rays);
         Ok(())
@@ -109,9 +138,21 @@ impl Finder {
 
     /// Traces back to `earliest` or the end time, in steps that end on every recording time on the way.
     fn cross(&mut self, spacetime: &dyn Spacetime, earliest: f64) -> Result<()> {
-        let (Some(rays), Some(paths)) = (&mut self.rays, &mut self.paths) else { return Ok(()) };
+        let pending = self.pending();
+        let (Some(rays), Some(paths), Some(probes)) = (&mut self.rays, &mut self.paths, &mut self.probes) else {
+            return Ok(());
+        };
         self.analysis = None;
-        let (end, start) = (paths.times()[0], paths.times()[paths.times().len() - 1]);
+        let (count, end, start) = (paths.times().len(), paths.times()[0], paths.times()[paths.times().len() - 1]);
+        // A host's slices come only now, so only now can a slicing be checked against them.
+        if let Some(bump) =
+            self.options.reslice.as_ref().filter(|_| self.source.feed().is_some() && self.slicing_fault.is_none())
+        {
+            let mut times = reslice::check_times(bump, [end, start])
+                .into_iter()
+                .filter(|time| (earliest..=rays.time()).contains(time));
+            self.slicing_fault = times.find_map(|time| reslice::check(bump, spacetime, time).err());
+        }
         for record in (0..paths.times().partition_point(|&time| time <= rays.time())).rev() {
             let time = paths.times()[record];
             if time < earliest && !same_time(time, earliest) {
@@ -123,12 +164,15 @@ impl Finder {
             }
             if paths.count(record) < self.mesh.len() {
                 rays.advance(time, spacetime, &self.workers)?;
-                paths.append(record, rays.samples())?;
-                (self.observer)(Phase::Trace, (start - time) / (start - end));
+                let mut samples = rays.samples();
+                let probe_samples = samples.split_off(pending);
+                probes.record(count - 1 - record, &samples, &probe_samples, spacetime, time)?;
+                paths.append(record, samples)?;
+                self.clock.report(Phase::Trace, (start - time) / (start - end));
             }
         }
-        self.journeys.extend(rays.journeys());
-        (self.rays, self.supplied) = (None, None);
+        self.journeys.extend(rays.journeys().into_iter().take(pending));
+        self.rays = None;
         Ok(())
     }
 }

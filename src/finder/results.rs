@@ -1,11 +1,25 @@
 //! What a finder has found.
 
-use super::{Analysis, Finder, Phase};
+use super::analysis::{Analysis, Measurement};
+use super::{ErrorEstimate, Finder, Phase};
 use crate::error::{Error, Result, invalid};
-use crate::formats::dataset::Dataset;
-use crate::formats::dataset::Element::{Integer, Real};
 use crate::joins::Kind;
-use crate::trace::store::Sample;
+
+/// A change of the horizon's topology.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Event {
+    /// When it happens.
+    pub time: f64,
+    /// The estimated error of `time`.
+    pub error: ErrorEstimate,
+    /// Where it happens; one of the places, if it happens at several at once.
+    pub position: [f64; 3],
+    /// The number of components just before and just after.
+    pub components: [i32; 2],
+    /// The total genus just before and just after.
+    pub genus: [i32; 2],
+}
 
 /// The headline figures of a run.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,12 +35,34 @@ pub struct Summary {
     pub left_data: usize,
     /// Accepted steps, summed over the generators.
     pub steps: u64,
-    /// The time and place of the merger.
-    pub merger: Option<(f64, [f64; 3])>,
+    /// The changes of topology, earliest first.
+    pub events: Vec<Event>,
+    /// The same in the second time coordinate, if there is one.
+    pub resliced_events: Option<Vec<Event>>,
     /// The earliest and the latest recording time.
     pub times: [f64; 2],
     /// The horizon's area at those times.
     pub areas: [f64; 2],
+    /// Their estimated errors.
+    pub area_errors: [ErrorEstimate; 2],
+    /// Reasons to doubt the result.
+    pub warnings: Vec<String>,
+}
+
+impl Summary {
+    /// The last event at which the components become fewer.
+    pub fn merger(&self) -> Option<&Event> {
+        self.events.iter().rfind(|event| event.components[1] < event.components[0])
+    }
+}
+
+fn events(measurement: &Measurement) -> Vec<Event> {
+    let events = measurement.horizon.history.events.iter().zip(&measurement.errors.events);
+    let public = events.map(|(event, &error)| {
+        let [components, genus] = [0, 1].map(|which| [event.before[which], event.after[which]]);
+        Event { time: event.time, error, position: event.position.into(), components, genus }
+    });
+    public.collect()
 }
 
 impl Finder {
@@ -38,31 +74,36 @@ impl Finder {
 
     /// The headline figures, once joins have been detected.
     pub fn summary(&self) -> Result<Summary> {
-        let (Analysis { joins, areas }, journeys, times) = (self.analysis()?, self.all_journeys(), self.times());
+        let (Analysis { plain, resliced, warnings, .. }, journeys) = (self.analysis()?, self.all_journeys());
+        let (Measurement { joins, horizon, errors }, ends) = (plain, [0, plain.horizon.times.len() - 1]);
         let count = |kind: Kind| joins.iter().filter(|join| join.kind == kind).count();
-        let last = joins.iter().filter(|join| join.kind != Kind::None).max_by(|a, b| a.time.total_cmp(&b.time));
         Ok(Summary {
             generators: joins.len(),
             caustics: count(Kind::Caustic),
             crossovers: count(Kind::Crossover),
             left_data: journeys.iter().filter(|journey| journey.exit.is_some()).count(),
             steps: journeys.iter().map(|journey| journey.steps).sum(),
-            merger: last.map(|join| (join.time, join.position.into())),
-            times: [times[0], times[times.len() - 1]],
-            areas: [areas[0], areas[areas.len() - 1]],
+            events: events(plain),
+            resliced_events: resliced.as_ref().map(events),
+            times: ends.map(|record| horizon.times[record]),
+            areas: ends.map(|record| horizon.area(record)),
+            area_errors: ends.map(|record| errors.areas[record]),
+            warnings: warnings.clone(),
         })
     }
 
     /// The wall-clock seconds spent in a phase so far.
     pub fn seconds(&self, phase: Phase) -> f64 {
-        self.seconds[phase as usize]
+        self.clock.seconds(phase)
     }
 
     fn texts(&self) -> Result<Vec<(&'static str, String)>> {
-        Ok(vec![("run_file", self.options.to_text()?)])
+        let warnings = self.analysis.iter().map(|analysis| ("warnings", analysis.warnings.join("\n")));
+        Ok([("run_file", self.options.to_text()?)].into_iter().chain(warnings).collect())
     }
 
-    /// A text attribute of the result file: `run_file` is the options with their defaults filled in.
+    /// A text attribute of the result file: `run_file` is the options with their defaults filled in, and
+    /// `warnings` has one reason to doubt the result on each line.
     pub fn text(&self, name: &str) -> Result<String> {
         let texts = self.texts()?;
         let names = texts.iter().map(|text| text.0).collect::<Vec<_>>().join(", ");
@@ -71,68 +112,6 @@ impl Finder {
             .find(|text| text.0 == name)
             .map(|text| text.1)
             .ok_or_else(|| invalid!("there is no text {name:?}; there are {names}"))
-    }
-
-    /// The arrays of the result file that exist so far: the mesh at once, the paths as far as every generator has
-    /// been traced, and the rest once joins have been detected.
-    pub fn datasets(&self) -> Vec<Dataset<'_>> {
-        let mut datasets = vec![
-            Dataset::table("/mesh/directions", Real, self.mesh.directions(), |direction| *direction),
-            Dataset::table("/mesh/triangles", Integer, self.mesh.triangles(), |corners| corners.map(f64::from)),
-        ];
-        datasets.extend(self.path_dataset("/generators/position", |sample| sample.position));
-        datasets.extend(self.path_dataset("/generators/momentum", |sample| sample.momentum));
-        if self.options.trace.log_energy {
-            datasets.extend(self.path_dataset("/generators/log_energy", |sample| [sample.log_energy]));
-        }
-        if !self.times().is_empty() {
-            datasets.push(Dataset::table("/times", Real, self.times(), |&time| [time]));
-            let exits: Vec<f64> = self
-                .all_journeys()
-                .into_iter()
-                .map(|journey| journey.exit.map_or(f64::NAN, |exit| exit.time))
-                .collect();
-            datasets.push(Dataset::new("/generators/exit_time", Real, &[exits.len()], move |rows| {
-                Ok(exits[rows].to_vec())
-            }));
-        }
-        if let Some(Analysis { joins, areas }) = &self.analysis {
-            datasets.extend([
-                Dataset::table("/joins/time", Real, joins, |join| [join.time]),
-                Dataset::table("/joins/kind", Integer, joins, |join| [f64::from(join.kind as u8)]),
-                Dataset::table("/joins/position", Real, joins, |join| join.position.into()),
-                Dataset::table("/joins/partner", Real, joins, |join| join.partner.into()),
-                Dataset::table("/horizon/area", Real, areas, |&area| [area]),
-            ]);
-        }
-        datasets
-    }
-
-    fn path_dataset<const N: usize>(&self, name: &str, part: fn(&Sample) -> [f64; N]) -> Option<Dataset<'_>> {
-        let (paths, first) = (self.paths.as_ref()?, self.first_record()?);
-        let shape = [self.times().len(), self.mesh.len(), N];
-        Some(Dataset::new(name, Real, &shape[..if N == 1 { 2 } else { 3 }], move |records| {
-            let mut values = Vec::with_capacity(records.len() * shape[1] * N);
-            for record in records {
-                paths.frame(first + record)?.iter().for_each(|sample| values.extend(part(sample)));
-            }
-            Ok(values)
-        }))
-    }
-
-    /// One of the [`datasets`](Self::datasets), by its path in the result file.
-    pub fn dataset(&self, name: &str) -> Result<Dataset<'_>> {
-        let mut datasets = self.datasets();
-        if let Some(index) = datasets.iter().position(|dataset| dataset.name()[1..] == *name.trim_start_matches('/')) {
-            return Ok(datasets.swap_remove(index));
-        }
-        let names = datasets.iter().map(Dataset::name).collect::<Vec<_>>().join(", ");
-        Err(match self.analysis {
-            Some(_) => invalid!("there is no dataset {name:?}; there are {names}"),
-            None => Error::CallOrder(format!(
-                "there is no dataset {name:?} yet; step and detect joins for more than {names}"
-            )),
-        })
     }
 
     /// Writes the result file, once joins have been detected. A failure leaves an earlier file as it was.

@@ -43,6 +43,18 @@ impl<'a> Dataset<'a> {
         })
     }
 
+    /// The same from rows that are made for it.
+    pub(crate) fn owned<const N: usize>(name: &str, element: Element, rows: impl Iterator<Item = [f64; N]>) -> Self {
+        let values: Vec<f64> = rows.flatten().collect();
+        Self::block(name, element, &[values.len() / N, N][..if N == 1 { 1 } else { 2 }], values)
+    }
+
+    /// From all its values, in row-major order.
+    pub(crate) fn block(name: &str, element: Element, shape: &[usize], values: Vec<f64>) -> Self {
+        let width: usize = shape[1..].iter().product();
+        Self::new(name, element, shape, move |rows| Ok(values[rows.start * width..rows.end * width].to_vec()))
+    }
+
     /// Its path in the result file, such as `/joins/time`.
     pub fn name(&self) -> &str {
         &self.name

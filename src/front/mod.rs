@@ -3,6 +3,8 @@
 //! It is smooth as a map from the reference sphere, even where it has cusps and creases in space. So fits on the
 //! sphere and polynomials in time give its geometry to high order.
 
+mod expansion;
+pub(crate) mod sheet;
 pub(crate) mod window;
 
 use crate::error::Result;
@@ -40,7 +42,7 @@ pub(crate) struct Tangents<'a> {
 }
 
 impl<'a> Tangents<'a> {
-    fn new(stencil: Cow<'a, Stencil>, frame: &[Sample], vertex: usize) -> Self {
+    pub fn new(stencil: Cow<'a, Stencil>, frame: &[Sample], vertex: usize) -> Self {
         let vectors = stencil.gradient(|member| frame[member].position).map(Vector::from);
         let ([first, second], normal) = (&vectors, frame[vertex].normal());
         let tilt = ((first.dot(&normal).powi(2) + second.dot(&normal).powi(2))

@@ -1,18 +1,52 @@
-//! What is measured on the horizon.
+//! What is measured on the horizon: the part of the front whose generators have joined.
+
+mod area;
+mod boundary;
+pub(crate) mod events;
+mod filtration;
+pub(crate) mod reslice;
+mod touch;
 
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::Join;
+pub(crate) use area::Piece;
+use events::History;
 
-/// The proper area at each recording time.
-pub(crate) fn areas(front: Front, joins: &[Join]) -> Result<Vec<f64>> {
-    let area = |(record, &time): (usize, &f64)| {
-        let frame = front.frames.frame(record)?;
-        let on_horizon = |vertex: usize| joins[vertex].on_horizon_at(time);
-        let cell = |vertex: usize| {
-            frame[vertex].area(&front.tangents(&frame, vertex, on_horizon).vectors) * front.stencils[vertex].cell
-        };
-        Ok(front.workers.map(joins.len(), |vertex| if on_horizon(vertex) { cell(vertex) } else { 0.0 }).iter().sum())
-    };
-    front.times().iter().enumerate().map(area).collect()
+pub(crate) struct Horizon {
+    pub times: Vec<f64>,
+    pub history: History,
+    /// For each recording time, each piece that the horizon ever has; `None` before its birth and after it merges
+    /// into an older one.
+    pub pieces: Vec<Vec<Option<Piece>>>,
+    /// For each recording time, the part of the area whose tangents could not be trusted.
+    pub doubtful: Vec<f64>,
+}
+
+impl Horizon {
+    /// `report` is told the fraction done.
+    pub fn measure(front: Front, joins: &[Join], report: &mut dyn FnMut(f64)) -> Result<Self> {
+        let (history, times) = (History::new(front, joins)?, front.times().to_vec());
+        let spans = boundary::cut_times(front, joins);
+        let (mut pieces, mut doubtful) = (Vec::new(), Vec::new());
+        for (record, &time) in times.iter().enumerate() {
+            report(record as f64 / times.len() as f64);
+            let owners = history.owners_at(time);
+            let mut now: Vec<Option<Piece>> =
+                owners.iter().enumerate().map(|(piece, owner)| (*owner == Some(piece)).then(Piece::default)).collect();
+            let (cells, untrusted) = area::cells(front, joins, &spans, record)?;
+            for (vertex, cell) in cells.iter().enumerate() {
+                if let Some(piece) = owners[history.basins[vertex]].and_then(|owner| now[owner].as_mut()) {
+                    piece.add(cell);
+                }
+            }
+            pieces.push(now);
+            doubtful.push(untrusted);
+        }
+        Ok(Self { times, history, pieces, doubtful })
+    }
+
+    pub fn area(&self, record: usize) -> f64 {
+        self.pieces[record].iter().flatten().fold(0.0, |sum, piece| sum + piece.area)
+    }
 }

@@ -4,8 +4,10 @@
 //! element against `Pi_i` is sturdy. Where both principal radii vanish together that only touches zero, but the
 //! tangents reverse.
 
+use super::{Join, Kind};
 use crate::front::window::Window;
-use crate::mesh::stencils::Stencil;
+use crate::front::{Front, Tangents};
+use crate::mesh::stencils::{DEGREE, Stencil};
 use crate::numerics::{Vector, bisect};
 
 /// Steps across an interval, short enough that the front turns little in each.
@@ -23,8 +25,34 @@ pub(super) fn reversed(later: &[Vector; 2], earlier: &[Vector; 2]) -> bool {
     transfer(later, earlier).0 <= 1e-9
 }
 
-/// The latest time in the window's interval at which the area element of `vertex` collapses, if it does.
-pub(super) fn locate(window: &Window, vertex: usize, stencil: &Stencil) -> Option<f64> {
+/// The caustic of `vertex` in the window's interval, if there is one.
+pub(super) fn locate(window: &Window, vertex: usize, stencil: &Stencil) -> Option<Join> {
+    collapse(window, vertex, stencil, window.span()).map(|time| join_at(window, vertex, time))
+}
+
+fn join_at(window: &Window, vertex: usize, time: f64) -> Join {
+    Join { kind: Kind::Caustic, time, position: window.generator(vertex, time).0.place(), ..Join::NONE }
+}
+
+/// Finds a caustic again with a stencil of higher degree, keeps the better, and takes their difference as its error.
+pub(super) fn sharpen(front: Front, window: &Window, vertex: usize, join: Join) -> Join {
+    let ([earlier, later], frame) = (window.span(), window.ends()[0]);
+    let span = [join.time - (later - earlier), join.time + (later - earlier)];
+    let sharper = Stencil::new(front.mesh, vertex, DEGREE + 2, |member| frame[member].is_present());
+    let Some((time, stencil)) = sharper.and_then(|stencil| Some((collapse(window, vertex, &stencil, span)?, stencil)))
+    else {
+        return Join { error: later - earlier, ..join };
+    };
+    let misfit = |stencil: &Stencil| Tangents::new(std::borrow::Cow::Borrowed(stencil), frame, vertex).tilt;
+    let better = misfit(&stencil) < 2.0 * misfit(&front.stencils[vertex]) && misfit(&stencil) < 2e-3;
+    Join {
+        error: (time - join.time).abs(),
+        ..if better && time >= front.times()[0] { join_at(window, vertex, time) } else { join }
+    }
+}
+
+/// The latest time of the span at which the area element of `vertex` collapses, if it does.
+fn collapse(window: &Window, vertex: usize, stencil: &Stencil, [earlier, later]: [f64; 2]) -> Option<f64> {
     let frames = window.reach(stencil.members().chain([vertex]).collect::<Vec<_>>().into_iter());
     if frames.start > window.earlier {
         return None;
@@ -37,7 +65,6 @@ pub(super) fn locate(window: &Window, vertex: usize, stencil: &Stencil) -> Optio
         let normal = blend.value(|frame| window.frames[frame][vertex].momentum.into());
         (tangents, tangents[0].cross(&tangents[1]).dot(&normal))
     };
-    let [earlier, later] = window.span();
     let (mut before, initial_area) = front_at(later);
     if initial_area <= 0.0 {
         // Another stencil saw it just short of collapse at the end of the last interval.

@@ -2,11 +2,20 @@
 
 mod caustic;
 mod collision;
+mod crossing;
+mod polish;
 mod search;
 mod sweep;
 
+use crate::error::Result;
+use crate::front::Front;
 use crate::numerics::Vector;
-pub(crate) use sweep::sweep;
+use crate::trace::Journey;
+
+/// The join of each generator, and how many of them are only first order. `report` is told the fraction done.
+pub(crate) fn find(front: Front, journeys: &[Journey], report: &mut dyn FnMut(f64)) -> Result<(Vec<Join>, usize)> {
+    polish::polish(front, &sweep::sweep(front, journeys, &mut |done| report(0.7 * done))?)
+}
 
 /// How a generator joined. The numbers are those of the result file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,10 +36,15 @@ pub(crate) struct Join {
     pub position: Vector,
     /// At a crossover, the place on the reference sphere of the generator that it met; otherwise NaN.
     pub partner: Vector,
+    /// At a crossover on the smooth front, the gradient of `time` over the reference sphere; otherwise NaN.
+    pub gradient: Vector,
+    /// How far `time` may be off because of the fits behind it.
+    pub error: f64,
 }
 
 impl Join {
-    pub const NONE: Self = Self { kind: Kind::None, time: f64::NAN, position: NOWHERE, partner: NOWHERE };
+    pub const NONE: Self =
+        Self { kind: Kind::None, time: f64::NAN, position: NOWHERE, partner: NOWHERE, gradient: NOWHERE, error: 0.0 };
 
     pub fn on_horizon_at(&self, time: f64) -> bool {
         self.kind == Kind::None || self.time < time

@@ -46,11 +46,25 @@ impl Mesh {
                 .collect();
             check_count((mesh.len() + centroids.len()) as f64)?;
             for (triangle, centroid) in centroids {
-                mesh.insert(centroid.into(), triangle, &mut lineage);
+                mesh.insert(centroid.into(), triangle, &mut lineage, Self::should_flip);
             }
         }
         *self = mesh;
         Ok((0..).zip(lineage).filter(|&(_, count)| count > 0).map(|(triangle, _)| triangle).collect())
+    }
+
+    /// A mesh of about a third of the vertices, and their indices here; for a uniform mesh, the level below.
+    /// `None` for the icosahedron.
+    pub(crate) fn coarsened(&self) -> Option<(Self, Vec<usize>)> {
+        let mut coarse = Self::icosahedron(self.angles);
+        let (mut kept, mut lineage) = (vec![false; self.len()], vec![0; coarse.triangles.len()]);
+        for vertex in 0..self.len() {
+            kept[vertex] = vertex < 12 || self.neighbours(vertex).all(|neighbour| !kept[neighbour]);
+            if kept[vertex] && vertex >= 12 {
+                coarse.insert(self.directions[vertex], coarse.triangles.len() - 1, &mut lineage, Self::should_flip);
+            }
+        }
+        (coarse.len() < self.len()).then(|| (coarse, (0..self.len()).filter(|&vertex| kept[vertex]).collect()))
     }
 
     pub(crate) fn centroid(&self, triangle: usize) -> Vector {
@@ -93,7 +107,13 @@ impl Mesh {
     /// Adds a vertex and flips edges around it. `lineage` has a mark for each triangle, which descendants inherit.
     ///
     /// A point on an edge makes one degenerate triangle, which the first flips remove.
-    fn insert(&mut self, point: [f64; 3], near: usize, lineage: &mut Vec<u8>) {
+    pub(super) fn insert(
+        &mut self,
+        point: [f64; 3],
+        near: usize,
+        lineage: &mut Vec<u8>,
+        should_flip: impl Fn(&Self, [usize; 4]) -> bool,
+    ) {
         let parent = self.walk(point, near);
         let (vertex, corners, outer) = (self.len() as u32, self.triangles[parent], self.across[parent]);
         let children = [parent, self.triangles.len(), self.triangles.len() + 1];
@@ -113,7 +133,7 @@ impl Mesh {
             let [_, b, c] = self.triangles[triangle];
             let far = self.corner_facing(other, b, c);
             let d = self.triangles[other][far];
-            if self.should_flip([vertex, b, c, d].map(|corner| self.directions[corner as usize])) {
+            if should_flip(self, [vertex, b, c, d].map(|corner| corner as usize)) {
                 let (own, beyond) = (self.across[triangle], self.across[other]);
                 self.set(triangle, [vertex, b, d], [beyond[(far + 1) % 3], other as u32, own[2]]);
                 self.set(other, [vertex, d, c], [beyond[(far + 2) % 3], own[1], triangle as u32]);
@@ -143,7 +163,8 @@ impl Mesh {
     }
 
     /// Whether the edge `bc`, between `abc` and `dcb`, gives way to `ad`. On a tie the older edge stays.
-    fn should_flip(&self, [a, b, c, d]: [[f64; 3]; 4]) -> bool {
+    fn should_flip(&self, quad: [usize; 4]) -> bool {
+        let [a, b, c, d] = quad.map(|vertex| self.directions[vertex]);
         match self.angles {
             Angles::Spherical => height(a, b, c, d) > 0.0,
             Angles::Flat => {
@@ -155,7 +176,7 @@ impl Mesh {
     }
 }
 
-fn check_count(generators: f64) -> Result<()> {
+pub(super) fn check_count(generators: f64) -> Result<()> {
     require!(
         generators <= limits::GENERATORS as f64,
         "this refinement needs at least {generators:.3e} generators; the limit is {}",

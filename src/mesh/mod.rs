@@ -4,6 +4,7 @@ mod charts;
 mod delaunay;
 pub(crate) mod fit;
 pub(crate) mod stencils;
+mod stretch;
 #[cfg(test)]
 mod tests;
 
@@ -109,6 +110,11 @@ impl Mesh {
 
     pub(crate) fn corners(&self, triangle: usize) -> [usize; 3] {
         self.triangles[triangle].map(|vertex| vertex as usize)
+    }
+
+    /// The distance from `vertex` to its farthest neighbour.
+    pub(crate) fn cell_size(&self, vertex: usize) -> f64 {
+        self.neighbours(vertex).map(|other| (self.direction(other) - self.direction(vertex)).norm()).fold(0.0, f64::max)
     }
 
     /// The other two corners of each triangle at `vertex`, counter-clockwise.

@@ -74,12 +74,14 @@ impl Stencil {
         sum
     }
 
-    /// The integral of a field over the cell.
+    /// The integral over the cell of each of `N` fields.
     #[inline]
-    pub fn integral(&self, field: impl Fn(usize) -> f64) -> f64 {
-        let own = field(self.centre);
-        let rest = self.entries.iter().map(|entry| f64::from(entry.integral) * (field(entry.vertex as usize) - own));
-        self.cell * own + rest.sum::<f64>()
+    pub fn integral<const N: usize>(&self, fields: impl Fn(usize) -> [f64; N]) -> [f64; N] {
+        let own = fields(self.centre);
+        self.entries.iter().fold(own.map(|value| value * self.cell), |sum, entry| {
+            let values = fields(entry.vertex as usize);
+            std::array::from_fn(|i| sum[i] + f64::from(entry.integral) * (values[i] - own[i]))
+        })
     }
 }
 

@@ -27,6 +27,10 @@ fn uniform_levels_have_the_papers_counts_and_only_append() {
             assert_eq!(mesh.len(), 2 + 10 * 3_usize.pow(level));
             assert_eq!(mesh.directions, finest.directions[..mesh.len()]);
             check_invariants(&mesh);
+            assert_eq!(
+                mesh.coarsened().map(|(coarse, _)| coarse.len()),
+                level.checked_sub(1).map(|level| 2 + 10 * 3_usize.pow(level))
+            );
         }
     }
 }
@@ -130,8 +134,10 @@ fn fitted_gradients_and_integrals_converge_at_sixth_order() {
     // A steeper field keeps the error above the rounding of the weights.
     let size = 12.0 * Vector::new(0.6, -1.1, 0.8).norm();
     let integral = measured_order(|mesh| {
-        let sum: f64 =
-            Stencil::for_mesh(mesh, &workers).iter().map(|s| s.integral(|v| field(mesh.direction(v)).powi(12))).sum();
+        let sum: f64 = Stencil::for_mesh(mesh, &workers)
+            .iter()
+            .map(|s| s.integral(|v| [field(mesh.direction(v)).powi(12)])[0])
+            .sum();
         (sum - 4.0 * std::f64::consts::PI * size.sinh() / size).abs()
     });
     assert!(gradient > 5.5 && integral > 5.5, "orders {gradient} and {integral}");

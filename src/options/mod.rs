@@ -2,12 +2,14 @@
 //! `docs/run-file.md` describes each key.
 
 mod metric;
+mod refine;
 mod run_file;
 mod start;
 mod validate;
 
 use crate::mesh::Angles;
 pub use metric::*;
+pub use refine::*;
 use serde::{Deserialize, Serialize};
 pub use start::*;
 use std::path::PathBuf;
@@ -27,6 +29,10 @@ pub struct Options {
     pub trace: TraceOptions,
     /// When they are recorded.
     pub record: RecordOptions,
+    /// How the finder adds generators by itself after the first pass, if it does.
+    pub refine: Option<RefineOptions>,
+    /// A second time coordinate to measure the horizon in.
+    pub reslice: Option<ResliceOptions>,
     /// What the finder may use. None of it changes the result.
     #[serde(skip_serializing)]
     pub resources: ResourceOptions,

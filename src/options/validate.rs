@@ -25,6 +25,11 @@ impl Options {
         self.start.validate()?;
         self.record.validate()?;
         mesh::check_level(self.mesh.level)?;
+        if let Some(refine) = &self.refine {
+            refine.validate()?;
+            refine.check_growth(self.mesh.level)?;
+        }
+        self.reslice.iter().try_for_each(|reslice| reslice.validate())?;
         finite("trace.end_time", self.trace.end_time)?;
         let tolerance = self.trace.tolerance;
         require!(

@@ -23,6 +23,12 @@ impl Harmonics {
         Self { degree, coefficients }
     }
 
+    /// The inverse of [`Self::from_terms`].
+    pub fn terms(&self) -> Vec<(u32, i32, f64)> {
+        let orders = (0..=self.degree as i32).flat_map(|l| (-l..=l).map(move |m| (l as u32, m)));
+        orders.zip(&self.coefficients).map(|((l, m), &coefficient)| (l, m, coefficient)).collect()
+    }
+
     /// The sum at a unit vector, and its gradient on the sphere.
     pub fn evaluate(&self, direction: &Vector) -> (f64, Vector) {
         let (mut sum, mut gradient) = (0.0, Vector::zeros());

@@ -1,6 +1,8 @@
 //! Start surfaces, and the generators on them.
 
+pub(crate) mod apparent;
 pub(crate) mod harmonics;
+pub(crate) mod pointwise;
 
 use crate::error::{Result, require};
 use crate::numerics::{Vector, place};

@@ -1,14 +1,19 @@
-//! `lastlight find`.
+//! `lastlight find` and `lastlight reslice`.
 
 use crate::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lastlight::options::Metric;
-use lastlight::{Error, Finder, Options, Phase, Result};
+use lastlight::{Error, ErrorEstimate, Event, Finder, Options, Phase, Result};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-const PHASES: [(Phase, &str); 4] =
-    [(Phase::Mesh, "mesh"), (Phase::Trace, "tracing"), (Phase::Joins, "joins"), (Phase::Measure, "measuring")];
+const PHASES: [(Phase, &str); 5] = [
+    (Phase::Mesh, "mesh"),
+    (Phase::Trace, "tracing"),
+    (Phase::Joins, "joins"),
+    (Phase::Measure, "measuring"),
+    (Phase::Estimate, "estimating"),
+];
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -38,14 +43,38 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     }
     check_output(&arguments.output, &inputs)?;
     options.resources.threads = arguments.threads.or(options.resources.threads).or(Some(0));
-    let mut finder = Finder::new(options)?;
+    complete(Finder::new(options)?, &arguments.output)
+}
+
+#[derive(clap::Args)]
+pub struct ResliceArguments {
+    /// The stored result
+    #[arg(value_name = "RESULT.h5")]
+    result: PathBuf,
+    #[command(flatten)]
+    run: Arguments,
+}
+
+/// Of the run file only `[reslice]` and `[resources]` are used.
+pub fn reslice(ResliceArguments { result, run }: &ResliceArguments) -> Result<()> {
+    let Options { reslice, mut resources, .. } = Options::read(&run.run_file)?;
+    let slicing = reslice
+        .ok_or_else(|| Error::InvalidInput(format!("{}: there is no [reslice] table", run.run_file.display())))?;
+    check_output(&run.output, &[&run.run_file])?;
+    resources.threads = run.threads.or(resources.threads).or(Some(0));
+    let mut finder = Finder::open_result(result, resources)?;
+    finder.reslice(Some(slicing))?;
+    complete(finder, &run.output)
+}
+
+fn complete(mut finder: Finder, output: &Path) -> Result<()> {
     let bar = progress_bar(&mut finder);
     let outcome = finder.step().and_then(|_| finder.detect_joins());
     bar.finish_and_clear();
     outcome?;
     let began = Instant::now();
-    finder.write_result(&arguments.output)?;
-    summarise(&finder, &arguments.output, began.elapsed().as_secs_f64())
+    finder.write_result(output)?;
+    summarise(&finder, output, began.elapsed().as_secs_f64())
 }
 
 /// Refuses, before the work, an output that could not be written or would replace an input.
@@ -79,12 +108,23 @@ fn progress_bar(finder: &mut Finder) -> ProgressBar {
 
 fn summarise(finder: &Finder, output: &Path, writing: f64) -> Result<()> {
     let summary = finder.summary()?;
-    match summary.merger {
-        Some((time, [x, y, z])) => tell(format_args!("merger       t = {time:.6} at ({x:.4}, {y:.4}, {z:.4})")),
+    match summary.merger() {
+        Some(merger) => tell(format_args!("merger       {}", when_and_where(merger))),
         None => tell("merger       none"),
     }
-    let ([earliest, latest], [first, last]) = (summary.times, summary.areas);
-    tell(format_args!("area         {first:.6} at t = {earliest}, {last:.6} at t = {latest}"));
+    let resliced = summary.resliced_events.iter().flatten().map(|event| ("resliced", event));
+    for (label, event) in summary.events.iter().map(|event| ("event", event)).chain(resliced) {
+        let ([pieces, pieces_after], [genus, genus_after]) = (event.components, event.genus);
+        tell(format_args!(
+            "{label:12} components {pieces} to {pieces_after}, genus {genus} to {genus_after}, {}",
+            when_and_where(event)
+        ));
+        tell(format_args!("{:12} {}", "", causes(&event.error)));
+    }
+    for end in 0..2 {
+        let (area, error, time) = (summary.areas[end], summary.area_errors[end], summary.times[end]);
+        tell(format_args!("area         {area:.8} +- {:.1e} at t = {time}; {}", error.total(), causes(&error)));
+    }
     tell(format_args!(
         "generators   {}: {} joined at caustics, {} at crossovers, {} left the data",
         summary.generators, summary.caustics, summary.crossovers, summary.left_data
@@ -92,5 +132,16 @@ fn summarise(finder: &Finder, output: &Path, writing: f64) -> Result<()> {
     let timings = PHASES.map(|(phase, name)| format!("{name} {:.2}", finder.seconds(phase))).join(", ");
     tell(format_args!("seconds      {timings}, writing {writing:.2}"));
     tell(format_args!("result       {}", output.display()));
+    summary.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
     Ok(())
+}
+
+fn when_and_where(event: &Event) -> String {
+    // Adding zero turns a rounded -0 into 0.
+    let [x, y, z] = event.position.map(|coordinate| (coordinate * 1e4).round() / 1e4 + 0.0);
+    format!("t = {:.8} +- {:.1e} at ({x:.4}, {y:.4}, {z:.4})", event.time, event.error.total())
+}
+
+fn causes(error: &ErrorEstimate) -> String {
+    format!("error from the start {:.1e}, mesh {:.1e}, stepper {:.1e}", error.start, error.mesh, error.stepper)
 }

@@ -1,0 +1,130 @@
+//! From recorded paths to joins, the horizon, error estimates and warnings.
+
+use super::{Finder, Phase, Recorded};
+use crate::error::{Error, Result};
+use crate::estimate::{self, Displacements, Errors, warnings};
+use crate::front::Front;
+use crate::horizon::{Horizon, reslice};
+use crate::joins::{self, Join};
+use crate::mesh::stencils::Stencil;
+use crate::options::{Metric, ResliceOptions};
+use crate::spacetime::Span;
+use crate::trace::Journey;
+use std::time::Instant;
+
+/// The horizon in one time coordinate.
+pub(super) struct Measurement {
+    pub joins: Vec<Join>,
+    pub horizon: Horizon,
+    pub errors: Errors,
+}
+
+pub(super) struct Analysis {
+    pub stencils: Vec<Stencil>,
+    pub plain: Measurement,
+    pub resliced: Option<Measurement>,
+    pub warnings: Vec<String>,
+}
+
+impl Finder {
+    /// Finds the caustics and crossovers in all that has been traced so far, and measures the horizon.
+    pub fn detect_joins(&mut self) -> Result<()> {
+        if self.analysis.is_none() {
+            self.analysis = Some(self.analyse()?);
+        }
+        Ok(())
+    }
+
+    /// Chooses a second time coordinate, or none, for the next [`detect_joins`](Self::detect_joins). Nothing is
+    /// traced again.
+    pub fn reslice(&mut self, slicing: Option<ResliceOptions>) -> Result<()> {
+        self.require_between_passes("reslice")?;
+        if let Some(bump) = &slicing {
+            bump.validate()?;
+            self.check_slicing(bump)?;
+        }
+        (self.options.reslice, self.slicing_fault, self.analysis) = (slicing, None, None);
+        Ok(())
+    }
+
+    /// Checks that the slices are spacelike, as far as the metric can be had without the host.
+    pub(super) fn check_slicing(&mut self, bump: &ResliceOptions) -> Result<()> {
+        reslice::check_at_centre(bump)?;
+        let at_hand = self.metric_at_hand && self.source.feed().is_none();
+        let (Some(end), Some(start), true) = (self.options.trace.end_time, self.options.start.time, at_hand) else {
+            return Ok(());
+        };
+        let checked =
+            reslice::check_times(bump, [end + 1e-6 * (start - end), start]).into_iter().try_for_each(|time| match self
+                .source
+                .span_before(time)?
+            {
+                Span::Ready { spacetime, .. } => reslice::check(bump, &*spacetime, time),
+                Span::Waiting { .. } => Ok(()),
+            });
+        self.source.rewind();
+        checked
+    }
+
+    pub(super) fn recorded_for_joins(&self) -> Result<Recorded<'_>> {
+        self.recorded().filter(|_| self.times().len() >= 2).ok_or_else(|| {
+            Error::CallOrder(
+                "joins cannot be detected until step has traced every generator through a recording interval".into(),
+            )
+        })
+    }
+
+    fn analyse(&self) -> Result<Analysis> {
+        let (recorded, began, journeys) = (self.recorded_for_joins()?, Instant::now(), self.all_journeys());
+        let stencils = Stencil::for_mesh(&self.mesh, &self.workers);
+        let front = Front { mesh: &self.mesh, stencils: &stencils, frames: &recorded, workers: &self.workers };
+        self.clock.charge(Phase::Joins, began);
+        let (joins, horizon, rough) = self.measure(front, &journeys)?;
+
+        let (began, mut warnings) = (Instant::now(), Vec::new());
+        let stepper = estimate::stepper_displacement(&journeys, &joins);
+        let mut displacements =
+            Displacements { start: vec![0.0; horizon.times.len()], times: horizon.times.clone(), stepper };
+        // In flat space the start surface is the problem itself, and no guess at a horizon.
+        if let Some(probes) = self.probes.as_ref().filter(|_| !matches!(self.options.metric, Metric::Minkowski {})) {
+            let remaining = probes.remaining(front, &joins);
+            let uncertainty = probes.start_uncertainty(front, &remaining)?;
+            displacements.start = remaining.iter().map(|left| left * uncertainty).collect();
+            warnings.extend(warnings::early_start(&horizon, &remaining));
+            warnings.extend(warnings::coarse_data(&horizon, &probes.cells_in_radius(front, &joins)?));
+        }
+        warnings.extend(warnings::falling_area(&horizon));
+        let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements)?;
+        warnings.extend(warnings::about_mesh(&horizon, &errors, rough));
+        self.clock.charge(Phase::Estimate, began);
+
+        let resliced = self.options.reslice.as_ref().map(|bump| {
+            self.slicing_fault.clone().map_or(Ok(()), Err)?;
+            let paths = reslice::frames(front, &joins, bump, |times| self.new_store(times, 4))?;
+            let front = Front { frames: &Recorded { paths: &paths, first: 0 }, ..front };
+            let (joins, horizon, rough) = self.measure(front, &journeys)?;
+            let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements)?;
+            warnings.extend(
+                warnings::about_mesh(&horizon, &errors, rough).iter().map(|warning| format!("resliced: {warning}")),
+            );
+            Ok(Measurement { joins, horizon, errors })
+        });
+        // A slicing that proves bad only now must not cost the horizon itself.
+        let resliced = resliced.transpose().unwrap_or_else(|error: Error| {
+            warnings.push(format!("there is no resliced horizon: {error}"));
+            None
+        });
+        Ok(Analysis { stencils, plain: Measurement { joins, horizon, errors }, resliced, warnings })
+    }
+
+    /// Also returns the number of joins that are only first order.
+    fn measure(&self, front: Front, journeys: &[Journey]) -> Result<(Vec<Join>, Horizon, usize)> {
+        let began = Instant::now();
+        let (joins, rough) = joins::find(front, journeys, &mut |done| self.clock.report(Phase::Joins, done))?;
+        let began = self.clock.charge(Phase::Joins, began);
+        let horizon = Horizon::measure(front, &joins, &mut |done| self.clock.report(Phase::Measure, done))?;
+        self.clock.charge(Phase::Measure, began);
+        self.clock.report(Phase::Estimate, 0.0);
+        Ok((joins, horizon, rough))
+    }
+}

@@ -1,0 +1,46 @@
+//! Progress reports, and the time spent in each phase.
+
+use std::cell::{Cell, RefCell};
+use std::time::Instant;
+
+/// A part of the work, for progress reports and timings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Building and refining the mesh.
+    Mesh,
+    /// Tracing the generators, and reading the metric for that.
+    Trace,
+    /// Finding where generators joined.
+    Joins,
+    /// Measuring the horizon.
+    Measure,
+    /// Estimating the errors.
+    Estimate,
+}
+
+type Observer = Box<dyn FnMut(Phase, f64) + Send>;
+
+#[derive(Default)]
+pub(super) struct Clock {
+    pub observer: RefCell<Option<Observer>>,
+    seconds: [Cell<f64>; Phase::Estimate as usize + 1],
+}
+
+impl Clock {
+    pub fn report(&self, phase: Phase, done: f64) {
+        if let Some(observer) = &mut *self.observer.borrow_mut() {
+            observer(phase, done);
+        }
+    }
+
+    /// Adds the time since `began` to a phase, and returns the present.
+    pub fn charge(&self, phase: Phase, began: Instant) -> Instant {
+        self.seconds[phase as usize].update(|seconds| seconds + began.elapsed().as_secs_f64());
+        Instant::now()
+    }
+
+    pub fn seconds(&self, phase: Phase) -> f64 {
+        self.seconds[phase as usize].get()
+    }
+}

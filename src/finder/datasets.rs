@@ -1,0 +1,166 @@
+//! The arrays of the result. `docs/results.md` describes each.
+
+use super::analysis::{Analysis, Measurement};
+use super::{Finder, Recorded};
+use crate::error::{Error, Result, invalid};
+use crate::formats::dataset::Dataset;
+use crate::formats::dataset::Element::{Integer, Real};
+use crate::front::window::Window;
+use crate::front::{Frames, Front};
+use crate::horizon::Piece;
+use crate::joins::{Join, Kind};
+use crate::trace::store::Sample;
+use std::cell::RefCell;
+
+impl Finder {
+    /// The arrays of the result file that exist so far: the mesh at once, the paths as far as every generator has
+    /// been traced, and the rest once joins have been detected.
+    pub fn datasets(&self) -> Vec<Dataset<'_>> {
+        let mut datasets = vec![
+            Dataset::table("/mesh/directions", Real, self.mesh.directions(), |direction| *direction),
+            Dataset::table("/mesh/triangles", Integer, self.mesh.triangles(), |corners| corners.map(f64::from)),
+        ];
+        let Some(recorded) = self.recorded() else { return datasets };
+        let journeys = self.all_journeys();
+        let exit_times = journeys.iter().map(|journey| [journey.exit.as_ref().map_or(f64::NAN, |exit| exit.time)]);
+        datasets.extend([
+            Dataset::table("/times", Real, self.times(), |&time| [time]),
+            Dataset::owned("/generators/exit_time", Real, exit_times),
+            Dataset::owned("/generators/steps", Integer, journeys.iter().map(|journey| [journey.steps as f64])),
+            Dataset::owned("/generators/step_error", Real, journeys.iter().map(|journey| [journey.error])),
+            self.path_dataset(recorded, "/generators/position", |sample| sample.position),
+            self.path_dataset(recorded, "/generators/momentum", |sample| sample.momentum),
+            self.path_dataset(recorded, "/generators/density", |sample| [sample.density]),
+        ]);
+        if self.options.trace.log_energy {
+            datasets.push(self.path_dataset(recorded, "/generators/log_energy", |sample| [sample.log_energy]));
+        }
+        if let Some(probes) = &self.probes {
+            let history = |name: &str, rows: &[Vec<f64>]| {
+                let rows = &rows[..self.times().len()];
+                Dataset::block(name, Real, &[rows.len(), rows[0].len()], rows.iter().rev().flatten().copied().collect())
+            };
+            let offset = Dataset::owned("/probes/offset", Real, [[probes.offset]].into_iter());
+            datasets.extend([offset, history("/probes/gap", &probes.gaps), history("/probes/cell", &probes.cells)]);
+        }
+        if let Some(analysis) = &self.analysis {
+            let joins = &analysis.plain.joins;
+            datasets.extend([
+                self.expansion_dataset(recorded, analysis),
+                Dataset::table("/joins/time", Real, joins, |join| [join.time]),
+                Dataset::table("/joins/kind", Integer, joins, |join| [f64::from(join.kind as u8)]),
+                Dataset::table("/joins/position", Real, joins, |join| join.position.into()),
+                Dataset::table("/joins/partner", Real, joins, |join| join.partner.into()),
+            ]);
+            datasets.extend(horizon_datasets("/horizon", &analysis.plain, self.times()));
+            datasets.extend(
+                analysis.resliced.iter().flat_map(|resliced| horizon_datasets("/resliced", resliced, self.times())),
+            );
+        }
+        datasets
+    }
+
+    /// One of the [`datasets`](Self::datasets), by its path in the result file.
+    pub fn dataset(&self, name: &str) -> Result<Dataset<'_>> {
+        let mut datasets = self.datasets();
+        if let Some(index) = datasets.iter().position(|dataset| dataset.name()[1..] == *name.trim_start_matches('/')) {
+            return Ok(datasets.swap_remove(index));
+        }
+        let names = datasets.iter().map(Dataset::name).collect::<Vec<_>>().join(", ");
+        Err(match self.analysis {
+            Some(_) => invalid!("there is no dataset {name:?}; there are {names}"),
+            None => Error::CallOrder(format!(
+                "there is no dataset {name:?} yet; step and detect joins for more than {names}"
+            )),
+        })
+    }
+
+    fn path_dataset<'a, const N: usize>(
+        &self,
+        recorded: Recorded<'a>,
+        name: &str,
+        part: fn(&Sample) -> [f64; N],
+    ) -> Dataset<'a> {
+        let shape = [self.times().len(), self.mesh.len(), N];
+        Dataset::new(name, Real, &shape[..if N == 1 { 2 } else { 3 }], move |records| {
+            let mut values = Vec::with_capacity(records.len() * shape[1] * N);
+            for record in records {
+                recorded.frame(record)?.iter().for_each(|sample| values.extend(part(sample)));
+            }
+            Ok(values)
+        })
+    }
+
+    fn expansion_dataset<'a>(&'a self, recorded: Recorded<'a>, analysis: &'a Analysis) -> Dataset<'a> {
+        let window = RefCell::new(Window::default());
+        Dataset::new("/generators/expansion", Real, &[self.times().len(), self.mesh.len()], move |records| {
+            let front =
+                Front { mesh: &self.mesh, stencils: &analysis.stencils, frames: &recorded, workers: &self.workers };
+            let mut values = Vec::new();
+            for record in records {
+                let (joins, time) = (&analysis.plain.joins, front.times()[record]);
+                values.extend(
+                    front.expansion(&mut window.borrow_mut(), record, |vertex| joins[vertex].on_horizon_at(time))?,
+                );
+            }
+            Ok(values)
+        })
+    }
+}
+
+/// A measurement may lack the first and last of `times`. Those rows hold NaN, or -1 for a count.
+fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]) -> Vec<Dataset<'a>> {
+    let Measurement { joins, horizon, errors } = measurement;
+    let name = |name: &str| format!("{group}/{name}");
+    let records: Vec<Option<usize>> =
+        times.iter().map(|time| horizon.times.binary_search_by(|other| other.total_cmp(time)).ok()).collect();
+    let rows = || records.iter().copied();
+    let count = |which: usize| {
+        rows().map(move |record| {
+            [record.map_or(-1.0, |record| horizon.history.topology_at(horizon.times[record])[which].into())]
+        })
+    };
+    let set = |kind: Kind| {
+        joins
+            .iter()
+            .filter(move |join| join.kind == kind)
+            .map(|Join { time, position, .. }| [*time, position.x, position.y, position.z])
+    };
+    let events = &horizon.history.events;
+    let pieces = |name: &str, width: &[usize], part: fn(&Piece) -> Vec<f64>| {
+        let (count, absent) = (horizon.pieces[0].len(), vec![f64::NAN; width.iter().product()]);
+        let cells = rows().flat_map(|record| (0..count).map(move |piece| horizon.pieces[record?][piece]));
+        Dataset::block(
+            name,
+            Real,
+            &[&[times.len(), count], width].concat(),
+            cells.flat_map(|piece| piece.as_ref().map_or(absent.clone(), part)).collect(),
+        )
+    };
+    vec![
+        Dataset::owned(
+            &name("area"),
+            Real,
+            rows().map(|record| [record.map_or(f64::NAN, |record| horizon.area(record))]),
+        ),
+        Dataset::owned(
+            &name("area_error"),
+            Real,
+            rows().map(|record| record.map_or([f64::NAN; 3], |record| errors.areas[record].into())),
+        ),
+        Dataset::owned(&name("components"), Integer, count(0)),
+        Dataset::owned(&name("genus"), Integer, count(1)),
+        pieces(&name("pieces/area"), &[], |piece| vec![piece.area]),
+        pieces(&name("pieces/irreducible_mass"), &[], |piece| vec![piece.irreducible_mass()]),
+        pieces(&name("pieces/centroid"), &[3], |piece| piece.centroid().as_slice().into()),
+        Dataset::owned(&name("crease_set"), Real, set(Kind::Crossover)),
+        Dataset::owned(&name("caustic_set"), Real, set(Kind::Caustic)),
+        Dataset::table(&name("events/time"), Real, events, |event| [event.time]),
+        Dataset::table(&name("events/error"), Real, &errors.events, |error| [error.total()]),
+        Dataset::table(&name("events/error_parts"), Real, &errors.events, |&error| error.into()),
+        Dataset::table(&name("events/position"), Real, events, |event| event.position.into()),
+        Dataset::table(&name("events/direction"), Real, events, |event| event.direction.into()),
+        Dataset::table(&name("events/components"), Integer, events, |event| [event.after[0].into()]),
+        Dataset::table(&name("events/genus"), Integer, events, |event| [event.after[1].into()]),
+    ]
+}

@@ -1,0 +1,91 @@
+//! Adding generators between passes.
+
+use super::{Finder, Origin, Phase};
+use crate::error::{Error, Result, invalid};
+use crate::front::Front;
+use crate::horizon::events::History;
+use crate::joins;
+use crate::mesh::Mesh;
+use crate::mesh::stencils::Stencil;
+use crate::options::{Criterion, RefineOptions};
+use crate::refine;
+use std::time::Instant;
+
+/// Where to add generators.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Refinement<'a> {
+    /// In every triangle, this many times.
+    Everywhere(u8),
+    /// In these triangles and their descendants, this many times.
+    Triangles(&'a [u32], u8),
+    /// By what the last pass found, once: `rounds` is not used.
+    Adaptive(RefineOptions),
+}
+
+impl Finder {
+    /// Adds generators, and returns how many. The next steps trace only those; a replay host feeds its slices again.
+    pub fn refine(&mut self, refinement: Refinement) -> Result<usize> {
+        self.require_between_passes("refine")?;
+        let (began, count, mut mesh) = (Instant::now(), self.mesh.triangles().len(), self.mesh.clone());
+        match refinement {
+            Refinement::Everywhere(depth) => drop(mesh.refine(&vec![depth; count])?),
+            Refinement::Triangles(triangles, depth) => {
+                let mut iterations = vec![0; count];
+                for &triangle in triangles {
+                    let chosen = iterations.get_mut(triangle as usize);
+                    *chosen.ok_or_else(|| invalid!("there is no triangle {triangle}; the mesh has {count}"))? = depth;
+                }
+                mesh.refine(&iterations)?;
+            }
+            Refinement::Adaptive(options) => self.adapt(&mut mesh, &options)?,
+        }
+        let added = mesh.len() - self.mesh.len();
+        if added > 0 {
+            if self.pending() == 0 {
+                self.source.rewind();
+            }
+            (self.mesh, self.analysis) = (mesh, None);
+            if let Origin::Supplied(seeds) = &mut self.origin {
+                seeds.clear();
+            }
+        }
+        self.clock.charge(Phase::Mesh, began);
+        Ok(added)
+    }
+
+    fn adapt(&self, mesh: &mut Mesh, options: &RefineOptions) -> Result<()> {
+        options.validate()?;
+        if self.pending() > 0 {
+            return Err(Error::CallOrder("adaptive refinement needs a finished pass; step to the end first".into()));
+        }
+        let (recorded, fresh_stencils, fresh_joins) =
+            (self.recorded_for_joins()?, std::cell::OnceCell::new(), std::cell::OnceCell::new());
+        let stencils = match &self.analysis {
+            Some(analysis) => &analysis.stencils,
+            None => fresh_stencils.get_or_init(|| Stencil::for_mesh(&self.mesh, &self.workers)),
+        };
+        let front = Front { mesh: &self.mesh, stencils, frames: &recorded, workers: &self.workers };
+        let joins = match &self.analysis {
+            Some(analysis) => &analysis.plain.joins,
+            None => {
+                let (joins, _) = joins::find(front, &self.journeys, &mut |done| self.clock.report(Phase::Joins, done))?;
+                fresh_joins.get_or_init(|| joins)
+            }
+        };
+        match options.by {
+            Criterion::Joins => {
+                mesh.refine(&refine::by_joins(&self.mesh, joins, options.depth, options.width)).map(drop)
+            }
+            Criterion::Curvature => {
+                mesh.refine(&refine::by_curvature(front, joins, options.depth, options.angle.to_radians())?).map(drop)
+            }
+            Criterion::Stretch => {
+                let merger = History::new(front, joins)?.merger().map(|event| event.time);
+                let time = merger.unwrap_or(refine::last_join(joins).max(front.times()[0]));
+                let count = ((options.growth - 1.0) * self.mesh.len() as f64).round() as usize;
+                mesh.refine_stretched(refine::stretch(front, joins, time, options.width)?, count)
+            }
+        }
+    }
+}

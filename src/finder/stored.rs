@@ -1,0 +1,94 @@
+//! A finder made from a result file.
+
+use super::{Finder, Origin};
+use crate::error::{Error, Result, require};
+use crate::estimate::probes::Probes;
+use crate::formats::result::Reader;
+use crate::mesh::Mesh;
+use crate::options::{Options, ResourceOptions};
+use crate::spacetime::{Source, Span};
+use crate::trace::store::Sample;
+use crate::trace::{Exit, Journey};
+use std::path::Path;
+
+/// Stands in for a metric that can no longer be opened.
+struct Lost(Error);
+
+impl Source for Lost {
+    fn span_before(&mut self, _time: f64) -> Result<Span> {
+        Err(self.0.clone().within("the stored run's metric is needed"))
+    }
+}
+
+impl Finder {
+    /// The finder that wrote a result, as it was after its last step. It can [`reslice`](Self::reslice) and detect
+    /// joins with no metric, and [`refine`](Self::refine) if the metric is still where it was.
+    pub fn open_result(path: impl AsRef<Path>, resources: ResourceOptions) -> Result<Self> {
+        Self::read(path.as_ref(), resources).map_err(|error| error.within(path.as_ref().display()))
+    }
+
+    fn read(path: &Path, resources: ResourceOptions) -> Result<Self> {
+        let file = Reader::open(path)?;
+        let mut options = Options { resources, ..Options::parse(&file.text("run_file")?)? };
+        options.validate()?;
+        let triangles = file
+            .table::<3>("/mesh/triangles", None)?
+            .into_iter()
+            .map(|corners| corners.map(|corner| corner as u32))
+            .collect();
+        let mesh = Mesh::from_triangles(file.table("/mesh/directions", None)?, triangles, options.mesh.angles)?;
+        let (times, count) = (file.table::<1>("/times", None)?.into_flattened(), mesh.len());
+        require!(times.len() >= 2 && times.is_sorted_by(|a, b| a < b), "/times must ascend");
+        let (source, metric) = match super::sources::open(&mut options) {
+            Ok(source) => (source, true),
+            Err(error) => (Box::new(Lost(error)) as Box<dyn Source>, false),
+        };
+        let mut finder = Self::assemble(options, source, mesh)?;
+        (finder.metric_at_hand, finder.rounds_done) = (metric, u32::MAX);
+        finder.origin = match super::start::start_surface(&mut finder.options.start.clone(), [None; 2]) {
+            Ok(Some(surface)) => Origin::Surface(surface),
+            _ => Origin::Supplied(Vec::new()),
+        };
+        let mut paths = finder.new_store(times.clone(), 2);
+        for record in (0..times.len()).rev() {
+            let [positions, momenta] =
+                ["/generators/position", "/generators/momentum"].map(|name| file.row(name, record, 3 * count));
+            let (positions, momenta, densities) =
+                (positions?, momenta?, file.row("/generators/density", record, count)?);
+            let energies = if finder.options.trace.log_energy {
+                file.row("/generators/log_energy", record, count)?
+            } else {
+                vec![f64::NAN; count]
+            };
+            let sample = |i: usize| Sample {
+                position: positions.as_chunks().0[i],
+                momentum: momenta.as_chunks().0[i],
+                density: densities[i],
+                log_energy: energies[i],
+            };
+            paths.append(record, (0..count).map(sample).collect())?;
+        }
+        let [exits, steps, errors] = ["exit_time", "steps", "step_error"]
+            .map(|name| file.table::<1>(&format!("/generators/{name}"), Some(count)));
+        let journey = |(([time], [steps]), [error]): (([f64; 1], [f64; 1]), [f64; 1])| Journey {
+            steps: steps as u64,
+            error,
+            exit: time.is_finite().then(|| Exit {
+                time,
+                position: [f64::NAN; 3],
+                reason: "the stored path ends".into(),
+            }),
+        };
+        finder.journeys = exits?.into_iter().zip(steps?).zip(errors?).map(journey).collect();
+        let hosts = Probes::hosts(2 + 10 * 3_usize.pow(finder.options.mesh.level));
+        let history =
+            |name: &str| (0..times.len()).rev().map(|record| file.row(name, record, hosts)).collect::<Result<Vec<_>>>();
+        finder.probes = Some(Probes {
+            offset: file.row("/probes/offset", 0, 1)?[0],
+            gaps: history("/probes/gap")?,
+            cells: history("/probes/cell")?,
+        });
+        finder.paths = Some(paths);
+        Ok(finder)
+    }
+}

@@ -1,0 +1,166 @@
+//! The same generators in a second time coordinate `t' = t + G(t, x)`.
+//!
+//! The horizon is a surface in spacetime, so only its slices change. The resliced frames have the form of recorded
+//! ones, and are measured in the same way.
+
+use crate::error::{Result, require};
+use crate::front::Front;
+use crate::front::window::{Window, interval_of};
+use crate::joins::Join;
+use crate::numerics::{Vector, place, tangent_frame};
+use crate::options::ResliceOptions;
+use crate::spacetime::Spacetime;
+use crate::start::pointwise::respond;
+use crate::trace::store::{Paths, Sample};
+
+/// `G` and its derivatives at one event.
+struct Delay {
+    value: f64,
+    rate: f64,
+    gradient: Vector,
+}
+
+impl Delay {
+    fn new(bump: &ResliceOptions, time: f64, position: &Vector) -> Self {
+        let (axis, offset) = (Vector::from(bump.axis).normalize(), position - Vector::from(bump.center));
+        let (along, late) = (axis * axis.dot(&offset), (time - bump.time) / bump.sigma_time.powi(2));
+        let pull = along / bump.sigma_along.powi(2) + (offset - along) / bump.sigma_across.powi(2);
+        let value = bump.amplitude * (-0.5 * (late * (time - bump.time) + pull.dot(&offset))).exp();
+        Self { value, rate: -late * value, gradient: -pull * value }
+    }
+
+    /// `-dG/dt` along a ray. The new slices are spacelike where this is below 1 for every ray.
+    fn steepness(&self, velocity: &Vector) -> f64 {
+        -self.rate - self.gradient.dot(velocity)
+    }
+}
+
+fn require_spacelike(steepness: f64, time: f64, position: Vector) -> Result<()> {
+    require!(
+        steepness < 1.0,
+        "[reslice] gives slices that are not spacelike: at t = {time:.4}, x = {}, G falls along a light ray at the rate \
+         {steepness:.3}, which must be below 1; lower the amplitude or widen the sigmas",
+        place(&position.into())
+    );
+    Ok(())
+}
+
+/// The part of the check that needs no metric: at the centre, `t'` must grow with `t`.
+pub(crate) fn check_at_centre(bump: &ResliceOptions) -> Result<()> {
+    let time = bump.time + bump.sigma_time.copysign(bump.amplitude);
+    require_spacelike(Delay::new(bump, time, &bump.center.into()).steepness(&Vector::zeros()), time, bump.center.into())
+}
+
+/// The times at which [`check`] is worth calling, latest first.
+pub(crate) fn check_times(bump: &ResliceOptions, [end, start]: [f64; 2]) -> Vec<f64> {
+    let mut times: Vec<f64> =
+        (-10..=10).rev().map(|step| (bump.time + 0.2 * f64::from(step) * bump.sigma_time).clamp(end, start)).collect();
+    times.dedup();
+    times
+}
+
+/// Checks that the new slices are spacelike at `time`, on a grid over the bump, wherever there is a metric.
+pub(crate) fn check(bump: &ResliceOptions, spacetime: &dyn Spacetime, time: f64) -> Result<()> {
+    let axis = Vector::from(bump.axis).normalize();
+    let [first, second] = tangent_frame(&axis).map(|across| across * bump.sigma_across);
+    let mut rays = Vec::new();
+    for (along, across) in
+        (-8..=8).flat_map(|along| (0..=8).map(move |across| (0.25 * f64::from(along), 0.25 * f64::from(across))))
+    {
+        for (sin, cos) in (0..12).map(|turn| (30.0 * f64::from(turn)).to_radians().sin_cos()) {
+            let position =
+                Vector::from(bump.center) + axis * (along * bump.sigma_along) + (first * cos + second * sin) * across;
+            // G falls fastest along the ray whose momentum is against its gradient.
+            rays.push([position, (-Delay::new(bump, time, &position).gradient).try_normalize(0.0).unwrap_or(axis)]);
+        }
+    }
+    let steepness = |(ray, response): (&[Vector; 2], crate::start::pointwise::Response)| {
+        (Delay::new(bump, time, &ray[0]).steepness(&response.velocity), ray[0])
+    };
+    let points = rays.iter().zip(respond(spacetime, time, &rays)?).map(steepness).filter(|point| point.0.is_finite());
+    points
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map_or(Ok(()), |(steepness, position)| require_spacelike(steepness, time, position))
+}
+
+/// The generators at `t' =` each recording time, in a store made by `new_store`. Times at either end for which the
+/// horizon was not recorded far enough are left out.
+pub(crate) fn frames(
+    front: Front,
+    joins: &[Join],
+    bump: &ResliceOptions,
+    new_store: impl Fn(Vec<f64>) -> Paths,
+) -> Result<Paths> {
+    let (times, last) = (front.times(), front.times().len() - 1);
+    // The polynomials in time are trusted for one interval past each end.
+    let limits = [2.0 * times[0] - times[1], 2.0 * times[last] - times[last - 1]];
+    let matters = |join: &Join| join.on_horizon_at(2.0 * times[1] - times[0] + bump.amplitude.abs());
+    let [first_frame, last_frame] = [front.frames.frame(0)?, front.frames.frame(last)?];
+    let delay = |time: f64, sample: &Sample| Delay::new(bump, time, &sample.place()).value;
+    let lag = first_frame
+        .iter()
+        .zip(joins)
+        .filter(|(_, join)| matters(join))
+        .map(|(sample, _)| delay(times[0], sample))
+        .fold(0.0, f64::max);
+    let lead = last_frame.iter().map(|sample| delay(times[last], sample)).fold(0.0, f64::min);
+    let covered =
+        |time: &f64| 0.5 * (limits[0] + times[0]) + lag <= *time && *time <= 0.5 * (limits[1] + times[last]) + lead;
+    let mut paths = new_store(times.iter().copied().filter(covered).collect());
+    require!(
+        paths.times().len() >= 2,
+        "[reslice] has the amplitude {}, which is too large for a run this short",
+        bump.amplitude
+    );
+
+    let mut window = Window::default();
+    for record in (0..paths.times().len()).rev() {
+        let (target, mut samples) = (paths.times()[record], vec![Sample::ABSENT; joins.len()]);
+        for interval in
+            interval_of(times, target - bump.amplitude.max(0.0))..=interval_of(times, target - bump.amplitude.min(0.0))
+        {
+            window.move_to(front.frames, interval)?;
+            let found = front.workers.map(joins.len(), |vertex| {
+                let [early, late] =
+                    [0, 1].map(|end| window.span()[end] + delay(window.span()[end], &window.ends()[end][vertex]));
+                let here = (early <= target || interval == 0) && (target < late || interval == last - 1);
+                let guess =
+                    window.span()[0] + (window.span()[1] - window.span()[0]) * (target - early) / (late - early);
+                (here && (limits[0]..=limits[1]).contains(&guess))
+                    .then(|| transform(&window, bump, vertex, target, guess))
+                    .transpose()
+            });
+            for (sample, found) in samples.iter_mut().zip(found) {
+                *sample = found?.unwrap_or(*sample);
+            }
+        }
+        paths.append(record, samples)?;
+    }
+    Ok(paths)
+}
+
+/// One generator at `t' = target`. With `p = -omega dt + Pi_i dx^i`, its momentum on the new slice is
+/// `Pi_i + omega G_,i / (1 + G_,t)`. The density takes the factor that leaves the area element as it was.
+fn transform(window: &Window, bump: &ResliceOptions, vertex: usize, target: f64, mut time: f64) -> Result<Sample> {
+    let mut steps = 0;
+    loop {
+        let (sample, velocity) = window.generator(vertex, time);
+        if !sample.is_present() {
+            return Ok(sample);
+        }
+        let delay = Delay::new(bump, time, &sample.place());
+        require_spacelike(delay.steepness(&velocity), time, sample.place())?;
+        let (pace, miss) = (1.0 - delay.steepness(&velocity), time + delay.value - target);
+        steps += 1;
+        if miss.abs() < 1e-13 * (1.0 + target.abs()) || steps == 30 {
+            let momentum = Vector::from(sample.momentum);
+            let momentum = momentum + delay.gradient * (momentum.dot(&velocity) / (1.0 + delay.rate));
+            return Ok(Sample {
+                momentum: momentum.into(),
+                density: sample.density * pace / (1.0 + delay.rate),
+                ..sample
+            });
+        }
+        time -= miss / pace;
+    }
+}

@@ -1,0 +1,128 @@
+//! From the sweep's first-order hits to joins on the smooth front.
+//!
+//! A generator that meets any other part of the front has joined by then, so its join is the latest of its caustic
+//! and all its crossings. Each hit is a guess for one crossing, and each crossing a guess for its neighbours'.
+
+use super::crossing::{self, Crossing};
+use super::sweep::Sighting;
+use super::{Join, Kind, caustic};
+use crate::error::Result;
+use crate::front::Front;
+use crate::front::window::{Window, interval_of};
+use crate::mesh::Mesh;
+use crate::numerics::Vector;
+use std::collections::BTreeMap;
+
+/// How often a guess may move to another interval.
+const MOVES: u8 = 12;
+/// How far guesses spread from neighbour to neighbour, at most.
+const ROUNDS: usize = 64;
+
+#[derive(Clone, Copy)]
+struct Guess {
+    vertex: usize,
+    time: f64,
+    partner: Vector,
+    moves: u8,
+    /// Whether it comes from the sweep, which saw the generator pass through a triangle.
+    seen: bool,
+}
+
+/// The joins, and how many of them stay at first order because no crossing was found near their hit.
+pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>, usize)> {
+    let (mesh, times) = (front.mesh, front.times());
+    let mut joins = caustics(front, sightings)?;
+    let mut unconfirmed = Vec::new();
+    let hit = |(vertex, sighting): (usize, &Sighting)| {
+        sighting.hit.map(|hit| Guess { vertex, time: hit.time, partner: hit.partner, moves: 0, seen: true })
+    };
+    let mut guesses: Vec<Guess> = sightings.iter().enumerate().filter_map(hit).collect();
+    let mut window = Window::default();
+    for _ in 0..ROUNDS {
+        let mut changed = Vec::new();
+        for (record, batch) in by_interval(times, std::mem::take(&mut guesses), |guess| guess.time) {
+            window.move_to(front.frames, record)?;
+            let on_horizon = |vertex: usize| sightings[vertex].on_horizon_at(times[record + 1]);
+            let crossings = front.workers.map(batch.len(), |i| {
+                crossing::solve(mesh, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
+            });
+            for (guess, crossing) in batch.into_iter().zip(crossings) {
+                let best = &mut joins[guess.vertex];
+                match crossing {
+                    Crossing::Found(join) if join.time >= times[0] && best.on_horizon_at(join.time - join.error) => {
+                        *best = join;
+                        changed.push(guess.vertex);
+                    }
+                    Crossing::Found(_) | Crossing::AtCaustic => {}
+                    Crossing::Elsewhere(time, _) if time < times[0] && record == 0 => {}
+                    Crossing::Elsewhere(time, partner) if guess.moves < MOVES && interval_of(times, time) != record => {
+                        guesses.push(Guess { time, partner, moves: guess.moves + 1, ..guess });
+                    }
+                    Crossing::Elsewhere(..) | Crossing::Failed => {
+                        unconfirmed.extend(guess.seen.then_some(guess.vertex))
+                    }
+                }
+            }
+        }
+        guesses.extend(spread(mesh, &joins, &changed, times[0]));
+        if guesses.is_empty() {
+            break;
+        }
+    }
+    let mut rough = 0;
+    for vertex in unconfirmed {
+        if let Some(hit) = sightings[vertex].hit.filter(|hit| joins[vertex].on_horizon_at(hit.time - hit.error)) {
+            joins[vertex] = hit;
+            rough += 1;
+        }
+    }
+    Ok((joins, rough))
+}
+
+/// Groups items by the interval of their time, latest first, so that a window slides through them.
+fn by_interval<T>(times: &[f64], items: Vec<T>, time: impl Fn(&T) -> f64) -> Vec<(usize, Vec<T>)> {
+    let mut groups: BTreeMap<usize, Vec<T>> = BTreeMap::new();
+    items.into_iter().for_each(|item| groups.entry(interval_of(times, time(&item))).or_default().push(item));
+    groups.into_iter().rev().collect()
+}
+
+/// Each generator's caustic, sharpened unless a hit came well before it.
+fn caustics(front: Front, sightings: &[Sighting]) -> Result<Vec<Join>> {
+    let mut joins: Vec<Join> = sightings.iter().map(|sighting| sighting.caustic.unwrap_or(Join::NONE)).collect();
+    let candidate = |vertex: &usize| {
+        sightings[*vertex]
+            .caustic
+            .is_some_and(|caustic| sightings[*vertex].hit.is_none_or(|hit| hit.time - hit.error < caustic.time))
+    };
+    let mut window = Window::default();
+    for (record, batch) in
+        by_interval(front.times(), (0..joins.len()).filter(candidate).collect(), |&vertex| joins[vertex].time)
+    {
+        window.move_to(front.frames, record)?;
+        let sharpened = front.workers.map(batch.len(), |i| caustic::sharpen(front, &window, batch[i], joins[batch[i]]));
+        batch.into_iter().zip(sharpened).for_each(|(vertex, join)| joins[vertex] = join);
+    }
+    Ok(joins)
+}
+
+/// Guesses for the neighbours of `changed` crossovers, where the same sheet might beat what they have.
+fn spread(mesh: &Mesh, joins: &[Join], changed: &[usize], earliest: f64) -> Vec<Guess> {
+    let mut guesses: Vec<Guess> = Vec::new();
+    for &source in changed {
+        let Join { time, partner, gradient, .. } = joins[source];
+        let same_sheet = |other: &Vector| (other - partner).norm() < 3.0 * mesh.cell_size(source);
+        for vertex in mesh.neighbours(source) {
+            let (offset, known) = (mesh.direction(vertex) - mesh.direction(source), &joins[vertex]);
+            let (time, doubt) = (time + gradient.dot(&offset), 0.5 * gradient.norm() * offset.norm());
+            let promising = time + doubt > earliest && known.on_horizon_at(time + doubt);
+            // On one sheet the change in time follows from the mean of the two gradients.
+            let explained = (time + 0.5 * (known.gradient - gradient).dot(&offset) - known.time).abs() < 0.05 * doubt;
+            if promising && !(known.kind == Kind::Crossover && (same_sheet(&known.partner) || explained)) {
+                guesses.push(Guess { vertex, time: time.max(earliest), partner, moves: 0, seen: false });
+            }
+        }
+    }
+    guesses.sort_by_key(|guess| guess.vertex);
+    guesses.dedup_by(|a, b| a.vertex == b.vertex && (a.partner - b.partner).norm() < 3.0 * mesh.cell_size(a.vertex));
+    guesses
+}

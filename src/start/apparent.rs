@@ -1,0 +1,198 @@
+//! The apparent horizon on the start slice, for a run that gives no start surface.
+//!
+//! The expansion of a surface's outgoing rays is found from the rays' own equations, by differences. The time
+//! derivative of the metric then stands in for `K_ij`. A spectral flow (after Gundlach's fast flow) drives it to zero.
+
+use super::harmonics::{self, Harmonics};
+use super::pointwise::respond;
+use super::{Shape, Surface};
+use crate::error::{Error, Result};
+use crate::mesh::{Angles, Mesh};
+use crate::numerics::{Vector, place, tangent_frame};
+use crate::spacetime::Spacetime;
+use nalgebra::{DMatrix, DVector};
+use std::f64::consts::PI;
+
+/// The degrees of the flow's stages, and the step at which each stops, as a part of the radius.
+const STAGES: [(usize, f64); 2] = [(4, 1e-3), (14, 1e-9)];
+const ITERATIONS: usize = 150;
+/// A flow that stalls with steps below this part of the radius has found the horizon, to the noise of the data.
+const ACCEPTED: f64 = 1e-4;
+/// The step of the differences, in radians and in radii.
+const NUDGE: f64 = 1e-4;
+/// Trial spheres have the radii 2^(k / 4) for these k.
+const TRIAL_RADII: std::ops::Range<i32> = -48..56;
+
+/// One instant of a spacetime that reaches `depth` before it.
+#[derive(Clone, Copy)]
+pub(crate) struct StartSlice<'a> {
+    pub spacetime: &'a dyn Spacetime,
+    pub time: f64,
+    pub depth: f64,
+}
+
+/// Searches about `center` or, if none is given or it has no horizon, about the place where space is most stretched.
+pub(crate) fn find(slice: StartSlice, center: Option<Vector>) -> Result<(Vector, Harmonics)> {
+    let peak = if center.is_none() { densest_point(slice)? } else { None };
+    let centers: Vec<Vector> = peak.into_iter().chain([center.unwrap_or_default()]).collect();
+    for &center in &centers {
+        if let Some(found) = search(slice, center)? {
+            return Ok(found);
+        }
+    }
+    Err(Error::InvalidInput(format!(
+        "no apparent horizon was found at t = {} about {}: start later, or give start.center, or give a start surface",
+        slice.time,
+        place(&centers[0].into())
+    )))
+}
+
+fn search(slice: StartSlice, mut center: Vector) -> Result<Option<(Vector, Harmonics)>> {
+    let Some(radius) = first_radius(slice, center)? else { return Ok(None) };
+    let mut series = Harmonics::from_terms(&[(0, 0, radius * (4.0 * PI).sqrt())]);
+    let mut last_step = f64::INFINITY;
+    for (degree, goal) in STAGES {
+        series.degree = degree;
+        series.coefficients.resize((degree + 1).pow(2), 0.0);
+        let grid = Collocation::new(degree)?;
+        let (mut change, mut shift) = (DVector::zeros(series.coefficients.len()), Vector::zeros());
+        for _ in 0..ITERATIONS {
+            let size = series.coefficients[0] / (4.0 * PI).sqrt();
+            let misfits =
+                misfits(slice, &Surface { center, shape: Shape::Harmonics(series.clone()) }, &grid.directions, size)?;
+            if misfits.iter().all(|misfit| misfit.is_finite()) {
+                change = -(&grid.analysis * DVector::from(misfits));
+                change
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(index, term)| *term /= (index.isqrt() * (index.isqrt() + 1)) as f64 + 1.5);
+                last_step = change.norm() / series.coefficients[0];
+                change /= (10.0 * last_step).max(1.0);
+                // The dipole moves the centre, so that the series converges quickly.
+                shift = Vector::new(change[3], change[1], change[2]) * (0.75 / PI).sqrt();
+                change.rows_mut(1, 3).fill(0.0);
+                if last_step < goal {
+                    break;
+                }
+            } else {
+                // Part of the surface has left the data: take back half of the last step.
+                (change, shift, last_step) = (change * 0.5, shift * 0.5, f64::INFINITY);
+            }
+            let sign = if last_step.is_finite() { 1.0 } else { -1.0 };
+            series.coefficients.iter_mut().zip(&change).for_each(|(coefficient, term)| *coefficient += sign * term);
+            center += shift * sign;
+        }
+    }
+    Ok((last_step < ACCEPTED).then_some((center, series)))
+}
+
+/// The outermost sphere that is just outside a trapped one or, if none is, the one that is nearest to being trapped.
+fn first_radius(slice: StartSlice, center: Vector) -> Result<Option<f64>> {
+    let directions = Collocation::new(2)?.directions;
+    let mut spheres = Vec::new();
+    for radius in TRIAL_RADII.map(|step| 2.0_f64.powf(f64::from(step) / 4.0)) {
+        let sphere = Surface { center, shape: Shape::Ellipsoid { semi_axes: Vector::repeat(radius) } };
+        spheres.push((
+            radius,
+            misfits(slice, &sphere, &directions, radius)?.iter().sum::<f64>() / (radius * directions.len() as f64),
+        ));
+    }
+    let crossing = spheres.windows(2).rfind(|pair| pair[0].1 < 0.0 && pair[1].1 > 0.0).map(|pair| pair[1].0);
+    Ok(crossing.or(spheres
+        .iter()
+        .filter(|sphere| sphere.1 > 0.0)
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|sphere| sphere.0)))
+}
+
+/// The expansion along each direction, scaled to a length: its part that depends on the surface's bending is then
+/// minus the Laplacian of the radius on the unit sphere. NaN where the surface is outside the data or inside out.
+fn misfits(slice: StartSlice, surface: &Surface, directions: &[Vector], size: f64) -> Result<Vec<f64>> {
+    let ray = |direction: Vector| match surface.seed(&direction.normalize()) {
+        Ok(seed) => [seed.position.into(), Vector::from(seed.normal).normalize()],
+        Err(_) => [Vector::repeat(f64::NAN); 2],
+    };
+    // For each direction: its ray, the four beside it, and itself with the normal tipped two ways.
+    let cluster = |direction: &Vector| {
+        let ([position, normal], [u, v]) = (ray(*direction), tangent_frame(direction).map(|axis| axis * NUDGE));
+        let [first, second] = tangent_frame(&normal).map(|axis| [position, (normal + axis * NUDGE).normalize()]);
+        [
+            [position, normal],
+            ray(direction + u),
+            ray(direction - u),
+            ray(direction + v),
+            ray(direction - v),
+            first,
+            second,
+        ]
+    };
+    let clusters: Vec<[[Vector; 2]; 7]> = directions.iter().map(cluster).collect();
+    let responses = respond(slice.spacetime, slice.time, clusters.as_flattened())?;
+    let tick = (NUDGE * size).min(0.25 * slice.depth);
+    let earlier = |ticks: f64| {
+        let moved = |(rays, now): (&[[Vector; 2]; 7], &[super::pointwise::Response])| {
+            [rays[0][0] - now[0].velocity * (ticks * tick), (rays[0][1] - now[0].turning * (ticks * tick)).normalize()]
+        };
+        respond(
+            slice.spacetime,
+            slice.time - ticks * tick,
+            &clusters.iter().zip(responses.chunks(7)).map(moved).collect::<Vec<_>>(),
+        )
+    };
+    let (once, twice) = (earlier(1.0)?, earlier(2.0)?);
+    let misfit = |(index, (rays, now)): (usize, (&[[Vector; 2]; 7], &[super::pointwise::Response]))| {
+        let [a, b] = [1, 3].map(|i| rays[i][0] - rays[i + 1][0]);
+        let [a_rate, b_rate] = [1, 3].map(|i| now[i].velocity - now[i + 1].velocity);
+        let spreading = (a_rate.cross(&b) + a.cross(&b_rate)).dot(&a.cross(&b)) / a.cross(&b).norm_squared();
+        let swelling = (1.5 * now[0].area_factor - 2.0 * once[index].area_factor + 0.5 * twice[index].area_factor)
+            / (tick * now[0].area_factor);
+        let stiffness: f64 =
+            [5, 6].iter().map(|&i| (now[i].velocity - now[0].velocity).dot(&(rays[i][1] - rays[0][1]))).sum();
+        (spreading + swelling) * (rays[0][0] - surface.center).norm_squared() * 2.0 * NUDGE * NUDGE / stiffness
+    };
+    Ok(clusters.iter().zip(responses.chunks(7)).enumerate().map(misfit).collect())
+}
+
+/// Points on the sphere, and the least-squares map from values there to harmonic coefficients.
+struct Collocation {
+    directions: Vec<Vector>,
+    analysis: DMatrix<f64>,
+}
+
+impl Collocation {
+    fn new(degree: usize) -> Result<Self> {
+        let terms = (degree + 1).pow(2);
+        let level = (1..).find(|&level| 10 * 3_usize.pow(level) >= 3 * terms).unwrap_or(0);
+        let directions: Vec<Vector> =
+            Mesh::uniform(level, Angles::Spherical)?.directions().iter().map(|&direction| direction.into()).collect();
+        let mut basis = DMatrix::zeros(terms, directions.len());
+        for (point, direction) in directions.iter().enumerate() {
+            harmonics::for_each(degree, direction, |term, value, _| basis[(term, point)] = value);
+        }
+        let normal_equations =
+            (&basis * basis.transpose()).cholesky().expect("the points are even, and thrice the terms");
+        Ok(Self { directions, analysis: normal_equations.solve(&basis) })
+    }
+}
+
+/// Where `det gamma` peaks, which is at a puncture, a singularity or the edge of an excised region.
+fn densest_point(slice: StartSlice) -> Result<Option<Vector>> {
+    let directions = Mesh::uniform(4, Angles::Spherical)?;
+    let mut best: Option<(Vector, f64)> = None;
+    // Shells of every size are dense near their centre, so each round closes in on the last one's peak.
+    for _ in 0..4 {
+        let center = best.map_or(Vector::zeros(), |best| best.0);
+        let radii = TRIAL_RADII.map(|step| 2.0_f64.powf(f64::from(step) / 4.0));
+        let rays: Vec<[Vector; 2]> = radii
+            .flat_map(|radius| {
+                directions.directions().iter().map(move |&n| [center + Vector::from(n) * radius, n.into()])
+            })
+            .collect();
+        let found = rays
+            .iter()
+            .zip(respond(slice.spacetime, slice.time, &rays)?)
+            .map(|(ray, response)| (ray[0], response.density));
+        best = found.filter(|point| point.1.is_finite()).chain(best).max_by(|a, b| a.1.total_cmp(&b.1));
+    }
+    Ok(best.map(|best| best.0))
+}
