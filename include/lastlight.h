@@ -28,6 +28,21 @@
 #define LASTLIGHT_REFINE_TRIANGLES 1
 
 /**
+ * `lastlight_refinement.mode`: around the generators that joined last in the finished pass.
+ */
+#define LASTLIGHT_REFINE_JOINS 2
+
+/**
+ * `lastlight_refinement.mode`: where the horizon of the finished pass bends sharply for the mesh.
+ */
+#define LASTLIGHT_REFINE_CURVATURE 3
+
+/**
+ * `lastlight_refinement.mode`: so that generators are evenly spaced at the merger of the finished pass.
+ */
+#define LASTLIGHT_REFINE_STRETCH 4
+
+/**
  * What every call returns. After any failure `lastlight_last_error` names the cause.
  */
 typedef enum lastlight_status {
@@ -276,6 +291,18 @@ typedef struct lastlight_refinement {
    * How many of them.
    */
   size_t triangle_count;
+  /**
+   * `refine.width`; NaN for its default.
+   */
+  double width;
+  /**
+   * `refine.angle`; NaN for its default.
+   */
+  double angle;
+  /**
+   * `refine.growth`; NaN for its default.
+   */
+  double growth;
 } lastlight_refinement;
 
 /**
@@ -314,6 +341,14 @@ typedef struct lastlight_summary {
    * Where they did.
    */
   double merger_position[3];
+  /**
+   * The estimated error of `merger_time`.
+   */
+  double merger_time_error;
+  /**
+   * The number of reasons to doubt the result. The text "warnings" has them, one on each line.
+   */
+  size_t warnings;
 } lastlight_summary;
 
 #ifdef __cplusplus
