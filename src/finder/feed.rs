@@ -2,9 +2,9 @@
 
 use super::Finder;
 use crate::error::{Error, Result, require};
-use crate::spacetime::sliced::Slices;
 pub use crate::spacetime::sliced::cartesian::Grid;
 use crate::spacetime::sliced::cartesian::{Layout, Patch};
+use crate::spacetime::sliced::{Slice, Slices};
 
 /// A box of metric data.
 #[derive(Clone, Copy)]
@@ -27,11 +27,11 @@ impl Finder {
         let slices = self.fed_slices()?;
         let copy = |(index, patch): (usize, &CartesianPatch)| {
             (Layout::new(patch.grid, slices.symmetry())
-                .and_then(|layout| Patch::copied(patch.level, layout, patch.fields)))
+                .and_then(|layout| Patch::copied(patch.level, layout, patch.fields, &slices.settings.cache)))
             .map_err(|error| error.within(format!("patch {index} of the slice at t = {time}")))
         };
         let patches = patches.iter().enumerate().map(copy).collect::<Result<_>>()?;
-        slices.push(time, patches, start_time)
+        slices.push(Slice::new(time, patches), start_time)
     }
 
     /// Says that no earlier slice will come, so that the last steps use the slices at hand.

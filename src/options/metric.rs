@@ -36,7 +36,7 @@ impl Default for Metric {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ReplayMetric {
-    /// Any of the words `axial`, `reflect-x`, `reflect-y` and `reflect-z`.
+    /// Any of the words `axial`, `reflect-x`, `reflect-y`, `reflect-z`, `half-turn` and `quarter-turn`.
     pub symmetry: String,
 }
 
@@ -47,6 +47,24 @@ pub struct ReplayMetric {
 pub struct FileMetric {
     /// A file, a folder or a glob. In a run file it is relative to that file.
     pub path: PathBuf,
+    /// The symmetry of the data, in the words of [`ReplayMetric::symmetry`], where the files do not state it.
+    pub symmetry: Option<String>,
+    /// The longest time between slices that may be traced across. By default a gap is told from its neighbours.
+    pub max_gap: Option<f64>,
+    /// For spectral patches.
+    pub order: Order,
+}
+
+/// The order in which a spectral patch is interpolated. The two agree to rounding.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Order {
+    /// In time, once for many generators, and then in space.
+    #[default]
+    TimeFirst,
+    /// In space on each slice, and then in time. It is several times slower.
+    SpaceFirst,
 }
 
 /// Kerr in Cartesian Kerr-Schild coordinates.

@@ -1,7 +1,7 @@
 //! The geodesic equation, from the 3+1 fields and their spatial derivatives.
 
 use super::{DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RateBlock};
-use crate::numerics::simd::{Lanes, Row, Triple};
+use crate::numerics::simd::{BLOCK, Lanes, Row, Triple};
 use pulp::Simd;
 
 /// The fields at a point: the lapse, the shift, and the inverse spatial metric as xx xy xz yy yz zz.
@@ -47,6 +47,28 @@ impl<S: Simd> Motion<S> {
         growth.store(&mut rates[LOG_MOMENTUM], lane);
         self.norm_squared.store(&mut rates[NORM_SQUARED], lane);
         self.inverse_determinant.store(&mut rates[INVERSE_DETERMINANT], lane);
+    }
+}
+
+/// Writes every row of the rates but the step floor.
+pub(crate) struct Geodesics<'a> {
+    pub metric: &'a [MetricBlock],
+    pub directions: &'a [[Row; 3]],
+    pub rates: &'a mut [RateBlock],
+}
+
+impl pulp::WithSimd for Geodesics<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for ((metric, directions), rates) in self.metric.iter().zip(self.directions).zip(self.rates) {
+            for part in 0..BLOCK / Lanes::<S>::COUNT {
+                let lane = part * Lanes::<S>::COUNT;
+                let direction = Triple::load(simd, directions, lane);
+                Motion::from_metric(simd, metric, lane, direction).store(direction, rates, lane);
+            }
+        }
     }
 }
 

@@ -38,8 +38,13 @@ pub(crate) trait Spacetime: Send + Sync {
     fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()>;
 
     /// Says which data are missing at a point where the rates were NaN.
-    fn missing_at(&self, _position: [f64; 3]) -> String {
+    fn missing_at(&self, _time: f64, _position: [f64; 3]) -> String {
         "the metric is singular there".into()
+    }
+
+    /// Whether `rates` may be called only on the thread that asked for the span.
+    fn is_bound_to_thread(&self) -> bool {
+        false
     }
 }
 
@@ -52,7 +57,7 @@ pub(crate) enum Span {
 }
 
 /// Where the metric comes from. A pass asks for spans latest first.
-pub(crate) trait Source: Send {
+pub(crate) trait Source: Send + std::any::Any {
     /// The earliest and the latest time of the data, where they are known.
     fn extent(&self) -> [Option<f64>; 2] {
         [None, None]
@@ -64,8 +69,13 @@ pub(crate) trait Source: Send {
     /// Gets ready for another pass from the start time.
     fn rewind(&mut self) {}
 
-    /// Where the host's slices go, if this source takes any.
+    /// Where the host's slices go, if the host replays them in every pass.
     fn feed(&mut self) -> Option<&mut sliced::Slices> {
+        None
+    }
+
+    /// The slices that passes run through, if the metric comes as slices.
+    fn slices(&self) -> Option<&sliced::Slices> {
         None
     }
 }

@@ -217,7 +217,7 @@ impl Ray {
     }
 
     fn leave(&mut self, time: f64, position: [f64; 3], spacetime: &dyn Spacetime) {
-        self.journey.exit = Some(Exit { time, position, reason: spacetime.missing_at(position) });
+        self.journey.exit = Some(Exit { time, position, reason: spacetime.missing_at(time, position) });
     }
 }
 

@@ -1,6 +1,7 @@
 //! A box of evenly spaced points.
 
 use super::WIDTH;
+use super::cache::{Cache, Extents, Kept};
 use super::symmetry::Symmetry;
 use crate::error::{Result, require};
 use crate::limits;
@@ -147,35 +148,55 @@ pub(crate) struct Patch {
     pub layout: Layout,
     /// The corners of the region where a centred stencil fits, and of the whole box.
     bounds: [[[f64; 3]; 2]; 2],
-    values: OnceCell<Vec<f64>>,
+    pub extents: Extents,
+    values: OnceCell<Kept>,
     loader: Loader,
 }
 
 impl Patch {
     pub fn on_demand(level: i32, layout: Layout, loader: Loader) -> Self {
         let grid = layout.grid;
-        let bounds = [WIDTH / 2 - 1, 0].map(|margin| {
+        let mut bounds = [WIDTH / 2 - 1, 0].map(|margin| {
             let margins = grid.shape.map(|count| if count == 1 { 0 } else { margin });
             // A point on the edge belongs to the box, whatever the rounding.
             [(margins, -1e-9), ([0, 1, 2].map(|axis| grid.shape[axis] - 1 - margins[axis]), 1e-9)]
                 .map(|(index, slack)| [0, 1, 2].map(|axis| grid.point(index)[axis] + slack * grid.spacing[axis]))
         });
-        Self { level, layout, bounds, values: OnceCell::new(), loader }
+        // Cell-centred points stop half a cell short of the planes that a turn maps onto each other.
+        for axis in layout.symmetry.turn.cut_axes().filter(|&axis| grid.origin[axis] < 0.51 * grid.spacing[axis]) {
+            bounds[1][0][axis] = bounds[1][0][axis].min(0.0);
+        }
+        Self { level, layout, bounds, extents: Extents::default(), values: OnceCell::new(), loader }
     }
 
     /// A patch whose values are at hand, and cannot be had again.
-    pub fn copied(level: i32, layout: Layout, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Self> {
-        let values = OnceCell::with_value(layout.prepare(fields)?);
+    pub fn copied(
+        level: i32,
+        layout: Layout,
+        fields: impl Fn([usize; 3]) -> PointFields,
+        cache: &Cache,
+    ) -> Result<Self> {
+        let values = OnceCell::with_value(cache.keep(layout.prepare(fields)?)?);
         let gone: Loader = Arc::new(|_| Err(crate::Error::MissingData("a patch was needed after its release".into())));
         Ok(Self { values, ..Self::on_demand(level, layout, gone) })
     }
 
     pub fn unloaded(&self) -> Self {
-        Self::on_demand(self.level, self.layout.clone(), self.loader.clone())
+        Self { extents: self.extents.clone(), ..Self::on_demand(self.level, self.layout.clone(), self.loader.clone()) }
     }
 
-    pub fn values(&self) -> Result<&[f64]> {
-        self.values.get_or_try_init(|| (self.loader)(&self.layout)).map(Vec::as_slice)
+    pub fn values(&self, cache: &Cache) -> Result<&[f64]> {
+        Ok(self.values.get_or_try_init(|| cache.keep((self.loader)(&self.layout)?))?)
+    }
+
+    pub fn is_loaded(&self) -> bool {
+        self.values.get().is_some()
+    }
+
+    /// Whether it has the level of another slice's patch, and holds its middle.
+    pub fn succeeds(&self, other: &Self) -> bool {
+        let grid = other.layout.grid;
+        self.level == other.level && self.holds(&grid.point(grid.shape.map(|count| count / 2)), false)
     }
 
     #[inline]

@@ -1,114 +1,138 @@
 //! A metric given as time slices of patches, of which only a sliding window is in memory.
 
+mod boxes;
+pub(crate) mod cache;
 pub(crate) mod cartesian;
+pub(crate) mod fields;
 mod kernel;
+mod slice;
+pub(crate) mod spectral;
 pub(crate) mod symmetry;
+mod timeline;
 mod window;
 
 use super::{Source, Span, same_time};
 use crate::error::{Error, Result, require};
 use crate::numerics::lagrange;
-use cartesian::Patch;
+use crate::options::Order;
+use boxes::Boxes;
+use cache::{Cache, CacheCounters};
 use pulp::Arch;
+pub(crate) use slice::{Slice, StoredSlice};
+use spectral::Elements;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use symmetry::Symmetry;
 use window::Window;
 
-/// Points in a stencil, in time and along each axis.
+/// Points in a stencil, in time and along each axis of a box.
 pub(crate) const WIDTH: usize = 6;
 
-/// The patches of one time, best first.
+/// What the options say about the use of slices.
 #[derive(Clone)]
-pub(crate) struct Slice {
-    time: f64,
-    patches: Vec<Arc<Patch>>,
-}
-
-impl Slice {
-    pub fn new(time: f64, patches: Vec<Patch>) -> Self {
-        let mut slice = Self { time, patches: Vec::new() };
-        slice.add(patches);
-        slice
-    }
-
-    fn add(&mut self, patches: Vec<Patch>) {
-        self.patches.extend(patches.into_iter().map(Arc::new));
-        self.patches.sort_by(|a, b| a.precedence(b));
-    }
+pub(crate) struct Settings {
+    pub arch: Arch,
+    pub order: Order,
+    pub max_gap: Option<f64>,
+    pub cache: Arc<Cache>,
 }
 
 /// What a host that feeds slices has done so far.
 #[derive(Default)]
 struct Feed {
-    /// The time of its first slice, which is the latest.
-    latest: Option<f64>,
     /// The earliest slice that has been traced through, and so cannot gain patches.
     used: Option<f64>,
     finished: bool,
 }
 
-/// Slices in ascending time: all those of a file, or the ones that a host has fed and that are still needed.
+struct Entry {
+    stored: StoredSlice,
+    resident: Option<Arc<Slice>>,
+    /// How often it has been opened in this pass.
+    openings: u32,
+}
+
+/// Slices in ascending time: all those of a file, or the ones that a host has fed in this pass.
 pub(crate) struct Slices {
-    slices: VecDeque<Slice>,
+    entries: VecDeque<Entry>,
     symmetry: Symmetry,
-    arch: Arch,
+    pub settings: Settings,
     feed: Option<Feed>,
+    /// The earlier slice of the last span.
+    interval: Option<usize>,
+    /// Of the slices that have been released.
+    counters: CacheCounters,
 }
 
 impl Slices {
     /// Slices whose patches load themselves on demand.
-    pub fn stored(mut slices: Vec<Slice>, symmetry: Symmetry, arch: Arch) -> Result<Self> {
+    pub fn stored(slices: Vec<impl Into<StoredSlice>>, symmetry: Symmetry, arch: Arch) -> Result<Self> {
+        let mut slices: Vec<StoredSlice> = slices.into_iter().map(Into::into).collect();
         slices.sort_by(|a, b| a.time.total_cmp(&b.time));
         require!(slices.len() >= 2, "tracing needs at least 2 time slices, and there are {}", slices.len());
         for pair in slices.windows(2) {
             require!(!same_time(pair[0].time, pair[1].time), "two slices have the time {}", pair[0].time);
         }
-        Ok(Self { slices: slices.into(), symmetry, arch, feed: None })
+        let entries = slices.into_iter().map(|stored| Entry { stored, resident: None, openings: 0 }).collect();
+        Ok(Self { entries, feed: None, ..Self::fed(symmetry, arch) })
     }
 
     /// No slices yet: the host feeds them, latest first.
     pub fn fed(symmetry: Symmetry, arch: Arch) -> Self {
-        Self { slices: VecDeque::new(), symmetry, arch, feed: Some(Feed::default()) }
+        let settings = Settings { arch, order: Order::default(), max_gap: None, cache: Arc::new(Cache::unlimited()) };
+        let (feed, counters) = (Some(Feed::default()), CacheCounters::default());
+        Self { entries: VecDeque::new(), symmetry, settings, feed, interval: None, counters }
     }
 
     pub fn symmetry(&self) -> Symmetry {
         self.symmetry
     }
 
+    fn time(&self, index: usize) -> f64 {
+        self.entries[index].stored.time
+    }
+
+    pub fn counters(&self) -> CacheCounters {
+        let CacheCounters { peak_bytes, bytes_spilled, .. } = self.settings.cache.counters();
+        let mut counters = CacheCounters { peak_bytes, bytes_spilled, ..self.counters };
+        self.entries.iter().for_each(|entry| entry.count_reads(&mut counters));
+        counters
+    }
+
     /// Takes a slice earlier than all before it, or more patches of the last one.
-    pub fn push(&mut self, time: f64, patches: Vec<Patch>, start_time: Option<f64>) -> Result<()> {
-        let feed = self.feed.get_or_insert_default();
+    pub fn push(&mut self, mut slice: Slice, start_time: Option<f64>) -> Result<()> {
+        let (time, feed) = (slice.time, self.feed.get_or_insert_default());
         let out_of_order = |reason: String| Err(Error::CallOrder(format!("the slice at t = {time} {reason}")));
-        match self.slices.front_mut() {
+        match self.entries.front().map(|last| (last.stored.time, &last.resident)) {
             _ if feed.finished => return out_of_order("came after the feed was finished".into()),
-            Some(last) if same_time(last.time, time) => {
-                if feed.used == Some(last.time) {
+            Some((last, Some(part))) if same_time(last, time) => {
+                if feed.used == Some(last) {
                     return out_of_order("has been traced through; feed all its patches before the next step".into());
                 }
-                last.add(patches);
-                return Ok(());
+                slice = Slice::clone(part).joined(&slice).map_err(|error| error.within(format!("at t = {time}")))?;
+                self.entries.pop_front();
             }
-            Some(last) if time > last.time => {
-                return out_of_order(format!("came after the one at t = {}; feed slices latest first", last.time));
+            Some((last, _)) if time > last => {
+                return out_of_order(format!("came after the one at t = {last}; feed slices latest first"));
             }
-            Some(_) => {}
-            None => match start_time.filter(|&start| time < start && !same_time(time, start)) {
-                Some(start) => {
+            Some((last, _)) => timeline::check_max_gap([time, last], self.settings.max_gap)?,
+            None => {
+                if let Some(start) = start_time.filter(|&start| time < start && !same_time(time, start)) {
                     return out_of_order(format!(
                         "came first, but the start time is {start}; feed slices latest first"
                     ));
                 }
-                None => feed.latest = Some(time),
-            },
+            }
         }
-        self.slices.push_front(Slice::new(time, patches));
+        let gone = move || Err(Error::CallOrder(format!("the slice at t = {time} was needed after its release")));
+        let stored = StoredSlice::new(slice.time, slice.lowest_level(), gone);
+        self.entries.push_front(Entry { stored, resident: Some(Arc::new(slice)), openings: 0 });
         Ok(())
     }
 
     /// Notes that no earlier slice will come, provided that those fed reach back to `end_time`.
     pub fn finish(&mut self, end_time: f64) -> Result<()> {
-        match self.slices.front().map(|slice| slice.time) {
+        match self.entries.front().map(|entry| entry.stored.time) {
             None => Err(Error::CallOrder("the feed cannot finish before its first slice".into())),
             Some(earliest) if earliest > end_time && !same_time(earliest, end_time) => {
                 Err(Error::MissingData(format!(
@@ -122,53 +146,116 @@ impl Slices {
         }
     }
 
-    /// Frees the slices from `first` on, which every generator has passed.
-    fn release(&mut self, first: usize) {
-        if self.feed.is_some() {
-            self.slices.truncate(first);
-            return;
+    fn open(&mut self, index: usize) -> Result<Arc<Slice>> {
+        let entry = &mut self.entries[index];
+        if let Some(slice) = &entry.resident {
+            return Ok(slice.clone());
         }
-        for slice in self.slices.iter_mut().skip(first).take(WIDTH) {
-            slice.patches.iter_mut().for_each(|patch| *patch = Arc::new(patch.unloaded()));
+        let slice = (entry.stored.open)()?;
+        require!(
+            slice.elements.is_empty() || !self.symmetry.axial,
+            "the slice at t = {} has spectral patches, which cannot have the symmetry \"axial\"",
+            slice.time
+        );
+        entry.openings += 1;
+        Ok(entry.resident.insert(Arc::new(slice)).clone())
+    }
+
+    fn open_all(&mut self, indices: impl IntoIterator<Item = usize>) -> Result<Vec<Arc<Slice>>> {
+        indices.into_iter().map(|index| self.open(index)).collect()
+    }
+
+    fn release(&mut self, indices: impl IntoIterator<Item = usize>) {
+        for index in indices {
+            self.entries[index].count_reads(&mut self.counters);
+            self.entries[index].resident = None;
         }
+    }
+
+    /// Starts another pass through stored slices. Those that it needs first stay if they are still in memory.
+    fn restart(&mut self, interval: usize) {
+        let near = interval.saturating_sub(WIDTH)..interval + WIDTH;
+        self.release((0..self.entries.len()).filter(|index| !near.contains(index)));
+        self.entries.iter_mut().for_each(|entry| entry.openings = entry.resident.is_some().into());
+    }
+
+    /// Starts reading the slice that the stencil gains next, where the rays have been on the slices before it.
+    fn read_ahead(&mut self, stencil_start: usize) {
+        let Some(next) = stencil_start.checked_sub(1) else { return };
+        // A fault in that slice is reported when it is needed.
+        if let (Ok(next), Some(later)) = (self.open(next), &self.entries[stencil_start + 1].resident) {
+            self.counters.patches_read_ahead += next.read_ahead(later);
+        }
+    }
+}
+
+impl Entry {
+    fn count_reads(&self, counters: &mut CacheCounters) {
+        let reads = self.resident.as_ref().filter(|_| self.openings > 0).map_or(0, |slice| slice.loaded_patches());
+        counters.patches_read += reads;
+        counters.patches_read_again += if self.openings > 1 { reads } else { 0 };
     }
 }
 
 impl Source for Slices {
     fn extent(&self) -> [Option<f64>; 2] {
-        match &self.feed {
-            Some(feed) => [None, feed.latest],
-            None => [self.slices.front(), self.slices.back()].map(|slice| slice.map(|slice| slice.time)),
-        }
+        let earliest = self.entries.front().filter(|_| self.feed.is_none());
+        [earliest, self.entries.back()].map(|entry| entry.map(|entry| entry.stored.time))
     }
 
     fn span_before(&mut self, time: f64) -> Result<Span> {
-        let earlier = self.slices.partition_point(|slice| slice.time < time && !same_time(slice.time, time));
-        let expecting = self.feed.as_ref().is_some_and(|feed| !feed.finished);
-        if expecting && (earlier < WIDTH / 2 || self.slices.len() < WIDTH) {
-            self.release(earlier + WIDTH);
-            return Ok(Span::Waiting { before: self.slices.front().map_or(f64::INFINITY, |slice| slice.time) });
+        let earlier =
+            self.entries.partition_point(|entry| entry.stored.time < time && !same_time(entry.stored.time, time));
+        if self.feed.as_ref().is_some_and(|feed| !feed.finished) && !self.has_enough(earlier) {
+            self.release_passed(earlier, WIDTH);
+            return Ok(Span::Waiting { before: self.entries.front().map_or(f64::INFINITY, |entry| entry.stored.time) });
         }
-        if earlier == 0 || earlier == self.slices.len() {
+        if earlier == 0 || earlier == self.entries.len() {
             return Err(Error::MissingData(format!("no two slices enclose the times just before t = {time}")));
         }
-        let stencil = lagrange::stencil(earlier - 1, WIDTH, self.slices.len());
-        self.release(stencil.end);
-        if let Some(feed) = &mut self.feed {
-            feed.used = Some(self.slices[stencil.start].time);
+        let interval = earlier - 1;
+        self.check_gap(interval)?;
+        let previous = self.interval.replace(interval);
+        if self.feed.is_none() && previous.is_none_or(|previous| previous < interval) {
+            self.restart(interval);
         }
-        let window = Window::new(self.slices.range(stencil).cloned().collect(), self.symmetry, self.arch);
-        Ok(Span::Ready { spacetime: Arc::new(window), earliest: self.slices[earlier - 1].time })
+        let stencil = lagrange::stencil(interval, WIDTH, self.entries.len());
+        self.release_passed(earlier, stencil.end - earlier);
+        let (reference, mut first) = (self.open(interval)?, stencil.start);
+        let mut elements = None;
+        if !reference.elements.is_empty() {
+            first = earlier.saturating_sub(WIDTH);
+            elements = Some(Elements::new(self.open_all(first..stencil.end)?, interval - first, self.settings.clone()));
+        }
+        let mut tiers = Vec::new();
+        for tier in self.tiers(interval) {
+            first = first.min(tier[0]);
+            tiers.push(self.open_all(tier)?);
+        }
+        let used = self.time(first);
+        match &mut self.feed {
+            Some(feed) => feed.used = Some(feed.used.map_or(used, |before| before.min(used))),
+            None if previous != Some(interval) => self.read_ahead(stencil.start),
+            None => {}
+        }
+        let boxes = Boxes::new(tiers, self.settings.clone());
+        let window = Window::new(elements, boxes, self.symmetry, self.settings.arch);
+        Ok(Span::Ready { spacetime: Arc::new(window), earliest: self.time(interval) })
     }
 
     fn rewind(&mut self) {
-        self.release(0);
+        self.interval = None;
         if let Some(feed) = &mut self.feed {
             *feed = Feed::default();
+            self.entries.clear();
         }
     }
 
     fn feed(&mut self) -> Option<&mut Slices> {
         self.feed.is_some().then_some(self)
+    }
+
+    fn slices(&self) -> Option<&Slices> {
+        Some(self)
     }
 }

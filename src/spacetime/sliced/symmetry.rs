@@ -13,6 +13,35 @@ pub(crate) struct Symmetry {
     pub axial: bool,
     /// For each axis, whether it is mirrored at zero, with data on the positive side.
     pub reflect: [bool; 3],
+    pub turn: Turn,
+}
+
+/// The least turn about the z axis that leaves the spacetime as it is.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Turn {
+    #[default]
+    Whole,
+    /// With data on `x >= 0`.
+    Half,
+    /// With data on `x >= 0`, `y >= 0`.
+    Quarter,
+}
+
+impl Turn {
+    /// The axes along which the data start at zero.
+    pub fn cut_axes(self) -> std::ops::Range<usize> {
+        0..self as usize
+    }
+
+    /// The cosine and the sine of the turn that takes the stored part to the point.
+    fn toward(self, [x, y, _]: [f64; 3]) -> (f64, f64) {
+        match (self, x < 0.0, y < 0.0) {
+            (Self::Quarter, true, false) => (0.0, 1.0),
+            (Self::Quarter, false, true) => (0.0, -1.0),
+            (Self::Half | Self::Quarter, true, _) => (-1.0, 0.0),
+            _ => (1.0, 0.0),
+        }
+    }
 }
 
 impl Symmetry {
@@ -26,8 +55,18 @@ impl Symmetry {
                 "reflect-x" => symmetry.reflect[0] = true,
                 "reflect-y" => symmetry.reflect[1] = true,
                 "reflect-z" => symmetry.reflect[2] = true,
-                _ => return Err(invalid!("unknown symmetry {word:?}; use axial, reflect-x, reflect-y or reflect-z")),
+                "half-turn" if symmetry.turn == Turn::Quarter => {}
+                "half-turn" => symmetry.turn = Turn::Half,
+                "quarter-turn" => symmetry.turn = Turn::Quarter,
+                _ => {
+                    let known = "axial, reflect-x, reflect-y, reflect-z, half-turn or quarter-turn";
+                    return Err(invalid!("unknown symmetry {word:?}; use {known}"));
+                }
             }
+        }
+        // A turn and one upright mirror make the other mirror, and the two mirrors need no turn.
+        if symmetry.turn != Turn::Whole && (symmetry.reflect[0] || symmetry.reflect[1] || symmetry.axial) {
+            (symmetry.reflect[0], symmetry.reflect[1], symmetry.turn) = (true, true, Turn::Whole);
         }
         // The plane of axial data already holds all that these two would add.
         symmetry.reflect[..2].iter_mut().for_each(|reflect| *reflect &= !symmetry.axial);
@@ -53,6 +92,10 @@ impl Symmetry {
             position[axis] *= fold.signs[axis];
             direction[axis] *= fold.signs[axis];
         }
+        if self.turn != Turn::Whole {
+            (fold.cos, fold.sin) = self.turn.toward(*position);
+            (*position, *direction) = (fold.turn(*position), fold.turn(*direction));
+        }
         if self.axial {
             // The force across the plane divides by the radius, so a ray on the axis is put just beside it.
             const BESIDE: f64 = 1e-9;
@@ -63,8 +106,7 @@ impl Symmetry {
                 let inverse = 1.0 / size;
                 (fold.cos, fold.sin) = (lead[0] * inverse, lead[1] * inverse);
             }
-            let [x, y, z] = *direction;
-            *direction = [fold.cos * x + fold.sin * y, fold.cos * y - fold.sin * x, z];
+            *direction = fold.turn(*direction);
             *position = [if radius < BESIDE { BESIDE } else { radius }, 0.0, position[2]];
         }
         fold
@@ -80,6 +122,11 @@ pub(crate) struct Fold {
 }
 
 impl Fold {
+    #[inline]
+    fn turn(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
+        [self.cos * x + self.sin * y, self.cos * y - self.sin * x, z]
+    }
+
     #[inline]
     pub fn undo(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
         let turned = [self.cos * x - self.sin * y, self.cos * y + self.sin * x, z];

@@ -1,0 +1,128 @@
+//! The metric between two slices, from the Cartesian patches on the stencils of slices around them.
+//!
+//! Each ray chooses a patch on each slice by itself. Its patches that share a lattice are interpolated in time
+//! first, which rays with the same choice share; the lattices are then interpolated in space and summed.
+
+use super::kernel::{Buffers, Interpolate, Member};
+use super::window::{Batch, time_weights};
+use super::{Settings, Slice, WIDTH};
+use crate::error::Result;
+use std::sync::Arc;
+
+/// A step that crosses this many cells errs about as much as the interpolant's own derivatives do.
+const CELLS_IN_LEAST_STEP: f64 = 2.0;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Choice {
+    tier: usize,
+    /// On each slice that has weight: the patch, and whether it holds the centred stencil.
+    patches: [Option<(u32, bool)>; WIDTH],
+}
+
+struct Tier {
+    slices: Vec<Arc<Slice>>,
+    times: Vec<f64>,
+}
+
+pub(super) struct Boxes {
+    /// Densest first.
+    tiers: Vec<Tier>,
+    settings: Settings,
+}
+
+impl Boxes {
+    pub fn new(tiers: Vec<Vec<Arc<Slice>>>, settings: Settings) -> Self {
+        let tiers = tiers.into_iter().filter(|slices| slices.iter().any(|slice| !slice.boxes.is_empty()));
+        let tier = |slices: Vec<Arc<Slice>>| Tier { times: slices.iter().map(|slice| slice.time).collect(), slices };
+        Self { tiers: tiers.map(tier).collect(), settings }
+    }
+
+    /// Fills in the metric of the rays that have none yet, where boxes hold them.
+    pub fn fill(&self, time: f64, batch: &mut Batch, buffers: &mut Buffers) -> Result<()> {
+        if self.tiers.is_empty() {
+            return Ok(());
+        }
+        let weights: Vec<_> = self.tiers.iter().map(|tier| time_weights(&tier.times, time)).collect();
+        let mut parties: Vec<(Choice, Vec<usize>)> = Vec::new();
+        for (ray, point) in batch.points.iter().enumerate().filter(|&(ray, _)| batch.floors[ray].is_nan()) {
+            if let Some(choice) = self.choose(point, &weights) {
+                match parties.iter_mut().rev().find(|(other, _)| *other == choice) {
+                    Some((_, party)) => party.push(ray),
+                    None => parties.push((choice, vec![ray])),
+                }
+            }
+        }
+        for (choice, party) in parties {
+            let floor = self.interpolate(&weights[choice.tier], choice, &party, batch, buffers)?;
+            party.iter().for_each(|&ray| batch.floors[ray] = floor);
+        }
+        Ok(())
+    }
+
+    /// The densest tier that holds the centred stencil on every slice or, failing that, the point.
+    fn choose(&self, point: &[f64; 3], weights: &[[f64; WIDTH]]) -> Option<Choice> {
+        let mut off_centre = None;
+        for (tier, weights) in weights.iter().enumerate() {
+            let Some(patches) = self.tiers[tier].choose(point, weights) else { continue };
+            if patches.iter().flatten().all(|&(_, centred)| centred) {
+                return Some(Choice { tier, patches });
+            }
+            off_centre.get_or_insert(Choice { tier, patches });
+        }
+        off_centre
+    }
+
+    /// Adds the fields of the chosen patches to the rays of `party`, a lattice at a time. Returns the step floor.
+    fn interpolate(
+        &self,
+        weights: &[f64; WIDTH],
+        Choice { tier, patches: mut choice }: Choice,
+        party: &[usize],
+        batch: &mut Batch,
+        buffers: &mut Buffers,
+    ) -> Result<f64> {
+        let (slices, mut floor) = (&self.tiers[tier].slices, f64::INFINITY);
+        for first in 0..WIDTH {
+            let Some((lead, lead_centred)) = choice[first] else { continue };
+            let lead = &slices[first].boxes[lead as usize];
+            let mut members = Vec::with_capacity(WIDTH);
+            for index in first..WIDTH {
+                let Some((patch, centred)) = choice[index] else { continue };
+                let patch = &slices[index].boxes[patch as usize];
+                // An off-centre stencil is shared only by patches whose edges coincide.
+                let same_stencil = centred && lead_centred || patch.layout.grid == lead.layout.grid;
+                if let Some(shift) = patch.lattice_shift(lead).filter(|_| same_stencil) {
+                    let values = patch.values(&self.settings.cache)?;
+                    members.push(Member { values, shape: patch.layout.grid.shape, shift, weight: weights[index] });
+                    choice[index] = None;
+                }
+            }
+            let (Batch { points, metric, .. }, grid) = (&mut *batch, &lead.layout.grid);
+            self.settings.arch.dispatch(Interpolate { grid, members: &members, party, points, metric, buffers });
+            floor = grid.spacing.iter().fold(floor, |floor, spacing| floor.min(CELLS_IN_LEAST_STEP * spacing));
+        }
+        Ok(floor)
+    }
+
+    /// The times of the slices on which no box holds the point, or nothing if there are no boxes.
+    pub fn lacking(&self, point: &[f64; 3]) -> Option<Vec<f64>> {
+        let lacking = |tier: &Tier| {
+            let slices = tier.slices.iter().filter(|slice| !slice.boxes.iter().any(|patch| patch.holds(point, false)));
+            slices.map(|slice| slice.time).collect::<Vec<_>>()
+        };
+        self.tiers.iter().map(lacking).min_by_key(Vec::len)
+    }
+}
+
+impl Tier {
+    /// On each slice, the best patch that holds the centred stencil or, failing that, the point.
+    fn choose(&self, point: &[f64; 3], weights: &[f64; WIDTH]) -> Option<[Option<(u32, bool)>; WIDTH]> {
+        let mut choice = [None; WIDTH];
+        for (index, slice) in self.slices.iter().enumerate().filter(|&(index, _)| weights[index] != 0.0) {
+            let best =
+                |centred| Some((slice.boxes.iter().position(|patch| patch.holds(point, centred))? as u32, centred));
+            choice[index] = Some(best(true).or_else(|| best(false))?);
+        }
+        Some(choice)
+    }
+}
