@@ -13,8 +13,11 @@ fn events(finder: &Finder, group: &str, expected: &[[i32; 2]]) -> Vec<Event> {
     println!("{:?}", summary.warnings);
     let found: Vec<_> = events.iter().map(|event| [event.components[1], event.genus[1]]).collect();
     assert_eq!(found, expected[1..]);
-    let [components, genus, pieces] = ["components", "genus", "pieces/area"].map(|name| values(finder, &format!("/{group}/{name}")));
-    for (record, time) in values(finder, "/times").into_iter().enumerate().filter(|&(record, _)| components[record] >= 0.0) {
+    let [components, genus, pieces] =
+        ["components", "genus", "pieces/area"].map(|name| values(finder, &format!("/{group}/{name}")));
+    for (record, time) in
+        values(finder, "/times").into_iter().enumerate().filter(|&(record, _)| components[record] >= 0.0)
+    {
         let topology = expected[events.iter().filter(|event| event.time < time).count()];
         assert_eq!([components[record], genus[record]], topology.map(f64::from), "t = {time}");
         let row = pieces.chunks(pieces.len() / components.len()).nth(record).unwrap();
@@ -36,7 +39,12 @@ fn check_areas(finder: &Finder, tolerance: f64, exact: impl Fn(f64) -> Option<f6
     for (record, time) in values(finder, "/times").into_iter().enumerate() {
         let Some(exact) = exact(time) else { continue };
         let error = (areas[record] - exact).abs();
-        assert!(error <= estimates[record].sum() + 1e-12, "t = {time}: {} for {exact}, estimated {}", areas[record], estimates[record].sum());
+        assert!(
+            error <= estimates[record].sum() + 1e-12,
+            "t = {time}: {} for {exact}, estimated {}",
+            areas[record],
+            estimates[record].sum()
+        );
         errors.push(error / areas[areas.len() - 1]);
     }
     println!("area error {:.1e}", worst(errors.clone()));
@@ -66,7 +74,10 @@ fn the_peanut_is_born_in_two_pieces() {
         check_time(&events[1], -0.75, 0.0, 1e-6);
         let record = values(&finder, "/times").iter().rposition(|&time| time < -0.755).unwrap();
         let centroids = frame(&finder, "/horizon/pieces/centroid", record);
-        assert!((centroids[0] + centroids[1]).norm() < 1e-3 && centroids[0].normalize().cross(&(turn * Vector::z())).norm() < 1e-3);
+        assert!(
+            (centroids[0] + centroids[1]).norm() < 1e-3
+                && centroids[0].normalize().cross(&(turn * Vector::z())).norm() < 1e-3
+        );
     }
 }
 
@@ -96,7 +107,8 @@ fn a_sphere_and_an_ellipsoid_are_born_once_with_the_right_areas() {
 fn an_oblate_ellipsoid_is_a_torus_when_resliced() {
     for turn in orientations() {
         let axis = turn * Vector::z();
-        let slicing = format!("reslice = {{ amplitude = 0.05, time = -1, axis = {:?}, sigma_across = 0.2 }}", axis.as_slice());
+        let slicing =
+            format!("reslice = {{ amplitude = 0.05, time = -1, axis = {:?}, sigma_across = 0.2 }}", axis.as_slice());
         let finder = flat_front(&slicing, turn, ellipsoid([1.5, 1.5, 1.0]));
         events(&finder, "horizon", &[[0, 0], [1, 0]]);
         let events = events(&finder, "resliced", &[[0, 0], [1, 1], [1, 0]]);
@@ -122,11 +134,12 @@ fn the_pair_merges_once_with_no_false_torus() {
     }
 }
 
+/// The area at t = -40 is from 500 rays in one meridian plane. It tends to 7.9806917.
 #[test]
 fn the_pairs_area_tends_to_that_of_two_lone_holes() {
     let finder = find(&(Merger::pair(orientations()[1]).run(-40.0) + "record.dt_fine = 0.25"));
     events(&finder, "horizon", &[[2, 0], [1, 0]]);
-    check_areas(&finder, 1e-3, |time| (time < -35.0).then_some(7.980_691_7));
+    check_areas(&finder, 1e-3, |time| (time == -40.0).then_some(7.986_474_26));
     let masses = finder.dataset("/horizon/pieces/irreducible_mass").unwrap().rows(0..1).unwrap();
     assert!(masses.iter().all(|mass| (mass / (7.980_691_7 / (32.0 * PI)).sqrt() - 1.0).abs() < 2e-3), "{masses:?}");
 }
@@ -136,7 +149,9 @@ fn the_pairs_area_tends_to_that_of_two_lone_holes() {
 #[test]
 fn the_ring_merges_through_a_piece_born_at_its_centre() {
     let aligned = Merger::ring(Rotation3::identity());
-    let toward_a_hole = |degrees: f64| aligned.join_time(Rotation3::from_euler_angles(0.0, degrees.to_radians(), 1e-6) * Vector::z(), -4.0);
+    let toward_a_hole = |degrees: f64| {
+        aligned.join_time(Rotation3::from_euler_angles(0.0, degrees.to_radians(), 1e-6) * Vector::z(), -4.0)
+    };
     let (mut low, mut high) = (4.0, 14.0);
     while high - low > 1e-3 {
         let (left, right) = (0.6 * low + 0.4 * high, 0.4 * low + 0.6 * high);

@@ -24,7 +24,8 @@ impl Front<'_> {
             let (blend, at) = (shorter.as_ref().unwrap_or(&whole), |index: usize| &window.frames[index][vertex]);
             let factor = |index: usize| at(index).density / Vector::from(at(index).momentum).norm();
             let growth: f64 = blend.frames.clone().map(|index| blend.rates[index] * factor(index)).sum();
-            (blend.rate(|index| at(index).place()), growth / factor(window.earlier + record - interval))
+            let velocity = blend.rate(|index| at(index).place());
+            [velocity.x, velocity.y, velocity.z, growth / factor(window.earlier + record - interval)]
         });
         Ok(self.workers.map(frame.len(), |vertex| {
             let tangents = if on_horizon(vertex) {
@@ -32,11 +33,13 @@ impl Front<'_> {
             } else {
                 self.standard_tangents(frame, vertex)
             };
-            let ([a, b], [a_rate, b_rate]) =
-                (tangents.vectors, tangents.stencil.gradient(|member| rates[member].0.into()).map(Vector::from));
+            let ([a, b], [a_rate, b_rate]) = (
+                tangents.vectors,
+                tangents.stencil.gradient(|member| rates[member]).map(|[x, y, z, _]| Vector::new(x, y, z)),
+            );
             let normal = a.cross(&b);
             let expansion =
-                (a_rate.cross(&b) + a.cross(&b_rate)).dot(&normal) / normal.norm_squared() + rates[vertex].1;
+                (a_rate.cross(&b) + a.cross(&b_rate)).dot(&normal) / normal.norm_squared() + rates[vertex][3];
             if on_horizon(vertex) || tangents.is_trusted() { expansion } else { f64::NAN }
         }))
     }

@@ -41,9 +41,16 @@ pub(crate) struct Tangents<'a> {
     pub tilt: f64,
 }
 
+/// The derivatives of position by a stencil.
+pub(crate) fn tangents_by(stencil: &Stencil, frame: &[Sample]) -> [Vector; 2] {
+    // A fourth number rides along, to fill a vector register.
+    let padded = |Sample { position: [x, y, z], momentum, .. }: &Sample| [*x, *y, *z, momentum[0]];
+    stencil.gradient(|member| padded(&frame[member])).map(|[x, y, z, _]| Vector::new(x, y, z))
+}
+
 impl<'a> Tangents<'a> {
     pub fn new(stencil: Cow<'a, Stencil>, frame: &[Sample], vertex: usize) -> Self {
-        let vectors = stencil.gradient(|member| frame[member].position).map(Vector::from);
+        let vectors = tangents_by(&stencil, frame);
         let ([first, second], normal) = (&vectors, frame[vertex].normal());
         let tilt = ((first.dot(&normal).powi(2) + second.dot(&normal).powi(2))
             / (first.norm_squared() + second.norm_squared()))
@@ -80,7 +87,7 @@ impl<'a> Front<'a> {
             }
             let usable =
                 |member: usize| frame[member].is_present() && (anywhere || member == vertex || on_horizon(member));
-            if let Some(stencil) = Stencil::new(self.mesh, vertex, degree, usable) {
+            if let Some(stencil) = Stencil::for_gradients(self.mesh, vertex, degree, usable) {
                 let other = Tangents::new(Cow::Owned(stencil), frame, vertex);
                 // A lower order must be clearly better, since its tilt can be small by chance.
                 if other.tilt < 0.5 * best.tilt {

@@ -1,19 +1,17 @@
 //! A piece of the front as a polynomial on the reference sphere and in time, for generators that were never traced.
 
-use super::window::Window;
+use super::window::{WIDTH, Window};
 use crate::mesh::Mesh;
-use crate::mesh::fit::LocalFit;
-use crate::numerics::{Vector, tangent_frame};
-use crate::trace::store::Sample;
-use nalgebra::{DMatrix, DVector};
+use crate::mesh::fit::{LocalFit, MAX_DEGREE};
+use crate::numerics::{Vector, add_multiple, tangent_frame};
 use std::ops::Range;
 
 /// How much work a sheet is worth.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Effort {
-    /// Positions only, for one generator's join.
+    /// For one generator's join.
     Routine,
-    /// Momenta too, and the highest degree that helps, for a change of topology.
+    /// The highest degree that helps, for a change of topology.
     Utmost,
 }
 
@@ -21,8 +19,9 @@ pub(crate) struct Sheet<'a> {
     window: &'a Window,
     fit: LocalFit,
     frames: Range<usize>,
-    /// A row for each term. The columns run over the frames, and within each over position and momentum.
-    coefficients: DMatrix<f64>,
+    /// For each term, its coefficient in the position and the momentum in each frame.
+    coefficients: Vec<[f64; 6 * WIDTH]>,
+    origin: Vector,
     pub centre: usize,
     /// How far the fit is from the generators near its centre.
     pub error: f64,
@@ -47,7 +46,7 @@ impl<'a> Sheet<'a> {
     ) -> Option<Self> {
         let ladder: &[(usize, bool)] = match effort {
             Effort::Routine => &[(6, true), (8, true), (4, true), (4, false), (2, true)],
-            Effort::Utmost => &[(6, true), (8, true), (10, true), (12, true), (4, true), (4, false), (2, true)],
+            Effort::Utmost => &[(6, true), (8, true), (10, true), (MAX_DEGREE, true), (4, true), (4, false), (2, true)],
         };
         let present = window.ends()[0];
         let cell = mesh
@@ -70,7 +69,7 @@ impl<'a> Sheet<'a> {
             let usable =
                 |vertex: usize| present[vertex].is_present() && (anywhere || vertex == centre || on_horizon(vertex));
             let other =
-                LocalFit::new(mesh, centre, degree, usable).map(|fit| Self::from_fit(window, fit, centre, effort));
+                LocalFit::new(mesh, centre, degree, usable).map(|fit| Self::from_fit(mesh, window, fit, centre));
             if other.as_ref().is_some_and(|other| {
                 best.as_ref().map_or(other.error.is_finite(), |best| other.error < 0.7 * best.error)
             }) {
@@ -80,36 +79,87 @@ impl<'a> Sheet<'a> {
         best
     }
 
-    fn from_fit(window: &'a Window, fit: LocalFit, centre: usize, effort: Effort) -> Self {
+    fn from_fit(mesh: &Mesh, window: &'a Window, fit: LocalFit, centre: usize) -> Self {
         let frames = window.reach(fit.members.iter().copied());
-        let width = if effort == Effort::Utmost { 6 } else { 3 };
-        let part = |sample: &Sample, i: usize| if i < 3 { sample.position[i] } else { sample.momentum[i - 3] };
-        let values = DMatrix::from_fn(fit.members.len(), frames.len() * width, |member, column| {
-            part(&window.frames[frames.start + column / width][fit.members[member]], column % width)
-        });
+        let mut values = vec![[0.0; 6 * WIDTH]; fit.members.len()];
+        for frame in frames.clone() {
+            for (row, &member) in values.iter_mut().zip(&fit.members) {
+                let sample = &window.frames[frame][member];
+                row[6 * frame..][..3].copy_from_slice(&sample.position);
+                row[6 * frame + 3..][..3].copy_from_slice(&sample.momentum);
+            }
+        }
         let (coefficients, residuals) = fit.solve(&values);
-        let ends = [window.earlier, window.earlier + 1]
-            .map(|frame| residuals.columns((frame - frames.start) * width, 3).amax());
-        Self { window, fit, frames, coefficients, centre, error: ends[0].max(ends[1]) + 1e-15 * values.amax() }
+        let misfit = |frame: usize| Vector::from_column_slice(&residuals[6 * frame..][..3]).amax();
+        let error =
+            misfit(window.earlier).max(misfit(window.earlier + 1)) + 1e-15 * window.ends()[0][centre].place().amax();
+        Self { window, fit, frames, coefficients, origin: mesh.direction(centre), centre, error }
     }
 
-    /// The position of the generator at `direction`, and with [`Effort::Utmost`] its momentum.
-    pub fn at<const FIELDS: usize>(&self, direction: &Vector, time: f64) -> [Jet; FIELDS] {
-        let (blend, width) =
-            (self.window.blend(self.frames.clone(), time), self.coefficients.ncols() / self.frames.len());
-        let recorded = |terms: DVector<f64>| self.coefficients.tr_mul(&terms);
-        let values = recorded(self.fit.value_terms(direction, 1.0));
-        let slopes = tangent_frame(direction).map(|along| recorded(self.fit.slope_terms(direction, &along)));
-        std::array::from_fn(|field| {
-            let pick = |row: &DVector<f64>, frame: usize| {
-                row.fixed_rows::<3>((frame - self.frames.start) * width + 3 * field).into_owned()
+    pub fn at(&self, time: f64) -> Snapshot<'_> {
+        let blend = self.window.blend(self.frames.clone(), time);
+        let [values, rates] = [blend.values, blend.rates].map(|weights| {
+            let blended = |terms: &[f64; 6 * WIDTH]| {
+                let mut sum = [0.0; 6];
+                terms.as_chunks().0.iter().zip(weights).for_each(|(term, weight)| add_multiple(&mut sum, weight, term));
+                sum
             };
-            Jet {
-                value: blend.value(|frame| pick(&values, frame)),
-                rate: blend.rate(|frame| pick(&values, frame)),
-                slopes: [0, 1].map(|axis| blend.value(|frame| pick(&slopes[axis], frame))),
-            }
-        })
+            self.coefficients.iter().map(blended).collect()
+        });
+        Snapshot {
+            sheet: self,
+            values,
+            rates,
+            anchor: blend.value(|frame| self.window.frames[frame][self.centre].place()),
+        }
+    }
+
+    /// How far [`Snapshot::point`] is from the centre's neighbours, along their normals.
+    pub fn normal_error(&self, mesh: &Mesh) -> f64 {
+        let (snapshot, frame) = (self.at(self.window.span()[1]), self.window.ends()[1]);
+        let miss = |other: usize| {
+            (snapshot.point(&mesh.direction(other))[0].value - frame[other].place()).dot(&frame[other].normal()).abs()
+        };
+        let neighbours = mesh.neighbours(self.centre).filter(|other| self.fit.members.contains(other));
+        neighbours.map(miss).fold(1e-15 * snapshot.anchor.norm() + 1e-3 * self.error, f64::max)
+    }
+}
+
+/// A sheet at one time.
+pub(crate) struct Snapshot<'a> {
+    sheet: &'a Sheet<'a>,
+    values: Vec<[f64; 6]>,
+    rates: Vec<[f64; 6]>,
+    /// The true position of the generator at the centre.
+    anchor: Vector,
+}
+
+fn split(fields: [f64; 6]) -> [Vector; 2] {
+    [0, 3].map(|first| Vector::from_column_slice(&fields[first..first + 3]))
+}
+
+impl Snapshot<'_> {
+    /// The position and the momentum of the generator at `direction`.
+    ///
+    /// The true front never moves along its normal from one generator to the next. Taking away what the fit does so
+    /// on the way from the centre makes its normal part, which decides every join, many times more exact.
+    pub fn point(&self, direction: &Vector) -> [Jet; 2] {
+        const GAUSS: [(f64, f64); 3] =
+            [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
+        let (fit, origin, axes) = (&self.sheet.fit, &self.sheet.origin, tangent_frame(direction));
+        let [centre, centre_normal] = split(self.values[0]);
+        let climb = |&(fraction, weight): &(f64, f64)| {
+            let [[_, normal], [slope, _], _] =
+                fit.evaluate(&self.values, &origin.lerp(direction, fraction), &[direction - origin; 2]).map(split);
+            weight * slope.dot(&normal.normalize())
+        };
+        let drift = (centre - self.anchor).dot(&centre_normal.normalize()) + GAUSS.iter().map(climb).sum::<f64>();
+        let ([mut values, first, second], rates) = (
+            fit.evaluate(&self.values, direction, &axes).map(split),
+            split(fit.evaluate(&self.rates, direction, &axes)[0]),
+        );
+        values[0] -= values[1].normalize() * drift;
+        [0, 1].map(|field| Jet { value: values[field], rate: rates[field], slopes: [first[field], second[field]] })
     }
 }
 

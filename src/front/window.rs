@@ -1,7 +1,8 @@
 //! Generators between their recording times.
 
-use super::Frames;
+use super::{Frames, tangents_by};
 use crate::error::Result;
+use crate::mesh::stencils::Stencil;
 use crate::numerics::{Vector, lagrange};
 use crate::trace::store::{Frame, Sample};
 use std::ops::Range;
@@ -74,6 +75,16 @@ impl Window {
         let (mut values, mut rates) = ([0.0; WIDTH], [0.0; WIDTH]);
         lagrange::basis(&self.times[frames.clone()], time, &mut values[frames.clone()], &mut rates[frames.clone()]);
         Blend { frames, values, rates }
+    }
+
+    /// The tangents at a stencil's centre as a function of time, if its members are in the data all through the interval.
+    pub fn tangents(&self, stencil: &Stencil) -> Option<impl Fn(f64) -> [Vector; 2] + use<'_>> {
+        let frames = self.reach(stencil.members().chain([stencil.centre]));
+        let recorded: Vec<_> = self.frames.iter().map(|frame| tangents_by(stencil, frame)).collect();
+        (frames.start <= self.earlier).then_some(move |time: f64| {
+            let blend = self.blend(frames.clone(), time);
+            [0, 1].map(|axis| blend.value(|frame| recorded[frame][axis]))
+        })
     }
 
     /// One generator at `time`, and its velocity.

@@ -37,11 +37,12 @@ impl Piece {
 }
 
 /// The horizon in each vertex's cell, and the area that rests on untrusted tangents. `cut_times` says when the
-/// horizon's edge may cross each cell.
+/// horizon's edge may cross each cell. If the horizon is one piece, `quadrature` has weights for the whole sphere.
 pub(super) fn cells(
     front: Front,
     joins: &[Join],
     cut_times: &[RangeInclusive<f64>],
+    quadrature: Option<&[f64]>,
     record: usize,
 ) -> Result<(Vec<Piece>, f64)> {
     let (mesh, time) = (front.mesh, front.times()[record]);
@@ -62,6 +63,15 @@ pub(super) fn cells(
     .into_iter()
     .unzip();
     let usable = |vertex: usize| tilts[vertex] <= USABLE_TILT;
+    if let Some(weights) =
+        quadrature.filter(|_| (0..mesh.len()).all(|vertex| usable(vertex) && time > *cut_times[vertex].end()))
+    {
+        let share = |vertex: usize| Piece {
+            area: weights[vertex] * elements[vertex],
+            moment: frame[vertex].place() * (weights[vertex] * elements[vertex]),
+        };
+        return Ok(((0..mesh.len()).map(share).collect(), 0.0));
+    }
     let measured = front.workers.map(mesh.len(), |vertex| {
         let mut element = Element {
             value: if usable(vertex) || on_horizon(vertex) { elements[vertex] } else { f64::NAN },

@@ -10,6 +10,7 @@ mod touch;
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::Join;
+use crate::mesh::stencils::Stencil;
 pub(crate) use area::Piece;
 use events::History;
 
@@ -27,6 +28,7 @@ impl Horizon {
     /// `report` is told the fraction done.
     pub fn measure(front: Front, joins: &[Join], report: &mut dyn FnMut(f64)) -> Result<Self> {
         let (history, times) = (History::new(front, joins)?, front.times().to_vec());
+        let quadrature = Stencil::quadrature(front.stencils);
         let spans = boundary::cut_times(front, joins);
         let (mut pieces, mut doubtful) = (Vec::new(), Vec::new());
         for (record, &time) in times.iter().enumerate() {
@@ -34,7 +36,8 @@ impl Horizon {
             let owners = history.owners_at(time);
             let mut now: Vec<Option<Piece>> =
                 owners.iter().enumerate().map(|(piece, owner)| (*owner == Some(piece)).then(Piece::default)).collect();
-            let (cells, untrusted) = area::cells(front, joins, &spans, record)?;
+            let (cells, untrusted) =
+                area::cells(front, joins, &spans, (now.iter().flatten().count() == 1).then_some(&quadrature), record)?;
             for (vertex, cell) in cells.iter().enumerate() {
                 if let Some(piece) = owners[history.basins[vertex]].and_then(|owner| now[owner].as_mut()) {
                     piece.add(cell);

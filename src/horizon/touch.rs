@@ -83,7 +83,7 @@ fn newton(
     let (length, angle) = (cell_length(front, window, vertex), front.mesh.cell_size(vertex));
     for _ in 0..ITERATIONS {
         let [[here, momentum], [there, other_momentum]] =
-            [0, 1].map(|side| walkers[side].sheet.at(&walkers[side].direction, time));
+            [0, 1].map(|side| walkers[side].sheet.at(time).point(&walkers[side].direction));
         let (places, normals) = ([here, there], [unit(momentum), unit(other_momentum)]);
         let stack = |gap: Vector, tilt: Vector| {
             SVector::<f64, 6>::from_iterator((gap / length).iter().chain(&(tilt / angle)).copied())
@@ -109,9 +109,10 @@ fn newton(
             step / step.fixed_rows::<4>(0).amax().max(step[4].abs() * length / speed / (later - earlier)).max(1.0);
         time += step[4] * length / speed;
         if settled || time < 2.0 * earlier - later || time > 2.0 * later - earlier {
+            let fits: f64 = walkers.iter().map(|walker| walker.sheet.normal_error(front.mesh)).sum();
             let touch = Touch {
                 time,
-                error: (noise + gap.dot(&normals[0].value).abs() + residual.norm_squared() * length * angle) / speed,
+                error: (fits + gap.dot(&normals[0].value).abs() + residual.norm_squared() * length * angle) / speed,
                 position: 0.5 * (here.value + there.value),
                 directions: [walkers[0].direction, walkers[1].direction],
                 curvatures: curvatures(&places, &normals),

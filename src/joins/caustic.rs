@@ -38,7 +38,7 @@ fn join_at(window: &Window, vertex: usize, time: f64) -> Join {
 pub(super) fn sharpen(front: Front, window: &Window, vertex: usize, join: Join) -> Join {
     let ([earlier, later], frame) = (window.span(), window.ends()[0]);
     let span = [join.time - (later - earlier), join.time + (later - earlier)];
-    let sharper = Stencil::new(front.mesh, vertex, DEGREE + 2, |member| frame[member].is_present());
+    let sharper = Stencil::for_gradients(front.mesh, vertex, DEGREE + 2, |member| frame[member].is_present());
     let Some((time, stencil)) = sharper.and_then(|stencil| Some((collapse(window, vertex, &stencil, span)?, stencil)))
     else {
         return Join { error: later - earlier, ..join };
@@ -53,17 +53,10 @@ pub(super) fn sharpen(front: Front, window: &Window, vertex: usize, join: Join) 
 
 /// The latest time of the span at which the area element of `vertex` collapses, if it does.
 fn collapse(window: &Window, vertex: usize, stencil: &Stencil, [earlier, later]: [f64; 2]) -> Option<f64> {
-    let frames = window.reach(stencil.members().chain([vertex]).collect::<Vec<_>>().into_iter());
-    if frames.start > window.earlier {
-        return None;
-    }
-    let recorded: Vec<_> =
-        window.frames.iter().map(|frame| stencil.gradient(|member| frame[member].position)).collect();
+    let tangents_at = window.tangents(stencil)?;
     let front_at = |time: f64| {
-        let blend = window.blend(frames.clone(), time);
-        let tangents = [0, 1].map(|axis| blend.value(|frame| recorded[frame][axis].into()));
-        let normal = blend.value(|frame| window.frames[frame][vertex].momentum.into());
-        (tangents, tangents[0].cross(&tangents[1]).dot(&normal))
+        let tangents = tangents_at(time);
+        (tangents, window.generator(vertex, time).0.area(&tangents))
     };
     let (mut before, initial_area) = front_at(later);
     if initial_area <= 0.0 {

@@ -1,13 +1,17 @@
 //! Where one generator crosses the smooth front, by Newton's method.
 
 use super::{Join, Kind};
-use crate::front::sheet::{Effort, Sheet, Walker};
+use crate::front::Front;
+use crate::front::sheet::{Effort, Walker};
 use crate::front::window::Window;
 use crate::mesh::Mesh;
 use crate::numerics::{Vector, tangent_frame};
-use nalgebra::Matrix3;
+use nalgebra::{Matrix2, Matrix3};
 
-const ITERATIONS: usize = 16;
+const ITERATIONS: usize = 30;
+/// In cells and intervals: the step above which only the tangential gap is closed, and the one that ends the search.
+const SLIDE: f64 = 0.01;
+const SETTLED: f64 = 1e-5;
 /// A crossover must stand this many error estimates clear of the generator's own caustic.
 const CLEARANCE: f64 = 4.0;
 
@@ -22,66 +26,77 @@ pub(super) enum Crossing {
 
 /// Solves `X(y, t) = x(t)` for the partner `y` and the time, from a guess of both.
 pub(super) fn solve(
-    mesh: &Mesh,
+    front: Front,
     window: &Window,
     vertex: usize,
     guess: (f64, Vector),
     on_horizon: impl Fn(usize) -> bool,
 ) -> Crossing {
-    let Some(own) = Sheet::new(mesh, window, vertex, Effort::Routine, &on_horizon) else { return Crossing::Failed };
-    let near_caustic = |time: f64| {
-        // A flat triangle is a cell's sagitta from the front, so it cuts a tube of about that radius.
-        let [least, greatest] = stretches(&own.at::<1>(&mesh.direction(vertex), time)[0].slopes);
-        least < mesh.cell_size(vertex) * greatest
-    };
-    match newton(mesh, window, &own, guess, &on_horizon) {
+    let own = front.tangents(window.ends()[0], vertex, &on_horizon);
+    let Some(tangents_at) = window.tangents(&own.stencil) else { return Crossing::Failed };
+    match newton(front.mesh, window, vertex, &tangents_at, guess, &on_horizon) {
         Some(crossing) => crossing,
-        None if near_caustic(guess.0) => Crossing::AtCaustic,
+        None if nearly_focused(front.mesh, vertex, &tangents_at(guess.0)) => Crossing::AtCaustic,
         None => Crossing::Failed,
     }
+}
+
+/// Whether flat triangles may hit the generator only because it is about to reach a caustic. They are a sagitta
+/// from the front, so they cut a tube of about that radius.
+pub(super) fn nearly_focused(mesh: &Mesh, vertex: usize, tangents: &[Vector; 2]) -> bool {
+    let [least, greatest] = stretches(tangents);
+    least < mesh.cell_size(vertex) * greatest
 }
 
 fn newton(
     mesh: &Mesh,
     window: &Window,
-    own: &Sheet,
+    vertex: usize,
+    tangents_at: impl Fn(f64) -> [Vector; 2],
     (mut time, guess): (f64, Vector),
     on_horizon: impl Fn(usize) -> bool,
 ) -> Option<Crossing> {
-    let (vertex, origin) = (own.centre, mesh.direction(own.centre));
+    let origin = mesh.direction(vertex);
     let [earlier, later] = window.span();
     let length = later - earlier;
     let mut partner = Walker::new(mesh, window, guess, vertex, Effort::Routine, on_horizon)?;
     for _ in 0..ITERATIONS {
-        let ([other], (sample, velocity)) =
-            (partner.sheet.at(&partner.direction, time), window.generator(vertex, time));
-        let (gap, closing) = (other.value - sample.place(), other.rate - velocity);
-        // Dividing the gap by the distance on the sphere removes the root at which the generator meets itself.
+        let ([other, momentum], (sample, velocity)) =
+            (partner.sheet.at(time).point(&partner.direction), window.generator(vertex, time));
+        let (normal, closing) = (momentum.value.normalize(), other.rate - velocity);
+        // Equations are along the partner's two tangents and its normal; unknowns are in cells and intervals.
+        let [across, along] = tangent_frame(&normal);
+        let (rows, cell) = (Matrix3::from_columns(&[across, along, normal]).transpose(), partner.cell());
+        let gap = rows * (other.value - sample.place());
+        let mut jacobian =
+            rows * Matrix3::from_columns(&[other.slopes[0] * cell, other.slopes[1] * cell, closing * length]);
+        // The generator also meets itself, with a triple root in the normal gap. Dividing by the distance on the
+        // sphere, and by its cube, removes that root.
         let apart = partner.direction - origin;
-        let [first, second] = [0, 1].map(|axis| {
-            other.slopes[axis] - gap * (apart.dot(&tangent_frame(&partner.direction)[axis]) / apart.norm_squared())
-        });
-        // Unknowns are in cells and intervals. Damping keeps the step short where a whole ring of partners fits.
-        let jacobian = Matrix3::from_columns(&[first * partner.cell(), second * partner.cell(), closing * length]);
-        let damping = (partner.sheet.error.powi(2) + 1e-14 * jacobian.norm_squared()).max(f64::MIN_POSITIVE);
-        let step =
-            (jacobian.tr_mul(&jacobian) + Matrix3::identity() * damping).cholesky()?.solve(&-jacobian.tr_mul(&gap));
-        let settled = gap.norm() <= 0.01 * partner.sheet.error || step.amax() < 1e-7;
-        if settled && gap.norm() <= 10.0 * partner.sheet.error + 1e-7 * jacobian.norm() {
-            let normal = other.slopes[0].cross(&other.slopes[1]).normalize();
-            let error = (partner.sheet.error + gap.norm()) / normal.dot(&closing).abs();
-            let ([now], [before]) = (own.at(&origin, time), own.at(&origin, time - CLEARANCE * error.min(length)));
-            let open = |slopes: &[Vector; 2]| {
-                sample.area(slopes) > 0.0 && stretches(slopes)[0] * mesh.cell_size(vertex) > CLEARANCE * own.error
+        for (column, axis) in tangent_frame(&partner.direction).iter().enumerate() {
+            let retreat = cell * apart.dot(axis) / apart.norm_squared();
+            jacobian[(2, column)] = 0.0;
+            (0..3).for_each(|row| jacobian[(row, column)] -= gap[row] * retreat * [1.0, 1.0, 3.0][row]);
+        }
+        // Where the sheets are nearly parallel the normal gap means little until the tangential one is closed.
+        let flat = jacobian.fixed_rows::<2>(0);
+        let slide = flat.transpose()
+            * (flat * flat.transpose() + Matrix2::identity() * partner.sheet.error.powi(2)).try_inverse()?
+            * -gap.xy();
+        let step = if slide.amax() > SLIDE { slide } else { jacobian.lu().solve(&-gap)? };
+        if step.amax() < SETTLED {
+            let (error, time) = (partner.sheet.normal_error(mesh) / normal.dot(&closing).abs(), time + step.z * length);
+            let [now, before] = [time, time - CLEARANCE * error.min(length)].map(&tangents_at);
+            let open = |tangents: &[Vector; 2]| {
+                sample.area(tangents) > 0.0
+                    && stretches(tangents)[0] * mesh.cell_size(vertex) > CLEARANCE * partner.sheet.error
             };
-            if !(open(&now.slopes) && open(&before.slopes) && error < length) {
+            if !(open(&now) && open(&before) && error < length) {
                 return Some(Crossing::AtCaustic);
             }
             // Staying on the partner's sheet, n' . (X_a dy^a + (v - v') dT) = 0.
-            let gradient = (0..2)
-                .map(|axis| tangent_frame(&origin)[axis] * (normal.dot(&now.slopes[axis]) / normal.dot(&closing)))
-                .sum();
-            let time = time + step.z * length;
+            let gradient =
+                (0..2).map(|axis| tangent_frame(&origin)[axis] * (normal.dot(&now[axis]) / normal.dot(&closing))).sum();
             let position = window.generator(vertex, time).0.place();
             return Some(Crossing::Found(Join {
                 kind: Kind::Crossover,
@@ -92,9 +107,9 @@ fn newton(
                 error,
             }));
         }
-        let step = step / (step.xy().norm() / 2.0).max(step.z.abs()).max(1.0);
+        let step = step / (step.xy().norm() / 1.5).max(step.z.abs()).max(1.0);
         time += step.z * length;
-        partner.step([step.x * partner.cell(), step.y * partner.cell()])?;
+        partner.step([step.x * cell, step.y * cell])?;
         if time < earlier - length || time > later + length {
             return Some(Crossing::Elsewhere(time, partner.direction));
         }

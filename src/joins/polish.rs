@@ -15,6 +15,9 @@ use std::collections::BTreeMap;
 
 /// How often a guess may move to another interval.
 const MOVES: u8 = 12;
+/// Of the hits just before a caustic, which are mostly false, one in this many is followed up. Where there is a thin
+/// crease, guesses spread from those to the rest.
+const SAMPLING: usize = 7;
 /// How far guesses spread from neighbour to neighbour, at most.
 const ROUNDS: usize = 64;
 
@@ -34,7 +37,10 @@ pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>,
     let mut joins = caustics(front, sightings)?;
     let mut unconfirmed = Vec::new();
     let hit = |(vertex, sighting): (usize, &Sighting)| {
-        sighting.hit.map(|hit| Guess { vertex, time: hit.time, partner: hit.partner, moves: 0, seen: true })
+        let hit = sighting
+            .hit
+            .filter(|_| !(sighting.focused && sighting.caustic.is_some()) || vertex.is_multiple_of(SAMPLING))?;
+        Some(Guess { vertex, time: hit.time, partner: hit.partner, moves: 0, seen: true })
     };
     let mut guesses: Vec<Guess> = sightings.iter().enumerate().filter_map(hit).collect();
     let mut window = Window::default();
@@ -44,7 +50,7 @@ pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>,
             window.move_to(front.frames, record)?;
             let on_horizon = |vertex: usize| sightings[vertex].on_horizon_at(times[record + 1]);
             let crossings = front.workers.map(batch.len(), |i| {
-                crossing::solve(mesh, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
+                crossing::solve(front, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
             });
             for (guess, crossing) in batch.into_iter().zip(crossings) {
                 let best = &mut joins[guess.vertex];

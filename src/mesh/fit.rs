@@ -1,8 +1,10 @@
 //! Least-squares polynomials about a vertex, for high-order values, derivatives and integrals on the sphere.
 
 use super::Mesh;
-use crate::numerics::{Vector, tangent_frame};
+use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn, Matrix2, Vector2};
+
+pub(crate) const MAX_DEGREE: usize = 12;
 
 /// The number of monomials in two variables up to a total degree.
 const fn term_count(degree: usize) -> usize {
@@ -47,8 +49,10 @@ impl LocalFit {
         let (members, rings) = gather(mesh, centre, degree, usable);
         let degree = (1..=degree).rev().find(|&degree| 2 * members.len() >= 3 * term_count(degree))?;
         let outermost = f64::from(*rings.last()?);
+        // Favouring the inner rings brings the fit close to interpolation; the outer ones only keep it determined.
+        let decay = 1.5 * degree as f64;
         let emphasis: Vec<f64> =
-            rings.iter().map(|&ring| (-6.0 * (f64::from(ring) / outermost).powi(2)).exp()).collect();
+            rings.iter().map(|&ring| (-decay * (f64::from(ring) / outermost).powi(2)).exp()).collect();
 
         let frame = tangent_frame(&mesh.direction(centre));
         let project = |axes: &[Vector; 2], vertex: usize| {
@@ -87,14 +91,35 @@ impl LocalFit {
         Vector2::new(self.axes[0].dot(direction), self.axes[1].dot(direction))
     }
 
-    /// The monomials at `direction`, times `scale`.
-    pub fn value_terms(&self, direction: &Vector, scale: f64) -> DVector<f64> {
-        let mut terms = DVector::zeros(term_count(self.degree));
-        monomials(self.coordinates(direction), scale, terms.as_mut_slice());
-        terms
+    /// Several polynomials at `direction`, and their derivatives along two tangent vectors.
+    #[inline]
+    pub fn evaluate<const N: usize>(
+        &self,
+        coefficients: &[[f64; N]],
+        direction: &Vector,
+        along: &[Vector; 2],
+    ) -> [[f64; N]; 3] {
+        let mut terms = [0.0; term_count(MAX_DEGREE)];
+        monomials(self.coordinates(direction), 1.0, &mut terms[..coefficients.len()]);
+        let [mut value, mut by_first, mut by_second] = [[0.0; N]; 3];
+        for total in 0..=self.degree {
+            for second in 0..=total {
+                let (index, above) = (total * (total + 1) / 2 + second, (total + 1) * (total + 2) / 2 + second);
+                (0..N).for_each(|i| value[i] += terms[index] * coefficients[index][i]);
+                if total < self.degree {
+                    let factors = [total + 1 - second, second + 1].map(|power| power as f64 * terms[index]);
+                    (0..N).for_each(|i| by_first[i] += factors[0] * coefficients[above][i]);
+                    (0..N).for_each(|i| by_second[i] += factors[1] * coefficients[above + 1][i]);
+                }
+            }
+        }
+        let [a, b] = along
+            .map(|along| self.coordinates(&along))
+            .map(|step| std::array::from_fn(|i| by_first[i] * step.x + by_second[i] * step.y));
+        [value, a, b]
     }
 
-    /// The sum of [`Self::value_terms`] over the points and weights of a quadrature rule.
+    /// The sum of the monomials over the points and weights of a quadrature rule.
     pub fn integral_terms(&self, rule: impl Iterator<Item = (Vector, f64)>) -> DVector<f64> {
         let mut sum = DVector::zeros(term_count(self.degree));
         let mut terms = sum.clone();
@@ -105,15 +130,11 @@ impl LocalFit {
         sum
     }
 
-    /// The derivatives of the monomials at `direction`, along the tangent vector `along`.
-    pub fn slope_terms(&self, direction: &Vector, along: &Vector) -> DVector<f64> {
-        let (values, step) = (self.value_terms(direction, 1.0), self.coordinates(along));
-        let slopes = exponents(self.degree).enumerate().map(|(index, (first, second))| {
-            let below = index - first - second;
-            let by_first = if first > 0 { first as f64 * values[below] * step.x } else { 0.0 };
-            by_first + if second > 0 { second as f64 * values[below - 1] * step.y } else { 0.0 }
-        });
-        DVector::from_iterator(values.len(), slopes)
+    /// The derivatives of the monomials at the centre, along the tangent vector `along`.
+    pub fn slope_terms(&self, along: &Vector) -> DVector<f64> {
+        let mut terms = DVector::zeros(term_count(self.degree));
+        terms.fixed_rows_mut::<2>(1).copy_from(&self.coordinates(along));
+        terms
     }
 
     /// For each set of terms, the weight of each member's value in that functional of the fitted polynomial.
@@ -128,24 +149,69 @@ impl LocalFit {
             .collect()
     }
 
-    /// Fits `values`, which has a row for each member. Returns a row of coefficients for each term, and what the
-    /// fit leaves unexplained at the members of the innermost two rings.
-    pub fn solve(&self, values: &DMatrix<f64>) -> (DMatrix<f64>, DMatrix<f64>) {
-        let mut design = DMatrix::zeros(term_count(self.degree), self.members.len());
-        for (point, terms) in self.points.iter().zip(design.as_mut_slice().chunks_mut(term_count(self.degree))) {
-            monomials(*point, 1.0, terms);
+    /// Fits `N` fields at once; `values` has them for each member. Returns their coefficients for each term, and
+    /// the most that the fit leaves unexplained of each field in the innermost two rings.
+    pub fn solve<const N: usize>(&self, values: &[[f64; N]]) -> (Vec<[f64; N]>, [f64; N]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut coefficients = self.project(values);
+                if self.degree > 8 {
+                    // The normal equations square the condition number; one correction wins the digits back.
+                    let correction = self.project(&self.residuals(values, &coefficients));
+                    coefficients.iter_mut().zip(&correction).for_each(|(term, change)| add_multiple(term, 1.0, change));
+                }
+                let residuals = self.residuals(&values[..values.len().min(19)], &coefficients);
+                (
+                    coefficients,
+                    residuals
+                        .iter()
+                        .fold([0.0; N], |most: [f64; N], row| std::array::from_fn(|i| most[i].max(row[i].abs()))),
+                )
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn project<const N: usize>(&self, values: &[[f64; N]]) -> Vec<[f64; N]> {
+        let (count, factor) = (term_count(self.degree), self.normal_equations.l_dirty());
+        let mut design = vec![0.0; count * values.len()];
+        for ((point, &weight), terms) in self.points.iter().zip(&self.emphasis).zip(design.chunks_mut(count)) {
+            monomials(*point, weight, terms);
         }
-        let mut weighted = design.clone();
-        weighted.column_iter_mut().zip(&self.emphasis).for_each(|(mut column, &weight)| column *= weight);
-        let design = design.transpose();
-        let mut coefficients = self.normal_equations.solve(&(&weighted * values));
-        if self.degree > 6 {
-            // The normal equations square the condition number; one correction wins the digits back.
-            coefficients += self.normal_equations.solve(&(&weighted * (values - &design * &coefficients)));
+        let mut rows = vec![[0.0; N]; count];
+        for term in 0..count {
+            let mut sum = [0.0; N];
+            for (member, row) in values.iter().enumerate() {
+                add_multiple(&mut sum, design[member * count + term], row);
+            }
+            for lower in 0..term {
+                add_multiple(&mut sum, -factor[(term, lower)], &rows[lower]);
+            }
+            add_multiple(&mut rows[term], factor[(term, term)].recip(), &sum);
         }
-        let inner = self.members.len().min(19);
-        let residuals = values.rows(0, inner) - design.rows(0, inner) * &coefficients;
-        (coefficients, residuals)
+        for term in (0..count).rev() {
+            let mut sum = std::mem::replace(&mut rows[term], [0.0; N]);
+            for higher in term + 1..count {
+                add_multiple(&mut sum, -factor[(higher, term)], &rows[higher]);
+            }
+            add_multiple(&mut rows[term], factor[(term, term)].recip(), &sum);
+        }
+        rows
+    }
+
+    #[inline(always)]
+    fn residuals<const N: usize>(&self, values: &[[f64; N]], coefficients: &[[f64; N]]) -> Vec<[f64; N]> {
+        let (mut residuals, mut terms) = (values.to_vec(), vec![0.0; coefficients.len()]);
+        for (residual, point) in residuals.iter_mut().zip(&self.points) {
+            monomials(*point, -1.0, &mut terms);
+            let mut sum = *residual;
+            for (&term, row) in terms.iter().zip(coefficients) {
+                add_multiple(&mut sum, term, row);
+            }
+            *residual = sum;
+        }
+        residuals
     }
 }
 

@@ -5,7 +5,8 @@
 use super::Mesh;
 use super::fit::LocalFit;
 use crate::numerics::workers::Workers;
-use crate::numerics::{Vector, tangent_frame};
+use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
+use nalgebra::Matrix2;
 
 /// The degree of the fits behind the stencils that every vertex keeps.
 pub(crate) const DEGREE: usize = 6;
@@ -21,8 +22,10 @@ struct Entry {
 /// One vertex's weights. Gradients are along its [`tangent_frame`].
 #[derive(Clone)]
 pub(crate) struct Stencil {
-    centre: usize,
+    pub centre: usize,
     entries: Box<[Entry]>,
+    /// Undoes the rounding of the weights for linear functions.
+    unrounding: Matrix2<f64>,
     /// The solid angle of the cell.
     pub cell: f64,
 }
@@ -30,13 +33,19 @@ pub(crate) struct Stencil {
 impl Stencil {
     /// From a fit to the `usable` vertices near `centre`; `None` if they are too few for a plane.
     pub fn new(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
-        let fit = LocalFit::new(mesh, centre, degree, usable)?;
-        let origin = mesh.direction(centre);
-        let [first, second] = tangent_frame(&origin).map(|along| fit.slope_terms(&origin, &along));
-        let integral = fit.integral_terms(cell_rule(mesh, centre));
+        Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, cell_rule(mesh, centre))
+    }
+
+    /// The same, but quicker, with zero for the integral.
+    pub fn for_gradients(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
+        Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, std::iter::empty())
+    }
+
+    fn from_fit(mesh: &Mesh, centre: usize, fit: &LocalFit, rule: impl Iterator<Item = (Vector, f64)>) -> Option<Self> {
+        let axes = tangent_frame(&mesh.direction(centre));
+        let (integral, [first, second]) = (fit.integral_terms(rule), axes.map(|along| fit.slope_terms(&along)));
         let cell = integral[0];
-        let weights = fit.weights([first, second, integral]);
-        let entries = (fit.members.iter().zip(weights))
+        let entries = (fit.members.iter().zip(fit.weights([first, second, integral])))
             .filter(|&(&vertex, _)| vertex != centre)
             .map(|(&vertex, [u, v, w])| Entry {
                 vertex: vertex as u32,
@@ -44,34 +53,55 @@ impl Stencil {
                 integral: w as f32,
             })
             .collect();
-        Some(Self { centre, entries, cell })
+        let rounded = Self { centre, entries, unrounding: Matrix2::identity(), cell };
+        let slopes = rounded.gradient(|vertex| axes.map(|axis| axis.dot(&mesh.direction(vertex))));
+        Some(Self { unrounding: Matrix2::from_fn(|row, column| slopes[row][column]).try_inverse()?, ..rounded })
     }
 
     /// The standard stencil of every vertex.
     pub fn for_mesh(mesh: &Mesh, workers: &Workers) -> Vec<Self> {
         workers.map(mesh.len(), |centre| {
             // Only a vertex with all its neighbours more than 66 degrees away has no fit, and no mesh has one.
-            Self::new(mesh, centre, DEGREE, |_| true).unwrap_or(Self { centre, entries: Box::new([]), cell: f64::NAN })
+            let none = || Self { centre, entries: Box::new([]), unrounding: Matrix2::repeat(f64::NAN), cell: f64::NAN };
+            Self::new(mesh, centre, DEGREE, |_| true).unwrap_or_else(none)
         })
     }
 
-    pub fn members(&self) -> impl Iterator<Item = usize> + '_ {
+    /// For each vertex, the weight of its value in the integral over the whole sphere.
+    pub fn quadrature(stencils: &[Self]) -> Vec<f64> {
+        let mut weights: Vec<f64> = stencils.iter().map(|stencil| stencil.cell).collect();
+        for stencil in stencils {
+            for entry in &stencil.entries {
+                weights[entry.vertex as usize] += f64::from(entry.integral);
+                weights[stencil.centre] -= f64::from(entry.integral);
+            }
+        }
+        weights
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = usize> + Clone + '_ {
         self.entries.iter().map(|entry| entry.vertex as usize)
     }
 
     /// The gradient of each of `N` fields.
     #[inline]
     pub fn gradient<const N: usize>(&self, fields: impl Fn(usize) -> [f64; N]) -> [[f64; N]; 2] {
-        let (own, mut sum) = (fields(self.centre), [[0.0; N]; 2]);
-        for entry in &self.entries {
-            let values = fields(entry.vertex as usize);
-            for (sum, weight) in sum.iter_mut().zip(entry.gradient) {
-                for i in 0..N {
-                    sum[i] += f64::from(weight) * (values[i] - own[i]);
+        let [first, second] = vectorised(
+            #[inline(always)]
+            || {
+                let (own, mut sums) = (fields(self.centre), [[0.0; N]; 2]);
+                for entry in &self.entries {
+                    let mut values = fields(entry.vertex as usize);
+                    add_multiple(&mut values, -1.0, &own);
+                    add_multiple(&mut sums[0], entry.gradient[0].into(), &values);
+                    add_multiple(&mut sums[1], entry.gradient[1].into(), &values);
                 }
-            }
-        }
-        sum
+                sums
+            },
+        );
+        [0, 1].map(|row| {
+            std::array::from_fn(|i| self.unrounding[(row, 0)] * first[i] + self.unrounding[(row, 1)] * second[i])
+        })
     }
 
     /// The integral over the cell of each of `N` fields.

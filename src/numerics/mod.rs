@@ -14,7 +14,7 @@ pub(crate) fn tangent_frame(normal: &Vector) -> [Vector; 2] {
 
 /// Where `positive` turns false between `inside`, where it holds, and `outside`, where it does not.
 pub(crate) fn bisect(mut inside: f64, mut outside: f64, positive: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..48 {
+    for _ in 0..46 {
         let middle = 0.5 * (inside + outside);
         *(if positive(middle) { &mut inside } else { &mut outside }) = middle;
     }
@@ -24,4 +24,18 @@ pub(crate) fn bisect(mut inside: f64, mut outside: f64, positive: impl Fn(f64) -
 /// Formats a place for a message.
 pub(crate) fn place(point: &[f64; 3]) -> String {
     format!("({:.6}, {:.6}, {:.6})", point[0], point[1], point[2])
+}
+
+/// Compiles `work`, which must be `#[inline(always)]`, for each instruction set, and runs the best. The compiler
+/// never fuses or reorders arithmetic, so all give the same bits.
+#[inline]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+#[inline(always)]
+pub(crate) fn add_multiple<const N: usize>(sum: &mut [f64; N], factor: f64, term: &[f64; N]) {
+    for i in 0..N {
+        sum[i] += factor * term[i];
+    }
 }
