@@ -1,8 +1,9 @@
-// Stands in for an evolution code's output: Kastor and Traschen's merger on the half plane y = 0, x > 0.
+// Stands in for an evolution code's output: Kastor and Traschen's merger of two holes on the z axis.
 #ifndef EXAMPLE_KASTOR_TRASCHEN_HPP
 #define EXAMPLE_KASTOR_TRASCHEN_HPP
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <vector>
@@ -18,6 +19,40 @@ constexpr const char* run_settings =
     "start = { time = 40, radius = 0.3819660112501053 }\n"
     "trace.end_time = -3\n"
     "record = { dt_fine = 0.1, dt_coarse = 1, t_fine = 0, t_coarse = 6 }\n";
+
+// The same merger from lastlight's own formula.
+constexpr const char* exact_metric =
+    "metric.source = 'kastor-traschen'\n"
+    "metric.holes = [{ mass = 0.5, position = [0, 0, 0.5] }, { mass = 0.5, position = [0, 0, -0.5] }]\n";
+
+using Point = std::array<double, 3>;
+
+// g_ab as tt tx ty tz xx xy xz yy yz zz, and then its derivatives along x, y and z.
+inline std::array<double, 40> spacetime_metric(double time, const Point& x) {
+  const double height = 0.5 * std::exp(hubble * time);
+  double omega = 1;
+  Point slope{};
+  for (const double hole : {-height, height}) {
+    const Point offset{{x[0], x[1], x[2] - hole}};
+    const double squared = offset[0] * offset[0] + offset[1] * offset[1] + offset[2] * offset[2];
+    const double term = 0.5 / std::sqrt(squared);
+    omega += term;
+    for (size_t i = 0; i < 3; ++i) slope[i] -= term * offset[i] / squared;
+  }
+  const double speed_squared = hubble * hubble * (x[0] * x[0] + x[1] * x[1] + x[2] * x[2]), factor = omega * omega;
+  std::array<double, 40> g{};
+  for (size_t part = 0; part < 4; ++part) {
+    double* fields = &g[10 * part];
+    const double change = part == 0 ? factor : 2 * omega * slope[part - 1];
+    fields[0] = change * speed_squared + (part == 0 ? -1 / factor : change / (factor * factor));
+    fields[4] = fields[7] = fields[9] = change;
+    for (size_t i = 0; i < 3; ++i) fields[1 + i] = -hubble * x[i] * change;
+    if (part == 0) continue;
+    fields[0] += 2 * hubble * hubble * x[part - 1] * factor;
+    fields[part] -= hubble * factor;
+  }
+  return g;
+}
 
 // Ascending, and closer together around the merger.
 inline std::vector<double> slice_times() {
@@ -37,7 +72,7 @@ struct Slice {
   const double* field(size_t index) const { return &values[index * points()]; }
 };
 
-// alpha = 1 / Omega, beta = -H x, gamma = Omega^2 delta, on a box that shrinks as the holes fall together.
+// alpha = 1 / Omega, beta = -H x, gamma = Omega^2 delta, on a shrinking box in the half plane y = 0, x > 0.
 inline Slice make_slice(double time) {
   const double spacing = 0.0125, height = 0.5 * std::exp(hubble * time);
   const size_t half = static_cast<size_t>((std::max(height, 0.2) + 0.4) / spacing);

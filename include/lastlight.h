@@ -43,6 +43,82 @@
 #define LASTLIGHT_REFINE_STRETCH 4
 
 /**
+ * `lastlight_patch.bases`: evenly spaced points of a Cartesian box.
+ */
+#define LASTLIGHT_UNIFORM 0
+
+/**
+ * `lastlight_patch.bases`: `-cos(pi (2j + 1) / 2N)`.
+ */
+#define LASTLIGHT_CHEBYSHEV_GAUSS 1
+
+/**
+ * `lastlight_patch.bases`: `-cos(pi j / (N - 1))`.
+ */
+#define LASTLIGHT_CHEBYSHEV_LOBATTO 2
+
+/**
+ * `lastlight_patch.bases`: the roots of `P_N`, ascending.
+ */
+#define LASTLIGHT_LEGENDRE_GAUSS 3
+
+/**
+ * `lastlight_patch.bases`: -1, the roots of `P'_(N-1)`, and 1.
+ */
+#define LASTLIGHT_LEGENDRE_LOBATTO 4
+
+/**
+ * `lastlight_patch.bases`: the angles `2 pi j / N`.
+ */
+#define LASTLIGHT_FOURIER 5
+
+/**
+ * `lastlight_patch.bases`, for the second and third axes of a shell: `theta` at the roots of `P_N(cos theta)`,
+ * north first, and `phi = 2 pi j / N`.
+ */
+#define LASTLIGHT_HARMONIC 6
+
+/**
+ * `lastlight_map.kind`: no standard map.
+ */
+#define LASTLIGHT_NO_MAP 0
+
+/**
+ * `lastlight_map.kind`: the coordinates are X, Y and Z.
+ */
+#define LASTLIGHT_BRICK 1
+
+/**
+ * `lastlight_map.kind`: the radius and two angles a and b; the point lies along (tan a, tan b, 1).
+ */
+#define LASTLIGHT_WEDGE 2
+
+/**
+ * `lastlight_map.kind`: the distance from the Z axis, the angle about it, and Z.
+ */
+#define LASTLIGHT_CYLINDER 3
+
+/**
+ * `lastlight_map.kind`: the radius, theta and phi.
+ */
+#define LASTLIGHT_SHELL 4
+
+/**
+ * `lastlight_map.radial`: r is linear in the first logical coordinate.
+ */
+#define LASTLIGHT_LINEAR 0
+
+/**
+ * `lastlight_map.radial`: ln r is.
+ */
+#define LASTLIGHT_LOGARITHMIC 1
+
+/**
+ * `lastlight_map.radial`: 1 / r is.
+ */
+#define LASTLIGHT_INVERSE 2
+
+/**
  * What every call returns. After any failure `lastlight_last_error` names the cause.
  */
 typedef enum lastlight_status {
@@ -86,6 +162,18 @@ typedef enum lastlight_status {
 typedef struct lastlight_finder lastlight_finder;
 
 /**
+ * The host's own interpolator. `points` is `[count][3]`. `values` is `[count][4][10]`: the ten fields of
+ * `metric.fields`, then their derivatives along x, y and z. It arrives full of NaN, which a point outside the host's
+ * data keeps. The function returns 0, or else the call that needed it fails. It runs only on the thread of that
+ * call, and must not use the finder.
+ */
+typedef int32_t (*lastlight_metric_callback)(void *user_data,
+                                             double time,
+                                             size_t count,
+                                             const double *points,
+                                             double *values);
+
+/**
  * One term of a start surface `r = sum of coefficient Y_lm`. The harmonics are real and orthonormal, with cosines
  * for m > 0, sines for m < 0 and no Condon-Shortley sign.
  */
@@ -125,6 +213,18 @@ typedef struct lastlight_options {
    * `metric.symmetry`, of the slices that the host feeds.
    */
   const char *symmetry;
+  /**
+   * Chooses live mode, with this folder as `metric.path`.
+   */
+  const char *archive;
+  /**
+   * Chooses callback mode, with this function.
+   */
+  lastlight_metric_callback metric_callback;
+  /**
+   * Passed to it. It must stay valid for as long as the finder.
+   */
+  void *user_data;
   /**
    * `start.time`.
    */
@@ -211,6 +311,90 @@ typedef struct lastlight_progress {
 } lastlight_progress;
 
 /**
+ * A part of the region that is worth keeping, in the inertial frame.
+ */
+typedef struct lastlight_ball {
+  /**
+   * Its centre.
+   */
+  double center[3];
+  /**
+   * Its radius.
+   */
+  double radius;
+} lastlight_ball;
+
+/**
+ * What the finder has done with stored or fed patches, over all passes.
+ */
+typedef struct lastlight_cache_counters {
+  /**
+   * Set by the init function.
+   */
+  size_t struct_size;
+  /**
+   * Patches whose fields were read from files.
+   */
+  uint64_t patches_read;
+  /**
+   * Those of them whose slice had been in memory before in the same pass.
+   */
+  uint64_t patches_read_again;
+  /**
+   * Patches that the system was asked to fetch before they were needed.
+   */
+  uint64_t patches_read_ahead;
+  /**
+   * Bytes that went to the scratch folder because the budget was full.
+   */
+  uint64_t bytes_spilled;
+  /**
+   * The most bytes that were in memory at once.
+   */
+  uint64_t peak_bytes;
+} lastlight_cache_counters;
+
+/**
+ * A standard map from a patch's logical coordinates to the grid frame. X, Y and Z are its own axes.
+ */
+typedef struct lastlight_map {
+  /**
+   * Its shape, and the meaning of its three coordinates.
+   */
+  int32_t kind;
+  /**
+   * (X, Y, Z) is (y, z, x) for 1, (z, x, y) for 2 and (x, y, z) for 3, the default. A minus sign reverses Z.
+   */
+  int32_t axis;
+  /**
+   * The origin of X, Y and Z.
+   */
+  double center[3];
+  /**
+   * Each coordinate where the logical one is -1. An angle with a Fourier or harmonic basis has no ends.
+   */
+  double lower[3];
+  /**
+   * Each coordinate where the logical one is 1.
+   */
+  double upper[3];
+  /**
+   * For the inner and the outer face of a wedge: 0 for a sphere of that radius, 1 for the plane Z = radius.
+   */
+  double flatness[2];
+  /**
+   * How the points are spread in radius.
+   */
+  int32_t radial;
+} lastlight_map;
+
+/**
+ * The host's own map. For `count` points it reads three logical coordinates each and writes x, y and z in the grid
+ * frame. It returns 0, or else the feed fails. It is called only while its patch is being fed.
+ */
+typedef int32_t (*lastlight_map_callback)(void *user_data, size_t count, const double *logical, double *positions);
+
+/**
  * One component of a field, where the host keeps it. The point (i, j, k) is the element
  * `i * strides[0] + j * strides[1] + k * strides[2]` of `data`.
  */
@@ -220,7 +404,7 @@ typedef struct lastlight_array {
    */
   const void *data;
   /**
-   * In elements, not bytes. They may be negative. All zero means that x is fastest and there are no gaps.
+   * In elements, not bytes. They may be negative. All zero means that i is fastest, with no gaps.
    */
   ptrdiff_t strides[3];
   /**
@@ -230,7 +414,74 @@ typedef struct lastlight_array {
 } lastlight_array;
 
 /**
- * A box of evenly spaced points, at least six along each axis. Symmetric tensors run xx xy xz yy yz zz.
+ * Moves points toward `center` by f(r) times the sum of lambda_lm Y_lm, where f falls linearly from 1 to 0 between
+ * `radii`. The harmonics are those of `lastlight_harmonic`.
+ */
+typedef struct lastlight_shape_map {
+  /**
+   * In the grid frame.
+   */
+  double center[3];
+  /**
+   * The inner and the outer radius, in the grid frame. Neither may cut through a patch.
+   */
+  double radii[2];
+  /**
+   * lambda_lm at the index l^2 + l + m.
+   */
+  const double *coefficients;
+  /**
+   * (L + 1)^2.
+   */
+  size_t coefficient_count;
+} lastlight_shape_map;
+
+/**
+ * The map from the grid frame to the inertial frame at one time: x = translation + rotation (a + (b - a) |y|^2 /
+ * outer_radius^2) y, where y is the grid point after the shape maps. The init function makes it the identity.
+ */
+typedef struct lastlight_frame {
+  /**
+   * Set by the init function.
+   */
+  size_t struct_size;
+  /**
+   * Slices with one number share a grid frame that moves smoothly. Change it at a regrid.
+   */
+  int64_t grid;
+  /**
+   * a.
+   */
+  double expansion;
+  /**
+   * b.
+   */
+  double outer_expansion;
+  /**
+   * 0 makes the scale a everywhere.
+   */
+  double outer_radius;
+  /**
+   * A unit quaternion q, scalar part first, which acts as q y q*.
+   */
+  double rotation[4];
+  /**
+   * Where the grid frame's origin is.
+   */
+  double translation[3];
+  /**
+   * Applied in turn, before the rest.
+   */
+  const struct lastlight_shape_map *shapes;
+  /**
+   * How many of them.
+   */
+  size_t shape_count;
+} lastlight_frame;
+
+/**
+ * A Cartesian box of at least six points along each axis, or a spectral subdomain. Its fields are components in the
+ * inertial frame: either `lapse`, `shift` and `spatial_metric`, or `spacetime_metric`.
  */
 typedef struct lastlight_patch {
   /**
@@ -238,21 +489,50 @@ typedef struct lastlight_patch {
    */
   size_t struct_size;
   /**
-   * The number of points along x, y and z.
+   * The number of points along each axis: x, y and z for a box.
    */
   size_t shape[3];
   /**
-   * The first point.
+   * The points along each axis. All `LASTLIGHT_UNIFORM`, the default, makes a box.
+   */
+  int32_t bases[3];
+  /**
+   * Where patches overlap, the highest level is used; of boxes, the highest that holds the stencil.
+   */
+  int32_t level;
+  /**
+   * A box's first point.
    */
   double origin[3];
   /**
-   * The distance between points.
+   * The distance between a box's points.
    */
   double spacing[3];
   /**
-   * Where boxes overlap, the highest level that holds the stencil is used.
+   * A spectral patch is placed in the grid frame by this standard map,
    */
-  int32_t level;
+  struct lastlight_map map;
+  /**
+   * or by the host's own,
+   */
+  lastlight_map_callback map_callback;
+  /**
+   * which is passed this,
+   */
+  void *user_data;
+  /**
+   * or by the x, y and z of its nodes.
+   */
+  struct lastlight_array positions[3];
+  /**
+   * Without a standard map: the same on every slice for one piece of the grid. It may be null if the nodes do not
+   * move in the grid frame.
+   */
+  const char *name;
+  /**
+   * The grid frame, which all spectral patches of a slice share. Null means the inertial frame.
+   */
+  const struct lastlight_frame *frame;
   /**
    * alpha.
    */
@@ -262,9 +542,18 @@ typedef struct lastlight_patch {
    */
   struct lastlight_array shift[3];
   /**
-   * gamma_ij.
+   * gamma_ij, as xx xy xz yy yz zz.
    */
   struct lastlight_array spatial_metric[6];
+  /**
+   * g_ab, as tt tx ty tz xx xy xz yy yz zz.
+   */
+  struct lastlight_array spacetime_metric[10];
+  /**
+   * Optional, and used only by spectral patches: the derivatives of the ten fields along the inertial x, y and z.
+   * For `spacetime_metric` they are the generalised harmonic Phi_iab. Time derivatives, Pi and K_ij are not needed.
+   */
+  struct lastlight_array gradient[3][10];
 } lastlight_patch;
 
 /**
@@ -409,6 +698,34 @@ enum lastlight_status lastlight_step(struct lastlight_finder *finder, struct las
 enum lastlight_status lastlight_detect_joins(struct lastlight_finder *finder);
 
 /**
+ * Of the slices fed from now on, keeps only what lies in these balls: whole spectral patches, and parts of boxes.
+ * With no balls everything is kept, as it is at first.
+ *
+ * # Safety
+ * `finder` is a live handle. `balls` holds `count` of them.
+ */
+enum lastlight_status lastlight_keep_region(struct lastlight_finder *finder,
+                                            const struct lastlight_ball *balls,
+                                            size_t count);
+
+/**
+ * Zeroes the counters. `size` is `sizeof *counters`.
+ *
+ * # Safety
+ * `counters` points to `size` writable bytes.
+ */
+enum lastlight_status lastlight_cache_counters_init(struct lastlight_cache_counters *counters, size_t size);
+
+/**
+ * Says what has been read and kept so far.
+ *
+ * # Safety
+ * `finder` is a live handle, and `counters` was initialised.
+ */
+enum lastlight_status lastlight_get_cache_counters(const struct lastlight_finder *finder,
+                                                   struct lastlight_cache_counters *counters);
+
+/**
  * The message of the last failure on this thread. It stays valid until the next one.
  */
 const char *lastlight_last_error(void);
@@ -430,8 +747,9 @@ enum lastlight_status lastlight_options_init(struct lastlight_options *options, 
 enum lastlight_status lastlight_patch_init(struct lastlight_patch *patch, size_t size);
 
 /**
- * Copies one time slice, or more patches of the last one; the host may reuse its buffers at once. Slices come
- * latest first, and a slice must be whole by the next `lastlight_step`.
+ * Copies one time slice, or more patches of the last one; the host may reuse its buffers at once. A replaying
+ * host feeds slices latest first, each whole by the next `lastlight_step`. A live host feeds them earliest first,
+ * and what a call accepts is on disk when it returns.
  *
  * # Safety
  * `finder` is a live handle. `patches` is an array of `count` initialised patches, whose arrays hold their shapes.
@@ -442,7 +760,8 @@ enum lastlight_status lastlight_feed_metric_slice(struct lastlight_finder *finde
                                                   size_t count);
 
 /**
- * Says that no earlier slice will come, so that the last steps use the slices at hand.
+ * Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live mode
+ * the steps can begin.
  *
  * # Safety
  * `finder` is a live handle.
@@ -527,6 +846,14 @@ enum lastlight_status lastlight_get_text(const struct lastlight_finder *finder,
  * `finder` is a live handle, and `path` is a string.
  */
 enum lastlight_status lastlight_write_result(const struct lastlight_finder *finder, const char *path);
+
+/**
+ * Makes a frame the identity. `size` is `sizeof *frame`.
+ *
+ * # Safety
+ * `frame` points to `size` writable bytes.
+ */
+enum lastlight_status lastlight_frame_init(struct lastlight_frame *frame, size_t size);
 
 #ifdef __cplusplus
 }  // extern "C"

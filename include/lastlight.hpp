@@ -3,9 +3,11 @@
 #define LASTLIGHT_HPP
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "lastlight.h"
@@ -15,7 +17,8 @@ namespace lastlight {
 // A refused call. The finder is as it was before.
 class Error : public std::runtime_error {
  public:
-  explicit Error(lastlight_status status) : std::runtime_error(lastlight_last_error()), status_(status) {}
+  explicit Error(lastlight_status status, const std::string& cause = "")
+      : std::runtime_error(lastlight_last_error() + (cause.empty() ? cause : ": " + cause)), status_(status) {}
   lastlight_status status() const { return status_; }
 
  private:
@@ -34,13 +37,15 @@ struct Initialised : Plain {
 };
 }  // namespace detail
 
+using CacheCounters = detail::Initialised<lastlight_cache_counters, lastlight_cache_counters_init>;
+using Frame = detail::Initialised<lastlight_frame, lastlight_frame_init>;
 using Options = detail::Initialised<lastlight_options, lastlight_options_init>;
 using Patch = detail::Initialised<lastlight_patch, lastlight_patch_init>;
 using Progress = detail::Initialised<lastlight_progress, lastlight_progress_init>;
 using Refinement = detail::Initialised<lastlight_refinement, lastlight_refinement_init>;
 using Summary = detail::Initialised<lastlight_summary, lastlight_summary_init>;
 
-// One component of a field. Strides are in elements; with none, x is fastest and there are no gaps.
+// One component of a field. Strides are in elements; with none, the first axis is fastest and there are no gaps.
 inline lastlight_array array(const double* data, ptrdiff_t x = 0, ptrdiff_t y = 0, ptrdiff_t z = 0) {
   return lastlight_array{data, {x, y, z}, LASTLIGHT_FLOAT64};
 }
@@ -49,10 +54,19 @@ inline lastlight_array array(const float* data, ptrdiff_t x = 0, ptrdiff_t y = 0
   return lastlight_array{data, {x, y, z}, LASTLIGHT_FLOAT32};
 }
 
+// Like lastlight_metric_callback, but it fails by throwing. The exception's text goes into the finder's Error.
+using MetricCallback = std::function<void(double time, size_t count, const double* points, double* values)>;
+
 // Each method is the C function of the same name.
 class Finder {
  public:
-  explicit Finder(const lastlight_options& options) : handle_(nullptr, lastlight_destroy) {
+  // With a callback, the finder is in callback mode.
+  explicit Finder(lastlight_options options, MetricCallback callback = nullptr)
+      : host_(new Host{std::move(callback), ""}), handle_(nullptr, lastlight_destroy) {
+    if (host_->callback) {
+      options.metric_callback = call_host;
+      options.user_data = host_.get();
+    }
     lastlight_finder* made = nullptr;
     check(lastlight_create(&options, &made));
     handle_.reset(made);
@@ -74,6 +88,10 @@ class Finder {
     check(lastlight_feed_metric_slice(get(), time, patches.data(), patches.size()));
   }
 
+  void keep_region(const std::vector<lastlight_ball>& balls) {
+    check(lastlight_keep_region(get(), balls.data(), balls.size()));
+  }
+
   void finish_feed() { check(lastlight_finish_feed(get())); }
 
   Progress step() {
@@ -88,6 +106,12 @@ class Finder {
     Summary found;
     check(lastlight_get_summary(get(), &found));
     return found;
+  }
+
+  CacheCounters cache_counters() const {
+    CacheCounters counters;
+    check(lastlight_get_cache_counters(get(), &counters));
+    return counters;
   }
 
   std::array<size_t, 3> shape(const std::string& name) const {
@@ -116,6 +140,32 @@ class Finder {
   void write_result(const std::string& path) const { check(lastlight_write_result(get(), path.c_str())); }
 
  private:
+  struct Host {
+    MetricCallback callback;
+    std::string failure;
+  };
+
+  // No exception may cross the library.
+  static int32_t call_host(void* user_data, double time, size_t count, const double* points, double* values) noexcept {
+    Host& host = *static_cast<Host*>(user_data);
+    try {
+      host.callback(time, count, points, values);
+      return 0;
+    } catch (const std::exception& error) {
+      host.failure = error.what();
+    } catch (...) {
+      host.failure = "it threw an exception";
+    }
+    return 1;
+  }
+
+  void check(lastlight_status status) const {
+    std::string cause;
+    if (host_) cause.swap(host_->failure);
+    if (status != LASTLIGHT_OK) throw Error(status, cause);
+  }
+
+  std::unique_ptr<Host> host_;
   std::unique_ptr<lastlight_finder, lastlight_status (*)(lastlight_finder*)> handle_;
 };
 

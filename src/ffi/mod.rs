@@ -1,11 +1,13 @@
 //! The C ABI: check, delegate, translate. `include/lastlight.h` is generated from this module.
 #![allow(non_camel_case_types)]
 
+mod cache;
 mod guard;
 mod options;
 mod patches;
 mod refine;
 mod results;
+mod spectral;
 
 use crate::{Finder, Seed, Step};
 use guard::{Failure, Growable, exclusive, guard, lastlight_status, slice};

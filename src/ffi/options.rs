@@ -1,10 +1,18 @@
 //! The C view of the options.
 
 use super::guard::{Growable, Outcome, guard, lastlight_status, slice, text};
-use crate::Options;
 use crate::error::invalid;
-use crate::options::Metric;
-use libc::{c_char, size_t};
+use crate::options::{CallbackMetric, LiveMetric, Metric};
+use crate::{MetricCallback, Options};
+use libc::{c_char, c_void, size_t};
+
+/// The host's own interpolator. `points` is `[count][3]`. `values` is `[count][4][10]`: the ten fields of
+/// `metric.fields`, then their derivatives along x, y and z. It arrives full of NaN, which a point outside the host's
+/// data keeps. The function returns 0, or else the call that needed it fails. It runs only on the thread of that
+/// call, and must not use the finder.
+pub type lastlight_metric_callback = Option<
+    unsafe extern "C" fn(user_data: *mut c_void, time: f64, count: size_t, points: *const f64, values: *mut f64) -> i32,
+>;
 
 /// One term of a start surface `r = sum of coefficient Y_lm`. The harmonics are real and orthonormal, with cosines
 /// for m > 0, sines for m < 0 and no Condon-Shortley sign.
@@ -32,6 +40,12 @@ pub struct lastlight_options {
     pub run_text: *const c_char,
     /// `metric.symmetry`, of the slices that the host feeds.
     pub symmetry: *const c_char,
+    /// Chooses live mode, with this folder as `metric.path`.
+    pub archive: *const c_char,
+    /// Chooses callback mode, with this function.
+    pub metric_callback: lastlight_metric_callback,
+    /// Passed to it. It must stay valid for as long as the finder.
+    pub user_data: *mut c_void,
     /// `start.time`.
     pub start_time: f64,
     /// `start.center`.
@@ -73,6 +87,9 @@ impl Growable for lastlight_options {
         run_file: std::ptr::null(),
         run_text: std::ptr::null(),
         symmetry: std::ptr::null(),
+        archive: std::ptr::null(),
+        metric_callback: None,
+        user_data: std::ptr::null_mut(),
         start_time: f64::NAN,
         center: [f64::NAN; 3],
         radius: f64::NAN,
@@ -118,6 +135,33 @@ fn count(value: i32, name: &str) -> Outcome<Option<u32>> {
 }
 
 impl lastlight_options {
+    fn choose_mode(&self, archive: Option<&str>, metric: &mut Metric) -> Outcome<()> {
+        if *metric == Metric::default() && archive.is_some() {
+            *metric = Metric::Live(LiveMetric::default());
+        } else if *metric == Metric::default() && self.metric_callback.is_some() {
+            *metric = Metric::Callback(CallbackMetric::default());
+        }
+        match (archive, self.metric_callback, metric) {
+            (None, None, _) => {}
+            (Some(folder), None, Metric::Live(live)) => live.path = folder.into(),
+            (None, Some(function), Metric::Callback(callback)) => {
+                let user_data = self.user_data.expose_provenance();
+                callback.function = Some(MetricCallback::new(move |time, points, values| {
+                    let user_data = std::ptr::with_exposed_provenance_mut(user_data);
+                    // SAFETY: the host promises a function that stays within `points.len()` entries of each array.
+                    match unsafe {
+                        function(user_data, time, points.len(), points.as_ptr().cast(), values.as_mut_ptr().cast())
+                    } {
+                        0 => Ok(()),
+                        status => Err(format!("it returned {status}")),
+                    }
+                }));
+            }
+            _ => return Err(invalid!("archive, metric_callback and metric.source ask for different modes").into()),
+        }
+        Ok(())
+    }
+
     /// # Safety
     /// Each pointer in it is null or valid.
     pub(super) unsafe fn to_model(self) -> Outcome<Options> {
@@ -129,8 +173,10 @@ impl lastlight_options {
             (Some(path), None) => Options::read(path)?,
             (None, text) => Options::parse(text.unwrap_or_default())?,
         };
+        self.choose_mode(optional(self.archive, "archive")?, &mut model.metric)?;
         match (optional(self.symmetry, "symmetry")?, &mut model.metric) {
             (Some(symmetry), Metric::Replay(replay)) => replay.symmetry = symmetry.into(),
+            (Some(symmetry), Metric::Live(live)) => live.symmetry = symmetry.into(),
             (Some(_), _) => return Err(invalid!("symmetry applies only to slices that the host feeds").into()),
             (None, _) => {}
         }

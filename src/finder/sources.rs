@@ -2,23 +2,67 @@
 
 use crate::error::{Result, require};
 use crate::numerics::simd::instruction_set;
-use crate::options::{Metric, Options};
+use crate::options::{Metric, Options, Order};
+use crate::spacetime::callback::Callback;
 use crate::spacetime::exact::{self, KastorTraschen, Kerr, Vaidya};
-use crate::spacetime::sliced::Slices;
+use crate::spacetime::sliced::cache::Cache;
 use crate::spacetime::sliced::symmetry::Symmetry;
+use crate::spacetime::sliced::{Settings, Slices};
 use crate::spacetime::{Source, same_time};
+use std::sync::Arc;
+
+/// The share of the memory budget that patches may take. Recorded paths have half.
+const CACHE_SHARE: f64 = 0.375;
 
 /// Opens the metric, and takes from it the start and end times that the options leave out.
 pub(super) fn open(options: &mut Options) -> Result<Box<dyn Source>> {
-    let arch = instruction_set(options.trace.simd);
-    let mut source: Box<dyn Source> = match &options.metric {
-        Metric::Replay(replay) => Box::new(Slices::fed(Symmetry::parse(&replay.symmetry)?, arch)),
-        #[cfg(feature = "hdf5")]
-        Metric::File(file) => Box::new(crate::formats::archive::open(&file.path, arch)?),
-        #[cfg(not(feature = "hdf5"))]
-        Metric::File(_) => {
-            return Err(crate::error::invalid!("source = \"file\" needs a build of lastlight with HDF5"));
+    let mut source = source(options)?;
+    take_times(options, source.extent())?;
+    // A horizon file may give the start time.
+    let known_later = source.feed().is_some() || options.start.path.is_some();
+    require!(options.start.time.is_some() || known_later, "start.time is needed: this metric has no last slice");
+    require!(
+        options.trace.end_time.is_some() || matches!(options.metric, Metric::Live(_)),
+        "trace.end_time is needed: this metric has no first slice that is known beforehand"
+    );
+    Ok(source)
+}
+
+fn source(options: &Options) -> Result<Box<dyn Source>> {
+    let (arch, resources) = (instruction_set(options.trace.simd), &options.resources);
+    let settings = |order: Order, max_gap: Option<f64>| {
+        let budget = (resources.memory_mib as f64 * f64::from(1 << 20) * CACHE_SHARE) as u64;
+        let cache = Cache::new(budget, resources.scratch.clone().unwrap_or_else(std::env::temp_dir));
+        Settings { arch, order, max_gap, cache: Arc::new(cache) }
+    };
+    Ok(match &options.metric {
+        Metric::Replay(replay) => {
+            Box::new(Slices::fed(Symmetry::parse(&replay.symmetry)?, settings(replay.order, replay.max_gap)))
         }
+        #[cfg(feature = "hdf5")]
+        Metric::Live(live) => {
+            let slices = Slices::fed(Symmetry::parse(&live.symmetry)?, settings(live.order, live.max_gap));
+            Box::new(super::feed::live::Live::new(live, slices)?)
+        }
+        #[cfg(feature = "hdf5")]
+        Metric::File(file) => {
+            let mut source = crate::formats::open_metric(file, arch)?;
+            if let Some(slices) = (&mut *source as &mut dyn std::any::Any).downcast_mut::<Slices>() {
+                slices.settings = settings(file.order, file.max_gap);
+                if let Some(symmetry) = &file.symmetry {
+                    let (asked, found) = (Symmetry::parse(symmetry)?, slices.symmetry());
+                    require!(asked == found, "metric.symmetry is \"{asked}\", but the data state \"{found}\"");
+                }
+            }
+            source
+        }
+        #[cfg(not(feature = "hdf5"))]
+        Metric::Live(_) | Metric::File(_) => {
+            return Err(crate::error::invalid!(
+                "the sources \"file\" and \"live\" need a build of lastlight with HDF5"
+            ));
+        }
+        Metric::Callback(callback) => Box::new(Callback::new(callback, arch)?),
         Metric::Minkowski {} => exact::source(KastorTraschen::default(), arch),
         Metric::KerrSchild(kerr) => exact::source(Kerr::new(kerr.mass, kerr.spin, kerr.center, kerr.velocity), arch),
         Metric::Vaidya(hole) => {
@@ -32,18 +76,13 @@ pub(super) fn open(options: &mut Options) -> Result<Box<dyn Source>> {
             let holes = merger.holes.iter().map(|hole| (hole.mass, hole.position)).collect();
             exact::source(KastorTraschen { hubble: merger.hubble, holes }, arch)
         }
-    };
-    let [earliest, latest] = source.extent();
+    })
+}
+
+/// Fills in the start and end times from the data's, and checks that they lie within them.
+pub(super) fn take_times(options: &mut Options, [earliest, latest]: [Option<f64>; 2]) -> Result<()> {
     options.start.time = options.start.time.or(latest);
     options.trace.end_time = options.trace.end_time.or(earliest);
-    require!(
-        options.start.time.is_some() || source.feed().is_some(),
-        "start.time is needed: this metric has no last slice"
-    );
-    require!(
-        options.trace.end_time.is_some(),
-        "trace.end_time is needed: this metric has no first slice that is known beforehand"
-    );
     if let (Some(earliest), Some(latest)) = (earliest, latest) {
         for (key, time) in [("start.time", options.start.time), ("trace.end_time", options.trace.end_time)] {
             let time = time.unwrap_or(latest);
@@ -53,6 +92,5 @@ pub(super) fn open(options: &mut Options) -> Result<Box<dyn Source>> {
             );
         }
     }
-    options.validate()?;
-    Ok(source)
+    options.validate()
 }

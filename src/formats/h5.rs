@@ -1,8 +1,10 @@
 //! Careful use of HDF5: inside a host that uses it too, and on files that other programs wrote.
 
 use crate::error::{Result, invalid, require};
+use crate::spacetime::sliced::cache::Extents;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5_sys::h5e::{H5E_DEFAULT, H5E_auto2_t, H5Eget_auto2, H5Eset_auto2};
+use hdf5_sys::h5f::H5Fget_file_image;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
@@ -96,4 +98,41 @@ pub(crate) fn subgroups(group: &hdf5::Group) -> Result<Vec<hdf5::Group>> {
         group.group(name).map_err(|error| invalid!("{}/{name} is not a readable group: {error}", group.name()))
     };
     names.iter().map(open).collect()
+}
+
+/// Reads an attribute with `read`, if it is there.
+pub(crate) fn optional<T>(
+    place: &hdf5::Location,
+    name: &str,
+    read: impl FnOnce(&hdf5::Location, &str) -> Result<T>,
+) -> Result<Option<T>> {
+    has_attribute(place, name).then(|| read(place, name)).transpose()
+}
+
+/// Where datasets lie in the file at `path`, as far as HDF5 tells it cheaply.
+pub(crate) fn extents(path: &Path, datasets: &[&hdf5::Dataset]) -> Extents {
+    /// Finding a chunk takes time in proportion to their number.
+    const MOST_CHUNKS: usize = 64;
+    let mut ranges = Vec::new();
+    for dataset in datasets {
+        ranges.extend(dataset.offset().map(|start| start..start + dataset.storage_size()));
+        let chunks = 0..dataset.num_chunks().filter(|&count| count <= MOST_CHUNKS).unwrap_or(0);
+        ranges.extend(
+            chunks.filter_map(|index| dataset.chunk_info(index)).map(|chunk| chunk.addr..chunk.addr + chunk.size),
+        );
+    }
+    Extents { path: path.into(), ranges }
+}
+
+/// The bytes of a file that `fill` writes in memory. Nothing is written at `name`.
+pub(crate) fn image(name: &Path, fill: impl FnOnce(&hdf5::File) -> hdf5::Result<()>) -> hdf5::Result<Vec<u8>> {
+    let file = hdf5::File::with_options().with_fapl(|access| access.core_options(1 << 20, false)).create(name)?;
+    fill(&file)?;
+    file.flush()?;
+    // SAFETY: the file is open, and a null buffer asks only for the size.
+    let size = unsafe { H5Fget_file_image(file.id(), std::ptr::null_mut(), 0) };
+    let mut bytes = vec![0_u8; size.max(0) as usize];
+    // SAFETY: the buffer has the length that is passed.
+    let copied = unsafe { H5Fget_file_image(file.id(), bytes.as_mut_ptr().cast(), bytes.len()) };
+    if size <= 0 || copied != size { Err("HDF5 gave no image of the file".into()) } else { Ok(bytes) }
 }

@@ -3,6 +3,8 @@
 use super::validate::{finite, positive};
 use crate::error::{Result, require};
 use crate::numerics::Vector;
+use crate::spacetime::callback::MetricCallback;
+use crate::spacetime::sliced::fields::FieldSet;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
@@ -13,6 +15,10 @@ use std::path::PathBuf;
 pub enum Metric {
     /// The host feeds slices, latest first, between steps.
     Replay(ReplayMetric),
+    /// The host feeds slices as it makes them, earliest first, and they are traced from an archive at the end.
+    Live(LiveMetric),
+    /// The host's own interpolator gives the metric at the points that the finder names.
+    Callback(CallbackMetric),
     /// Files on disk.
     File(FileMetric),
     /// Flat space.
@@ -38,6 +44,43 @@ impl Default for Metric {
 pub struct ReplayMetric {
     /// Any of the words `axial`, `reflect-x`, `reflect-y`, `reflect-z`, `half-turn` and `quarter-turn`.
     pub symmetry: String,
+    /// The longest time between slices that may be traced across. By default a gap is told from its neighbours.
+    pub max_gap: Option<f64>,
+    /// For spectral patches.
+    pub order: Order,
+}
+
+/// Slices that the host feeds as it evolves.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct LiveMetric {
+    /// The folder of the archive. A restarted host adds to what is there.
+    pub path: PathBuf,
+    /// Whether to round the fields to single precision, which halves the archive.
+    pub single_precision: bool,
+    /// As for [`ReplayMetric`].
+    pub symmetry: String,
+    /// As for [`ReplayMetric`].
+    pub max_gap: Option<f64>,
+    /// As for [`ReplayMetric`].
+    pub order: Order,
+}
+
+/// The host's own interpolator.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CallbackMetric {
+    /// The function itself, which no run file can give.
+    #[serde(skip)]
+    pub function: Option<MetricCallback>,
+    /// Which ten fields it gives.
+    pub fields: FieldSet,
+    /// If set, it gives no derivatives, and they are taken by differences over this distance.
+    pub difference_step: Option<f64>,
+    /// Steps shorter than this are not halved. Set it if the interpolant is rough on a small scale.
+    pub least_step: f64,
 }
 
 /// Slices on disk.
@@ -139,8 +182,18 @@ pub struct Hole {
 impl Metric {
     pub(super) fn validate(&self) -> Result<()> {
         match self {
-            Self::Replay(_) | Self::Minkowski {} => {}
+            Self::Minkowski {} => {}
+            Self::Replay(replay) => positive("metric.max_gap", replay.max_gap)?,
+            Self::Live(live) => {
+                positive("metric.max_gap", live.max_gap)?;
+                require!(!live.path.as_os_str().is_empty(), "metric.path, a folder, is needed for source = \"live\"");
+            }
+            Self::Callback(callback) => {
+                positive("metric.difference_step", callback.difference_step)?;
+                positive("metric.least_step", Some(callback.least_step).filter(|&step| step != 0.0))?;
+            }
             Self::File(file) => {
+                positive("metric.max_gap", file.max_gap)?;
                 require!(!file.path.as_os_str().is_empty(), "metric.path is needed for source = \"file\"");
             }
             Self::KerrSchild(kerr) => {

@@ -8,6 +8,7 @@
 //! These are the paper's equations for `Pi_i = n_i / |n|` without their terms along `Pi_i`, which only keep it
 //! normalised. So `K_ij` is not needed. `F . n` is the rate of change of the momentum's Euclidean logarithm.
 
+pub(crate) mod callback;
 pub(crate) mod exact;
 pub(crate) mod geodesic;
 pub(crate) mod sliced;
@@ -69,7 +70,7 @@ pub(crate) trait Source: Send + std::any::Any {
     /// Gets ready for another pass from the start time.
     fn rewind(&mut self) {}
 
-    /// Where the host's slices go, if the host replays them in every pass.
+    /// Where the host's slices go, for as long as the metric depends on its feeding them.
     fn feed(&mut self) -> Option<&mut sliced::Slices> {
         None
     }

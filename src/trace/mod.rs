@@ -44,6 +44,8 @@ impl Rays {
         settings: Settings,
         workers: &Workers,
     ) -> Result<Self> {
+        let alone = Workers::new(1)?;
+        let workers = if spacetime.is_bound_to_thread() { &alone } else { workers };
         let order = spatial_order(seeds.iter().map(|seed| Vector::from(seed.normal).normalize()));
         let parties = order.chunks(PARTY).map(|party| Party::new(party.iter().map(|&index| &seeds[index]))).collect();
         let mut rays = Self { parties, order, time, settings, scratch: ScratchPool::default() };
@@ -57,7 +59,8 @@ impl Rays {
 
     /// Moves every ray back to `time`. After an error it can be called again with the same arguments.
     pub fn advance(&mut self, time: f64, spacetime: &dyn Spacetime, workers: &Workers) -> Result<()> {
-        let (from, settings) = (self.time, self.settings);
+        let (from, settings, alone) = (self.time, self.settings, Workers::new(1)?);
+        let workers = if spacetime.is_bound_to_thread() { &alone } else { workers };
         workers.try_each(&mut self.parties, &self.scratch, |party, scratch| {
             party.advance([from, time], spacetime, settings, scratch)
         })?;

@@ -2,6 +2,7 @@
 
 use super::WIDTH;
 use super::cache::{Cache, Extents, Kept};
+use super::fields::FieldSet;
 use super::symmetry::Symmetry;
 use crate::error::{Result, require};
 use crate::limits;
@@ -36,6 +37,13 @@ impl Grid {
         (0..nz).flat_map(move |k| (0..ny).flat_map(move |j| (0..nx).map(move |i| [i, j, k])))
     }
 
+    /// The fields at an index, from values that run one component after another with x fastest.
+    pub(crate) fn reader(self, values: &[f64]) -> impl Fn([usize; 3]) -> PointFields {
+        move |[i, j, k]| {
+            std::array::from_fn(|field| values[((field * self.shape[2] + k) * self.shape[1] + j) * self.shape[0] + i])
+        }
+    }
+
     /// The position of the point with this index.
     pub fn point(&self, index: [usize; 3]) -> [f64; 3] {
         [0, 1, 2].map(|axis| self.origin[axis] + index[axis] as f64 * self.spacing[axis])
@@ -45,7 +53,7 @@ impl Grid {
 /// The grid as it is given, and as it is kept: with mirrored points beyond each plane of symmetry that it touches.
 #[derive(Clone)]
 pub(crate) struct Layout {
-    given: Grid,
+    pub given: Grid,
     pub grid: Grid,
     symmetry: Symmetry,
 }
@@ -91,6 +99,10 @@ impl Layout {
     /// Checks the given fields and lays them out for interpolation: point by point, with `gamma^ij` for `gamma_ij`.
     /// The inverse stays bounded at a puncture, so it interpolates far better.
     pub fn prepare(&self, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Vec<f64>> {
+        self.prepare_set(FieldSet::ThreePlusOne, fields)
+    }
+
+    pub fn prepare_set(&self, set: FieldSet, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Vec<f64>> {
         let mut values = Vec::with_capacity(self.grid.len() * FIELDS);
         let parities = [0, 1, 2].map(|axis| self.symmetry.parity(axis).unwrap_or([1.0; FIELDS]));
         let offsets = [0, 1, 2].map(|axis| (2.0 * self.given.origin[axis] / self.given.spacing[axis]).round() as isize);
@@ -99,7 +111,7 @@ impl Layout {
                 [0, 1, 2].map(|axis| (kept[axis] + self.given.shape[axis]) as isize - self.grid.shape[axis] as isize);
             let index = [0, 1, 2]
                 .map(|axis| if signed[axis] < 0 { -signed[axis] - offsets[axis] } else { signed[axis] } as usize);
-            let mut point = invert_metric(fields(index)).map_err(|error| {
+            let mut point = set.split(fields(index)).and_then(invert_metric).map_err(|error| {
                 error.within(format!("at index {index:?}, position {}", place(&self.given.point(index))))
             })?;
             for axis in (0..3).filter(|&axis| signed[axis] < 0) {
@@ -187,6 +199,17 @@ impl Patch {
 
     pub fn values(&self, cache: &Cache) -> Result<&[f64]> {
         Ok(self.values.get_or_try_init(|| cache.keep((self.loader)(&self.layout)?))?)
+    }
+
+    /// Reads the lapse, the shift and `gamma_ij` at each given index, past the cache.
+    pub fn read(&self) -> Result<impl Fn([usize; 3]) -> Result<PointFields> + use<>> {
+        let (values, Layout { given, grid, .. }) = ((self.loader)(&self.layout)?, self.layout.clone());
+        Ok(move |index: [usize; 3]| {
+            let [i, j, k] = [0, 1, 2].map(|axis| index[axis] + grid.shape[axis] - given.shape[axis]);
+            invert_metric(std::array::from_fn(|field| {
+                values[((k * grid.shape[1] + j) * grid.shape[0] + i) * FIELDS + field]
+            }))
+        })
     }
 
     pub fn is_loaded(&self) -> bool {

@@ -5,6 +5,7 @@ pub(crate) mod cache;
 pub(crate) mod cartesian;
 pub(crate) mod fields;
 mod kernel;
+pub(crate) mod record;
 mod slice;
 pub(crate) mod spectral;
 pub(crate) mod symmetry;
@@ -23,6 +24,8 @@ use spectral::Elements;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use symmetry::Symmetry;
+#[cfg(feature = "hdf5")]
+pub(crate) use timeline::check_max_gap;
 use window::Window;
 
 /// Points in a stencil, in time and along each axis of a box.
@@ -57,6 +60,8 @@ pub(crate) struct Slices {
     entries: VecDeque<Entry>,
     symmetry: Symmetry,
     pub settings: Settings,
+    /// What is kept of the slices that the host feeds.
+    pub region: Vec<record::Ball>,
     feed: Option<Feed>,
     /// The earlier slice of the last span.
     interval: Option<usize>,
@@ -74,14 +79,14 @@ impl Slices {
             require!(!same_time(pair[0].time, pair[1].time), "two slices have the time {}", pair[0].time);
         }
         let entries = slices.into_iter().map(|stored| Entry { stored, resident: None, openings: 0 }).collect();
-        Ok(Self { entries, feed: None, ..Self::fed(symmetry, arch) })
+        let settings = Settings { arch, order: Order::default(), max_gap: None, cache: Arc::new(Cache::unlimited()) };
+        Ok(Self { entries, feed: None, ..Self::fed(symmetry, settings) })
     }
 
     /// No slices yet: the host feeds them, latest first.
-    pub fn fed(symmetry: Symmetry, arch: Arch) -> Self {
-        let settings = Settings { arch, order: Order::default(), max_gap: None, cache: Arc::new(Cache::unlimited()) };
+    pub fn fed(symmetry: Symmetry, settings: Settings) -> Self {
         let (feed, counters) = (Some(Feed::default()), CacheCounters::default());
-        Self { entries: VecDeque::new(), symmetry, settings, feed, interval: None, counters }
+        Self { entries: VecDeque::new(), symmetry, settings, region: Vec::new(), feed, interval: None, counters }
     }
 
     pub fn symmetry(&self) -> Symmetry {

@@ -77,8 +77,8 @@ impl Slice {
 /// A slice in a file. Not even its layout is in memory until a pass comes near.
 pub(crate) struct StoredSlice {
     pub time: f64,
-    pub(super) lowest_level: i32,
-    pub(super) open: Box<dyn Fn() -> Result<Slice> + Send>,
+    pub lowest_level: i32,
+    pub open: Box<dyn Fn() -> Result<Slice> + Send>,
 }
 
 impl StoredSlice {

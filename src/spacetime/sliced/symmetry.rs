@@ -83,6 +83,17 @@ impl Symmetry {
         Some(INDICES.map(|indices| indices.iter().map(|i| if flipped.contains(i) { -1.0 } else { 1.0 }).product()))
     }
 
+    /// The images of a point that a region around it could reach the stored part from.
+    pub fn images(self, mut point: [f64; 3]) -> Vec<[f64; 3]> {
+        self.fold(&mut point, &mut [1.0, 0.0, 0.0]);
+        let [x, y, z] = point;
+        match self.turn {
+            Turn::Whole => vec![point],
+            Turn::Half => vec![point, [-x, -y, z]],
+            Turn::Quarter => vec![point, [-y, x, z], [y, -x, z]],
+        }
+    }
+
     /// Moves a ray into the stored part.
     #[inline]
     pub fn fold(self, position: &mut [f64; 3], direction: &mut [f64; 3]) -> Fold {
@@ -110,6 +121,17 @@ impl Symmetry {
             *position = [if radius < BESIDE { BESIDE } else { radius }, 0.0, position[2]];
         }
         fold
+    }
+}
+
+/// In the words that [`Symmetry::parse`] reads.
+impl std::fmt::Display for Symmetry {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let [x, y, z] = self.reflect;
+        let holds = [self.axial, self.turn == Turn::Half, self.turn == Turn::Quarter, x, y, z];
+        let words = ["axial", "half-turn", "quarter-turn", "reflect-x", "reflect-y", "reflect-z"];
+        let words: Vec<_> = words.into_iter().zip(holds).filter_map(|(word, holds)| holds.then_some(word)).collect();
+        formatter.write_str(&if words.is_empty() { "none".into() } else { words.join(" ") })
     }
 }
 

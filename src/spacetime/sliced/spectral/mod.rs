@@ -18,6 +18,7 @@ use crate::spacetime::geodesic::FIELDS;
 pub use basis::Basis;
 use basis::Family;
 pub(crate) use bounds::Bounds;
+pub(crate) use frame::Transform;
 pub use frame::{GridFrame, ShapeMap};
 use locate::Chart;
 pub use map::{Map, MapKind, Radial};
@@ -89,9 +90,11 @@ impl Header {
         (0..shape.iter().product()).map(point).collect()
     }
 
-    /// Boxes that cover the element, after `place` has moved its points. `positions` are needed without a map.
-    pub fn cells(&self, positions: &[f64], shape: [usize; 3], place: impl Fn(Vector) -> Vector) -> Vec<Bounds> {
-        let count = self.points();
+    /// Boxes that cover the element, after `place` has moved its points. A map is sampled at `side` points
+    /// along each axis; without one, `positions` are used.
+    pub fn cells(&self, positions: &[f64], side: usize, place: impl Fn(Vector) -> Vector) -> Vec<Bounds> {
+        let (count, shape) =
+            (self.points(), self.periodic().map(|periodic| if periodic { 2 * side + 2 } else { side }));
         let points: Vec<Vector> = match self.map {
             Some(map) => self.lattice(shape).into_iter().map(|xi| place(map.point(self.families(), xi))).collect(),
             None => (0..count).map(|node| place(Vector::from_fn(|axis, _| positions[axis * count + node]))).collect(),
@@ -99,8 +102,20 @@ impl Header {
         Bounds::cells(&points, if self.map.is_some() { shape } else { self.shape }, self.periodic()).collect()
     }
 
-    /// Gives a nameless element a name that the same nodes get on every slice.
-    pub fn name_after(&mut self, positions: &[f64]) {
+    /// In the grid frame.
+    pub fn bounds(&self, positions: &[f64]) -> Bounds {
+        Bounds::around(self.cells(positions, 7, |point| point))
+    }
+
+    /// Makes it the same on every slice for one piece of the grid: a map's unused numbers become zero, and a nameless
+    /// element is named after its nodes.
+    pub fn settle(&mut self, positions: &[f64]) {
+        let families = self.families();
+        if let Some(map) = &mut self.map {
+            for axis in (0..3).filter(|&axis| families[axis] != Family::Polynomial) {
+                (map.lower[axis], map.upper[axis]) = (0.0, 0.0);
+            }
+        }
         if self.name.is_empty() && self.map.is_none() {
             let mut hasher = DefaultHasher::new();
             positions.iter().for_each(|x| x.to_bits().hash(&mut hasher));
@@ -128,7 +143,7 @@ pub(crate) struct Element {
     pub extents: Extents,
     pub(super) key: Key,
     load_positions: Option<Loader>,
-    load_values: Loader,
+    pub(super) load_values: Loader,
     positions: OnceCell<Kept>,
     bounds: OnceCell<Bounds>,
     chart: OnceCell<Chart>,
@@ -202,9 +217,7 @@ impl Element {
 
     /// In the grid frame.
     pub fn bounds(&self, cache: &Cache) -> Result<Bounds> {
-        let shape = self.header.periodic().map(|periodic| if periodic { 16 } else { 7 });
-        let around = || Ok(Bounds::around(self.header.cells(self.positions(cache)?, shape, |point| point)));
-        self.bounds.get_or_try_init(around).copied()
+        self.bounds.get_or_try_init(|| Ok(self.header.bounds(self.positions(cache)?))).copied()
     }
 
     fn chart(&self, settings: &super::Settings) -> Result<&Chart> {

@@ -1,0 +1,41 @@
+// A host whose own interpolator gives lastlight the metric wherever it asks, with no slices and no files.
+//
+//   cmake -S . -B build && cmake --build build && build/cpp_examples/callback
+//
+// A real host would look the points up in its stored data where this one calls spacetime_metric.
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <lastlight.hpp>
+#include <string>
+
+#include "kastor_traschen.hpp"
+
+static void interpolate(double time, size_t count, const double* points, double* values) {
+  const double outer_boundary = 3;
+  for (size_t i = 0; i < count; ++i) {
+    const example::Point x{{points[3 * i], points[3 * i + 1], points[3 * i + 2]}};
+    // A point outside the data is left as it came.
+    if (x[0] * x[0] + x[1] * x[1] + x[2] * x[2] > outer_boundary * outer_boundary) continue;
+    const std::array<double, 40> metric = example::spacetime_metric(time, x);
+    std::copy(metric.begin(), metric.end(), values + 40 * i);
+  }
+}
+
+int main() try {
+  const std::string run = std::string("metric = { source = 'callback', fields = 'spacetime' }\n") + example::run_settings;
+  lastlight::Options options;
+  options.run_text = run.c_str();
+  options.mesh_level = 5;
+  lastlight::Finder finder(options, interpolate);
+  finder.step();
+  finder.detect_joins();
+
+  const double merger_time = finder.summary().merger_time;
+  std::printf("merger at t = %.6f (exact %.6f)\n", merger_time, example::merger_time);
+  return std::abs(merger_time - example::merger_time) < 1e-3 ? 0 : 1;
+} catch (const lastlight::Error& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
+}

@@ -1,0 +1,169 @@
+//! Slices from the host.
+
+#[cfg(feature = "hdf5")]
+pub(super) mod live;
+
+use super::Finder;
+use crate::error::{Error, Result, require};
+pub use crate::spacetime::callback::MetricCallback;
+use crate::spacetime::geodesic::FIELDS;
+use crate::spacetime::sliced::Slices;
+pub use crate::spacetime::sliced::cache::CacheCounters;
+pub use crate::spacetime::sliced::cartesian::Grid;
+pub use crate::spacetime::sliced::fields::FieldSet;
+pub use crate::spacetime::sliced::record::Ball;
+use crate::spacetime::sliced::record::Records;
+use crate::spacetime::sliced::spectral::Header;
+pub use crate::spacetime::sliced::spectral::{Basis, GridFrame, Map, MapKind, Radial, ShapeMap};
+
+/// A box of metric data.
+#[derive(Clone, Copy)]
+pub struct CartesianPatch<'a> {
+    /// Where its points are.
+    pub grid: Grid,
+    /// Where boxes overlap, the highest level that holds the stencil is used.
+    pub level: i32,
+    /// For an index along x, y and z: the lapse, the shift with its index up, and `gamma_ij` as xx xy xz yy yz zz.
+    pub fields: &'a dyn Fn([usize; 3]) -> [f64; 10],
+}
+
+/// Where a spectral patch lies in the grid frame.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Geometry<'a> {
+    /// By a standard map.
+    Map(Map),
+    /// By the position of each node, which may move from slice to slice.
+    Nodes {
+        /// The same on every slice for one piece of the grid. It may be empty if the nodes do not move.
+        name: &'a str,
+        /// For an index along each axis.
+        position: &'a dyn Fn([usize; 3]) -> [f64; 3],
+    },
+}
+
+/// A spectral subdomain.
+#[derive(Clone, Copy)]
+pub struct SpectralPatch<'a> {
+    /// The collocation points along each axis.
+    pub bases: [Basis; 3],
+    /// How many there are.
+    pub shape: [usize; 3],
+    /// Where they are.
+    pub geometry: Geometry<'a>,
+    /// Where patches overlap, the highest level is used.
+    pub level: i32,
+    /// What the fields are.
+    pub field_set: FieldSet,
+    /// Whether the host gives their derivatives along the inertial x, y and z.
+    pub gradient: bool,
+    /// For an index along each axis, fills in the ten fields or, with `gradient`, four times ten numbers.
+    pub fields: &'a dyn Fn([usize; 3], &mut [f64]),
+}
+
+pub(crate) fn patch_origin(index: usize, time: f64) -> String {
+    format!("patch {index} of the slice at t = {time}")
+}
+
+impl SpectralPatch<'_> {
+    pub(crate) fn header(&self) -> Header {
+        let Self { bases, shape, level, gradient, .. } = *self;
+        let (name, map) = match self.geometry {
+            Geometry::Map(map) => ("", Some(map)),
+            Geometry::Nodes { name, .. } => (name, None),
+        };
+        Header { name: name.into(), level, bases, shape, map, fields: self.field_set, gradient }
+    }
+
+    pub(crate) fn add_to(&self, records: &mut Records, origin: String) -> Result<()> {
+        let header = self.header();
+        header.check().map_err(|error| error.within(&origin))?;
+        let positions = match self.geometry {
+            Geometry::Map(_) => Vec::new(),
+            Geometry::Nodes { position, .. } => self.gather(3, |node, point| point.copy_from_slice(&position(node))),
+        };
+        let components = header.components();
+        records.add_element(origin, header, positions, || Ok(self.gather(components, self.fields)))
+    }
+
+    /// The numbers of every node, one component after another.
+    fn gather(&self, components: usize, fill: impl Fn([usize; 3], &mut [f64])) -> Vec<f64> {
+        let nodes = Grid { origin: [0.0; 3], spacing: [0.0; 3], shape: self.shape };
+        let mut gathered = vec![0.0; components * nodes.len()];
+        for (node, index) in nodes.indices().enumerate() {
+            let point = &mut [f64::NAN; 4 * FIELDS][..components];
+            fill(index, point);
+            gathered[node..].iter_mut().step_by(nodes.len()).zip(point).for_each(|(slot, value)| *slot = *value);
+        }
+        gathered
+    }
+}
+
+impl Finder {
+    /// Copies one time slice, or more patches of the last one. A replaying host feeds slices latest first, each whole
+    /// by the next [`step`](Self::step). A live host feeds them earliest first.
+    pub fn feed_metric_slice(&mut self, time: f64, patches: &[CartesianPatch]) -> Result<()> {
+        require!(!patches.is_empty(), "the slice at t = {time} has no patches");
+        let mut records = self.begin_slice(time, GridFrame::default())?;
+        for (index, patch) in patches.iter().enumerate() {
+            records.add_box(patch_origin(index, time), patch.grid, patch.level, |point| Ok((patch.fields)(point)))?;
+        }
+        self.feed(records)
+    }
+
+    /// Like [`feed_metric_slice`](Self::feed_metric_slice), for spectral patches that rest in `frame`.
+    pub fn feed_spectral_slice(&mut self, time: f64, frame: &GridFrame, patches: &[SpectralPatch]) -> Result<()> {
+        require!(!patches.is_empty(), "the slice at t = {time} has no patches");
+        let mut records = self.begin_slice(time, frame.clone())?;
+        for (index, patch) in patches.iter().enumerate() {
+            patch.add_to(&mut records, patch_origin(index, time))?;
+        }
+        self.feed(records)
+    }
+
+    /// Of the slices fed from now on, keeps only what lies in these balls: whole spectral patches, and parts of
+    /// boxes. With no balls everything is kept.
+    pub fn keep_region(&mut self, balls: &[Ball]) -> Result<()> {
+        balls.iter().try_for_each(Ball::check)?;
+        self.fed_slices()?.region = balls.to_vec();
+        Ok(())
+    }
+
+    /// Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live
+    /// mode the steps can begin.
+    pub fn finish_feed(&mut self) -> Result<()> {
+        #[cfg(feature = "hdf5")]
+        if self.live().is_some() {
+            return self.finish_live_feed();
+        }
+        let end_time = self.options.trace.end_time.unwrap_or(f64::INFINITY);
+        self.fed_slices()?.finish(end_time)
+    }
+
+    /// What has been read and kept so far. All zero unless the metric comes as slices.
+    pub fn cache_counters(&self) -> CacheCounters {
+        self.source.slices().map(Slices::counters).unwrap_or_default()
+    }
+
+    pub(crate) fn begin_slice(&mut self, time: f64, frame: GridFrame) -> Result<Records> {
+        let slices = self.fed_slices()?;
+        Records::new(time, frame, &slices.region, slices.symmetry())
+    }
+
+    pub(crate) fn feed(&mut self, records: Records) -> Result<()> {
+        #[cfg(feature = "hdf5")]
+        if let Some(live) = self.live() {
+            return live.append(records);
+        }
+        let start_time = self.options.start.time;
+        let slices = self.fed_slices()?;
+        slices.push(records.prepare(&slices.settings)?, start_time)
+    }
+
+    fn fed_slices(&mut self) -> Result<&mut Slices> {
+        self.source.feed().ok_or_else(|| {
+            let why = "only the source \"replay\" does, and \"live\" until its feed is finished";
+            Error::CallOrder(format!("this finder takes no slices: {why}"))
+        })
+    }
+}

@@ -1,0 +1,119 @@
+//! Metric archives. `docs/metric-archive.md` gives the layout.
+
+mod journal;
+mod names;
+mod patches;
+pub(crate) mod write;
+
+use super::files::Listing;
+use super::h5;
+use crate::error::{Result, invalid, require};
+use crate::spacetime::same_time;
+use crate::spacetime::sliced::symmetry::Symmetry;
+use crate::spacetime::sliced::{Slice, Slices, StoredSlice};
+pub(crate) use journal::Journal;
+use pulp::Arch;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const FORMAT: &str = "lastlight-metric";
+
+/// One group under `/slices`: a slice, or some of its patches.
+struct Part {
+    path: Arc<Path>,
+    group: String,
+    time: f64,
+    lowest_level: Option<i32>,
+    /// Which start of a live host wrote it.
+    run: Option<i64>,
+}
+
+/// Opens the archives that a file, a folder or a glob names. Fields are read when rays need them.
+pub(crate) fn open(pattern: &Path, arch: Arch) -> Result<Slices> {
+    let files = Listing::new(pattern)?.hdf5_files();
+    require!(!files.is_empty(), "{} holds no HDF5 file, and so no slice", pattern.display());
+    let (slices, symmetry) = catalog(&files)?;
+    Slices::stored(slices, symmetry, arch).map_err(|error| error.within(pattern.display()))
+}
+
+/// The slices in these files, ascending, without those that a restart has replaced.
+pub(crate) fn catalog(files: &[PathBuf]) -> Result<(Vec<StoredSlice>, Symmetry)> {
+    let (mut parts, mut common) = (Vec::new(), None);
+    for path in files {
+        let symmetry = h5::exclusively(|| list(path, &mut parts)).map_err(|error| error.within(path.display()))?;
+        require!(
+            *common.get_or_insert(symmetry) == symmetry,
+            "{} has another symmetry than the files before it",
+            path.display()
+        );
+    }
+    let symmetry = common.unwrap_or_default();
+    drop_replaced(&mut parts);
+    parts.sort_by(|a, b| a.time.total_cmp(&b.time));
+    let (mut slices, mut parts) = (Vec::new(), parts.into_iter().peekable());
+    while let Some(first) = parts.next() {
+        let (time, mut together) = (first.time, vec![first]);
+        while let Some(part) = parts.next_if(|part| same_time(part.time, time)) {
+            let (first, second) = (together[0].path.display(), part.path.display());
+            require!(
+                part.run.is_some() && part.run == together[0].run && part.path.parent() == together[0].path.parent(),
+                "two slices have the time {time}: {first}: {} and {second}: {}",
+                together[0].group,
+                part.group
+            );
+            together.push(part);
+        }
+        let lowest_level = together.iter().filter_map(|part| part.lowest_level).min().unwrap_or(0);
+        slices.push(StoredSlice::new(time, lowest_level, move || read_parts(&together, symmetry)));
+    }
+    Ok((slices, symmetry))
+}
+
+/// A restarted host replaces what earlier runs wrote from its first time to its last. Its steps may differ from
+/// theirs, and slices of both in one stencil would turn their small differences into large errors.
+fn drop_replaced(parts: &mut Vec<Part>) {
+    let mut spans = BTreeMap::new();
+    for (run, time) in parts.iter().filter_map(|part| Some((part.run?, part.time))) {
+        let [first, last] = spans.entry(run).or_insert([time; 2]);
+        (*first, *last) = (time.min(*first), time.max(*last));
+    }
+    parts.retain(|part| {
+        let mut later = spans.iter().filter(|&(&run, _)| Some(run) > part.run);
+        !later.any(|(_, &[first, last])| same_time(part.time, part.time.clamp(first, last)))
+    });
+}
+
+fn list(path: &Path, parts: &mut Vec<Part>) -> Result<Symmetry> {
+    let (file, path) = (h5::open(path)?, Arc::<Path>::from(path));
+    h5::check_format(&file, FORMAT, 1)?;
+    let symmetry = Symmetry::parse(&h5::optional(&file, "symmetry", h5::text)?.unwrap_or_default())?;
+    let run = h5::optional(&file, "run", h5::numbers)?.map(|[run]| run as i64);
+    let slices = file.group("slices").map_err(|_| invalid!("the group /slices is missing"))?;
+    // One group is open at a time, so that memory does not grow with the number of slices.
+    for name in slices.member_names().map_err(|error| invalid!("/slices cannot be listed: {error}"))? {
+        let group = format!("/slices/{name}");
+        let slice = file.group(&group).map_err(|error| invalid!("{group} is not a readable group: {error}"))?;
+        let [time] = h5::numbers(&slice, "time").map_err(|error| error.within(&group))?;
+        let mut lowest_level = h5::optional(&slice, "lowest_level", h5::numbers)?.map(|[level]| level as i32);
+        if lowest_level.is_none() {
+            let layout = patches::read_slice(&path, &slice, time, symmetry)?;
+            let empty = layout.boxes.is_empty() && layout.elements.is_empty();
+            // A live host's region may have missed them all.
+            require!(!empty || run.is_some(), "{group} has no patches");
+            lowest_level = (!empty).then(|| layout.lowest_level());
+        }
+        parts.push(Part { path: path.clone(), group, time, lowest_level, run });
+    }
+    Ok(symmetry)
+}
+
+fn read_parts(parts: &[Part], symmetry: Symmetry) -> Result<Slice> {
+    parts.iter().try_fold(Slice::new(parts[0].time, Vec::new()), |whole, Part { path, group, time, .. }| {
+        let part = h5::exclusively(|| {
+            let slice = h5::open(path)?.group(group).map_err(|error| invalid!("{group} cannot be read: {error}"))?;
+            patches::read_slice(path, &slice, *time, symmetry)
+        });
+        part.and_then(|part| whole.joined(&part)).map_err(|error| error.within(path.display()))
+    })
+}

@@ -1,0 +1,168 @@
+//! Reads the layout of one slice of an archive. Its patches read their own numbers later.
+
+use super::names::{BASES, MAPS, POSITIONS, RADIALS, Tensor, dataset_shape, tensors};
+use crate::error::{Result, invalid, require};
+use crate::formats::h5;
+use crate::spacetime::sliced::Slice;
+use crate::spacetime::sliced::cache::Extents;
+use crate::spacetime::sliced::cartesian::{Grid, Layout, Patch};
+use crate::spacetime::sliced::fields::FieldSet;
+use crate::spacetime::sliced::spectral::{Bounds, Element, GridFrame, Header, Loader, Map, ShapeMap};
+use crate::spacetime::sliced::symmetry::Symmetry;
+use hdf5::Group;
+use std::path::Path;
+use std::sync::Arc;
+
+pub(super) fn read_slice(path: &Arc<Path>, slice: &Group, time: f64, symmetry: Symmetry) -> Result<Slice> {
+    let (mut boxes, mut elements, mut frame) = (Vec::new(), Vec::new(), None);
+    for group in h5::subgroups(slice)? {
+        let mut read = || {
+            match h5::text(&group, "kind")?.as_str() {
+                "cartesian" => boxes.push(read_box(path, &group, symmetry)?),
+                "spectral" => elements.push(read_element(path, &group)?),
+                "frame" => {
+                    require!(frame.replace(read_frame(&group)?).is_none(), "the slice has two frames");
+                }
+                kind => return Err(invalid!("the kind {kind:?} is unknown")),
+            }
+            Ok(())
+        };
+        read().map_err(|error| error.within(group.name()))?;
+    }
+    let spectral = Slice::spectral(time, frame.unwrap_or_default(), elements);
+    Slice::new(time, boxes).joined(&spectral.map_err(|error| error.within(slice.name()))?)
+}
+
+/// Datasets of one patch, which are read one after another.
+struct Datasets {
+    path: Arc<Path>,
+    group: String,
+    tensors: Vec<Tensor>,
+    shape: [usize; 3],
+}
+
+impl Datasets {
+    /// Checks that all have the points of the first.
+    fn find(path: &Arc<Path>, group: &Group, tensors: Vec<Tensor>) -> Result<(Self, Extents)> {
+        let open = |(name, _): &Tensor| group.dataset(name).map_err(|_| invalid!("the dataset {name:?} is missing"));
+        let datasets = tensors.iter().map(open).collect::<Result<Vec<_>>>()?;
+        let (found, (name, leading)) = (datasets[0].shape(), tensors[0]);
+        let Some(&[third, second, first]) = found.get(leading.len()..) else {
+            return Err(invalid!("{name} has the shape {found:?}, not {} axes", leading.len() + 3));
+        };
+        let shape = [first, second, third];
+        for (dataset, &tensor) in datasets.iter().zip(&tensors) {
+            let (found, expected) = (dataset.shape(), dataset_shape(tensor, shape));
+            require!(found == expected, "{} has the shape {found:?}, not {expected:?}", tensor.0);
+        }
+        let extents = h5::extents(path, &datasets.iter().collect::<Vec<_>>());
+        Ok((Self { path: path.clone(), group: group.name(), tensors, shape }, extents))
+    }
+
+    fn read(&self) -> Result<Vec<f64>> {
+        h5::exclusively(|| {
+            let (file, mut values) = (h5::open(&self.path)?, Vec::new());
+            for &tensor in &self.tensors {
+                let unreadable = |error| invalid!("{} cannot be read: {error}", tensor.0);
+                let dataset = file.dataset(&format!("{}/{}", self.group, tensor.0)).map_err(unreadable)?;
+                require!(dataset.shape() == dataset_shape(tensor, self.shape), "the file changed while it was in use");
+                let read = dataset.read_raw::<f64>().map_err(unreadable)?;
+                values.reserve_exact(read.len());
+                values.extend(read);
+            }
+            Ok(values)
+        })
+    }
+
+    fn origin(&self) -> String {
+        format!("{}: {}", self.path.display(), self.group)
+    }
+
+    fn loader(self) -> Loader {
+        Box::new(move || self.read())
+    }
+}
+
+fn field_set(group: &Group) -> FieldSet {
+    let spacetime = !group.link_exists("lapse") && group.link_exists("spacetime_metric");
+    if spacetime { FieldSet::Spacetime } else { FieldSet::ThreePlusOne }
+}
+
+fn integer(group: &Group, name: &str) -> Result<Option<i64>> {
+    let Some([value]) = h5::optional(group, name, h5::numbers)? else { return Ok(None) };
+    require!(value.fract() == 0.0, "the attribute {name:?} is {value}, not a whole number");
+    Ok(Some(value as i64))
+}
+
+fn read_box(path: &Arc<Path>, group: &Group, symmetry: Symmetry) -> Result<Patch> {
+    let set = field_set(group);
+    let (datasets, extents) = Datasets::find(path, group, tensors(set, false))?;
+    let grid =
+        Grid { origin: h5::numbers(group, "origin")?, spacing: h5::numbers(group, "spacing")?, shape: datasets.shape };
+    let load = move |layout: &Layout| {
+        let prepare = |values: Vec<f64>| layout.prepare_set(set, grid.reader(&values));
+        datasets.read().and_then(prepare).map_err(|error| error.within(datasets.origin()))
+    };
+    let level = integer(group, "level")?.unwrap_or(0) as i32;
+    let mut patch = Patch::on_demand(level, Layout::new(grid, symmetry)?, Arc::new(load));
+    patch.extents = extents;
+    Ok(patch)
+}
+
+fn read_element(path: &Arc<Path>, group: &Group) -> Result<Element> {
+    let (fields, gradient) = (field_set(group), group.link_exists("gradient"));
+    let (values, extents) = Datasets::find(path, group, tensors(fields, gradient))?;
+    let bases =
+        h5::text(group, "bases")?.split_whitespace().map(|word| BASES.meaning(word)).collect::<Result<Vec<_>>>()?;
+    let header = Header {
+        name: h5::optional(group, "name", h5::text)?.unwrap_or_else(|| values.group.rsplit('/').take(1).collect()),
+        level: integer(group, "level")?.unwrap_or(0) as i32,
+        bases: bases.try_into().map_err(|_| invalid!("the attribute \"bases\" must have three words"))?,
+        shape: values.shape,
+        map: h5::optional(group, "map", h5::text)?.map(|kind| read_map(group, &kind)).transpose()?,
+        fields,
+        gradient,
+    };
+    let mut positions = None;
+    if header.map.is_none() {
+        let (datasets, _) = Datasets::find(path, group, vec![POSITIONS])?;
+        require!(datasets.shape == header.shape, "positions has {:?} points, not {:?}", datasets.shape, header.shape);
+        positions = Some(datasets.loader());
+    }
+    let mut element = Element::on_demand(header, values.origin(), positions, values.loader())?;
+    element.extents = extents;
+    if let Some([x, y, z, far_x, far_y, far_z]) = h5::optional(group, "bounds", h5::numbers)? {
+        element.set_bounds(Bounds { low: [x, y, z].into(), high: [far_x, far_y, far_z].into() });
+    }
+    Ok(element)
+}
+
+fn read_map(group: &Group, kind: &str) -> Result<Map> {
+    let mut map = Map::new(MAPS.meaning(kind)?, h5::numbers(group, "lower")?, h5::numbers(group, "upper")?);
+    map.center = h5::optional(group, "center", h5::numbers)?.unwrap_or(map.center);
+    map.axis = integer(group, "axis")?.map_or(map.axis, |axis| axis.clamp(-9, 9) as i32);
+    map.radial = h5::optional(group, "radial", h5::text)?.map_or(Ok(map.radial), |word| RADIALS.meaning(&word))?;
+    map.flatness = h5::optional(group, "flatness", h5::numbers)?.unwrap_or(map.flatness);
+    Ok(map)
+}
+
+fn read_frame(group: &Group) -> Result<GridFrame> {
+    let rest = GridFrame::default();
+    let number =
+        |name: &str, default: f64| h5::optional(group, name, h5::numbers).map(|found| found.map_or(default, |[x]| x));
+    let shape = |name: String| {
+        let dataset = group.dataset(&name).map_err(|error| invalid!("{name} is not a dataset: {error}"))?;
+        require!(dataset.size() < 1 << 20, "{name} has {} coefficients", dataset.size());
+        let coefficients = dataset.read_raw().map_err(|error| invalid!("{name} cannot be read: {error}"))?;
+        Ok(ShapeMap { center: h5::numbers(&dataset, "center")?, radii: h5::numbers(&dataset, "radii")?, coefficients })
+    };
+    Ok(GridFrame {
+        grid: integer(group, "grid")?.unwrap_or(rest.grid),
+        expansion: number("expansion", rest.expansion)?,
+        outer_expansion: number("outer_expansion", rest.outer_expansion)?,
+        outer_radius: number("outer_radius", rest.outer_radius)?,
+        rotation: h5::optional(group, "rotation", h5::numbers)?.unwrap_or(rest.rotation),
+        translation: h5::optional(group, "translation", h5::numbers)?.unwrap_or(rest.translation),
+        shapes: (0..group.len()).map(|index| shape(format!("shape_{index}"))).collect::<Result<_>>()?,
+    })
+}

@@ -1,0 +1,141 @@
+//! A metric that the host's own interpolator gives, a batch of points at a time.
+
+use super::geodesic::{FIELDS, Geodesics};
+use super::sliced::fields::FieldSet;
+use super::{DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
+use crate::error::{Error, Result, invalid};
+use crate::numerics::simd::BLOCK;
+use crate::numerics::{Vector, place};
+use crate::options::CallbackMetric;
+use pulp::Arch;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::ThreadId;
+
+/// Ten fields, then their derivatives along x, y and z.
+type Answer = [[f64; FIELDS]; 4];
+type Function = dyn FnMut(f64, &[[f64; 3]], &mut [Answer]) -> std::result::Result<(), String> + Send;
+
+/// Fourth-order central differences: the offset of each point in steps, and its weight.
+const DIFFERENCE: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (-1.0, -8.0 / 12.0), (1.0, 8.0 / 12.0), (2.0, -1.0 / 12.0)];
+
+/// The host's interpolator. It runs only on the thread that has called the finder.
+#[derive(Clone)]
+pub struct MetricCallback(Arc<Mutex<Function>>);
+
+impl MetricCallback {
+    /// `function(time, points, values)` fills in, for each point, the ten fields and then their derivatives along x,
+    /// y and z. It leaves the NaN of a point outside its data as they are.
+    pub fn new(
+        function: impl FnMut(f64, &[[f64; 3]], &mut [[[f64; 10]; 4]]) -> std::result::Result<(), String> + Send + 'static,
+    ) -> Self {
+        Self(Arc::new(Mutex::new(function)))
+    }
+}
+
+impl std::fmt::Debug for MetricCallback {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("MetricCallback")
+    }
+}
+
+impl PartialEq for MetricCallback {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Callback {
+    function: MetricCallback,
+    fields: FieldSet,
+    difference_step: Option<f64>,
+    least_step: f64,
+    arch: Arch,
+    thread: ThreadId,
+}
+
+impl Callback {
+    pub fn new(options: &CallbackMetric, arch: Arch) -> Result<Self> {
+        let missing =
+            || invalid!("source = \"callback\" is for a program that links lastlight and gives it a function");
+        let CallbackMetric { fields, difference_step, least_step, .. } = *options;
+        let function = options.function.clone().ok_or_else(missing)?;
+        Ok(Self { function, fields, difference_step, least_step, arch, thread: std::thread::current().id() })
+    }
+
+    fn ask(&self, time: f64, points: &[[f64; 3]]) -> Result<Vec<Answer>> {
+        assert!(std::thread::current().id() == self.thread, "the metric callback was needed on another thread");
+        let mut answers = vec![[[f64::NAN; FIELDS]; 4]; points.len()];
+        if let Some(first) = points.first() {
+            let mut function = self.function.0.lock().unwrap_or_else(PoisonError::into_inner);
+            function(time, points, &mut answers).map_err(|reason| {
+                let (count, first) = (points.len(), place(first));
+                Error::MissingData(format!(
+                    "the metric callback failed at t = {time}, for {count} points of which the first is {first}: {reason}"
+                ))
+            })?;
+        }
+        Ok(answers)
+    }
+
+    fn differentiate(&self, time: f64, points: &[[f64; 3]], step: f64) -> Result<Vec<Answer>> {
+        let arms = (0..3).flat_map(|axis| DIFFERENCE.map(|(offset, _)| Vector::ith(axis, offset * step)));
+        let star: Vec<Vector> = std::iter::once(Vector::zeros()).chain(arms).collect();
+        let around = points.iter().flat_map(|&point| star.iter().map(move |arm| (Vector::from(point) + arm).into()));
+        let combine = |star: &[Answer]| {
+            let mut answer = [star[0][0]; 4];
+            for (slopes, arm) in answer[1..].iter_mut().zip(star[1..].chunks(DIFFERENCE.len())) {
+                let terms =
+                    |field: usize| arm.iter().zip(DIFFERENCE).map(move |(at, (_, weight))| weight * at[0][field]);
+                *slopes = std::array::from_fn(|field| terms(field).sum::<f64>() / step);
+            }
+            if star.iter().any(is_unanswered) { [[f64::NAN; FIELDS]; 4] } else { answer }
+        };
+        Ok(self.ask(time, &around.collect::<Vec<_>>())?.chunks(star.len()).map(combine).collect())
+    }
+}
+
+fn is_unanswered(answer: &Answer) -> bool {
+    answer[0].iter().all(|value| value.is_nan())
+}
+
+impl Source for Callback {
+    fn span_before(&mut self, _time: f64) -> Result<Span> {
+        let bound = Self { thread: std::thread::current().id(), ..self.clone() };
+        Ok(Span::Ready { spacetime: Arc::new(bound), earliest: f64::NEG_INFINITY })
+    }
+}
+
+impl Spacetime for Callback {
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+        let position = |ray: usize| (ray, [0, 1, 2].map(|axis| rays[ray / BLOCK][POSITION + axis][ray % BLOCK]));
+        let (present, points): (Vec<usize>, Vec<[f64; 3]>) =
+            (0..rays.len() * BLOCK).map(position).filter(|(_, point)| point.iter().all(|x| x.is_finite())).unzip();
+        let answers = match self.difference_step {
+            Some(step) => self.differentiate(time, &points, step)?,
+            None => self.ask(time, &points)?,
+        };
+        let mut metric = vec![[[[0.0; BLOCK]; FIELDS]; 4]; rays.len()];
+        for ((ray, point), mut answer) in present.into_iter().zip(&points).zip(answers) {
+            if !is_unanswered(&answer) {
+                self.fields.prepare(answer.as_flattened_mut()).map_err(|error| {
+                    error.within(format!("the metric callback's answer at t = {time}, x = {}", place(point)))
+                })?;
+                let rows = metric[ray / BLOCK].as_flattened_mut().iter_mut();
+                rows.zip(answer.as_flattened()).for_each(|(row, value)| row[ray % BLOCK] = *value);
+            }
+        }
+        let directions: Vec<_> = rays.iter().map(|block| [0, 1, 2].map(|axis| block[DIRECTION + axis])).collect();
+        rates.iter_mut().for_each(|block| block[STEP_FLOOR] = [self.least_step; BLOCK]);
+        self.arch.dispatch(Geodesics { metric: &metric, directions: &directions, rates });
+        Ok(())
+    }
+
+    fn missing_at(&self, _time: f64, _position: [f64; 3]) -> String {
+        "the metric callback has no data there, or its metric is singular".into()
+    }
+
+    fn is_bound_to_thread(&self) -> bool {
+        true
+    }
+}
