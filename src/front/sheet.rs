@@ -114,14 +114,15 @@ impl<'a> Sheet<'a> {
         }
     }
 
-    /// How far [`Snapshot::point`] is from the centre's neighbours, along their normals.
-    pub fn normal_error(&self, mesh: &Mesh) -> f64 {
+    /// How far [`Snapshot::point`] is from the centre's neighbours: along their normals, and along `across`.
+    pub fn errors(&self, mesh: &Mesh, across: &Vector) -> [f64; 2] {
         let (snapshot, frame) = (self.at(self.window.span()[1]), self.window.ends()[1]);
-        let miss = |other: usize| {
-            (snapshot.point(&mesh.direction(other))[0].value - frame[other].place()).dot(&frame[other].normal()).abs()
-        };
-        let neighbours = mesh.neighbours(self.centre).filter(|other| self.fit.members.contains(other));
-        neighbours.map(miss).fold(1e-15 * snapshot.anchor.norm() + 1e-3 * self.error, f64::max)
+        let mut errors = [1e-3, 0.02].map(|part| part * self.error + 1e-15 * snapshot.anchor.norm());
+        for other in mesh.neighbours(self.centre).filter(|other| self.fit.members.contains(other)) {
+            let miss = snapshot.point(&mesh.direction(other))[0].value - frame[other].place();
+            errors = [errors[0].max(miss.dot(&frame[other].normal()).abs()), errors[1].max(miss.dot(across).abs())];
+        }
+        errors
     }
 }
 

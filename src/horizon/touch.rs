@@ -109,7 +109,7 @@ fn newton(
             step / step.fixed_rows::<4>(0).amax().max(step[4].abs() * length / speed / (later - earlier)).max(1.0);
         time += step[4] * length / speed;
         if settled || time < 2.0 * earlier - later || time > 2.0 * later - earlier {
-            let fits: f64 = walkers.iter().map(|walker| walker.sheet.normal_error(front.mesh)).sum();
+            let fits: f64 = walkers.iter().map(|walker| walker.sheet.errors(front.mesh, &Vector::zeros())[0]).sum();
             let touch = Touch {
                 time,
                 error: (fits + gap.dot(&normals[0].value).abs() + residual.norm_squared() * length * angle) / speed,

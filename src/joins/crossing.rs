@@ -85,11 +85,14 @@ fn newton(
             * -gap.xy();
         let step = if slide.amax() > SLIDE { slide } else { jacobian.lu().solve(&-gap)? };
         if step.amax() < SETTLED {
-            let (error, time) = (partner.sheet.normal_error(mesh) / normal.dot(&closing).abs(), time + step.z * length);
+            let longer =
+                if other.slopes[0].norm() > other.slopes[1].norm() { other.slopes[0] } else { other.slopes[1] };
+            let [normal_error, squeezed_error] = partner.sheet.errors(mesh, &normal.cross(&longer).normalize());
+            let (error, time) = (normal_error / normal.dot(&closing).abs(), time + step.z * length);
             let [now, before] = [time, time - CLEARANCE * error.min(length)].map(&tangents_at);
             let open = |tangents: &[Vector; 2]| {
                 sample.area(tangents) > 0.0
-                    && stretches(tangents)[0] * mesh.cell_size(vertex) > CLEARANCE * partner.sheet.error
+                    && stretches(tangents)[0] * mesh.cell_size(vertex) > CLEARANCE * squeezed_error
             };
             if !(open(&now) && open(&before) && error < length) {
                 return Some(Crossing::AtCaustic);

@@ -1,6 +1,8 @@
 //! What the integration tests share.
 #![allow(dead_code)]
 
+pub mod four_metric;
+
 use lastlight::{Finder, Options, Seed, Step};
 pub use nalgebra::{Rotation3, Vector3};
 

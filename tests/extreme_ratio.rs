@@ -1,0 +1,103 @@
+//! A small hole falling into a huge one, after Emparan and Martinez (arXiv:1603.00712): in Schwarzschild, the rays
+//! that become a plane wave at late times. Lengths are in units of 2m.
+
+mod common;
+use common::*;
+use lastlight::Seed;
+use std::f64::consts::{FRAC_PI_2, PI};
+
+const START_HEIGHT: f64 = 6.0;
+
+/// Gauss-Legendre on 64 panels.
+fn integral(end: f64, function: impl Fn(f64) -> f64) -> f64 {
+    let rule = [(0.5 - 0.15_f64.sqrt(), 5.0), (0.5, 8.0), (0.5 + 0.15_f64.sqrt(), 5.0)];
+    (0..64)
+        .flat_map(|panel| rule.map(|(node, weight)| weight * function(end * (f64::from(panel) + node) / 64.0)))
+        .sum::<f64>()
+        * end
+        / (64.0 * 18.0)
+}
+
+fn root(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
+    for _ in 0..55 {
+        let middle = 0.5 * (low + high);
+        *(if function(middle) > 0.0 { &mut high } else { &mut low }) = middle;
+    }
+    low
+}
+
+/// The distance from the axis, the height and the normal's parts along them, of the ray of this impact parameter,
+/// when the axial ray is at the start height. With u = 1 / r, the Kerr-Schild time is that of the axial ray at the
+/// same r, less a lag.
+fn plane_wave(impact: f64) -> [f64; 4] {
+    let radial = |u: f64| (1.0 - impact * impact * u * u * (1.0 - u)).sqrt();
+    let time =
+        |r: f64| r + 2.0 * (r - 1.0).ln() - integral(1.0 / r, |u| impact * impact / (radial(u) * (1.0 + radial(u))));
+    let r = root(START_HEIGHT, START_HEIGHT + impact * impact + 1e-9, |r| {
+        time(r) - START_HEIGHT - 2.0 * (START_HEIGHT - 1.0).ln()
+    });
+    let (sin, cos) = integral(1.0 / r, |u| impact / radial(u)).sin_cos();
+    let (outward, sideways) = ((radial(1.0 / r) + 1.0 / r) / (1.0 - 1.0 / r), -impact / r);
+    [r * sin, r * cos, outward * sin + sideways * cos, outward * cos - sideways * sin]
+}
+
+/// The northern hemisphere holds the impact parameters up to 4.
+fn impact(direction: Vector) -> f64 {
+    4.0 * direction.z.acos() / FRAC_PI_2
+}
+
+/// The wave, closed off by a vast convex surface whose rays stay away from the hole. Past the impact parameter 5 the
+/// meridian goes on along its tangent, turning steadily with a growing radius of curvature.
+fn seed(direction: Vector) -> Seed {
+    let (impact, around) = (impact(direction), Vector::new(direction.x, direction.y, 0.0).normalize());
+    let [mut across, mut height, normal_across, normal_up] = plane_wave(impact.min(5.0));
+    let mut tilt = normal_across.atan2(normal_up);
+    if impact > 5.0 {
+        let (first, done) = (tilt, (impact - 5.0) / 3.0);
+        let tilt_at = |done: f64| first + (PI - first) * done * done;
+        let travel = |end: f64, part: fn(f64) -> f64, speed: &dyn Fn(f64) -> f64| {
+            integral(end, |done| speed(done) * part(tilt_at(done)))
+        };
+        let base = |done: f64| 3.0 + 600.0 * done * done;
+        let extra = |done: f64| (done * (1.0 - done)).powi(2);
+        // The extra speed is what brings the meridian back to the axis.
+        let weight = -(across + travel(1.0, f64::cos, &base)) / travel(1.0, f64::cos, &extra);
+        let speed = |done: f64| base(done) + weight * extra(done);
+        (across, height, tilt) =
+            (across + travel(done, f64::cos, &speed), height - travel(done, f64::sin, &speed), tilt_at(done));
+    }
+    Seed {
+        position: (around * across + Vector::z() * height).into(),
+        normal: (around * tilt.sin() + Vector::z() * tilt.cos()).into(),
+    }
+}
+
+#[test]
+fn the_last_ray_to_join_and_the_first_that_never_does() {
+    let mut finder = finder(
+        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.1 }",
+    );
+    finder.set_generators(&directions(&finder).into_iter().map(seed).collect::<Vec<_>>()).unwrap();
+    let finder = finish(finder);
+    let summary = finder.summary().unwrap();
+    println!("{summary:?}");
+    let index = summary.events.iter().position(|event| Some(event) == summary.merger()).unwrap();
+    let pinch =
+        (impact(frame(&finder, "/horizon/events/direction", index)[0]), Vector::from(summary.events[index].position));
+
+    // Long before, the rays that never join cover the small hole once: the critical one is at its far pole.
+    let (directions, positions) = (directions(&finder), frame(&finder, "/generators/position", 0));
+    let rays = directions
+        .iter()
+        .zip(positions)
+        .map(|(&direction, x)| (impact(direction) - 2.2, x.xy().dot(&direction.xy().normalize())));
+    let near: Vec<(f64, f64)> = rays.filter(|ray| ray.0.abs() < 0.1).collect();
+    let powers = nalgebra::DMatrix::from_fn(near.len(), 6, |ray, power| near[ray].0.powi(power as i32));
+    let fit =
+        powers.svd(true, true).solve(&nalgebra::DVector::from_fn(near.len(), |ray, _| near[ray].1), 1e-14).unwrap();
+    let critical = 2.2 + root(-0.1, 0.1, |offset| -fit.iter().rev().fold(0.0, |sum, term| sum * offset + term));
+
+    let errors = [pinch.0 - 2.678_479_32, pinch.1.norm() - 1.760_308_98, critical - 2.228_640_21];
+    println!("{errors:?}");
+    assert!(worst(errors) < 1e-5);
+}
