@@ -72,32 +72,46 @@ fn seed(direction: Vector) -> Seed {
     }
 }
 
+/// A polynomial in the impact parameter, fitted to the `value` of the rays near `middle`.
+fn fit(rays: &[(f64, Vector)], middle: f64, value: impl Fn(usize) -> f64) -> impl Fn(f64) -> f64 {
+    let near: Vec<usize> = (0..rays.len()).filter(|&ray| (rays[ray].0 - middle).abs() < 0.15).collect();
+    let powers = nalgebra::DMatrix::from_fn(near.len(), 8, |row, power| {
+        ((rays[near[row]].0 - middle) / 0.15).powi(power as i32)
+    });
+    let terms = powers
+        .svd(true, true)
+        .solve(&nalgebra::DVector::from_fn(near.len(), |row, _| value(near[row])), 1e-14)
+        .unwrap();
+    move |impact| terms.iter().rev().fold(0.0, |sum, term| sum * (impact - middle) / 0.15 + term)
+}
+
 #[test]
 fn the_last_ray_to_join_and_the_first_that_never_does() {
     let mut finder = finder(
-        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.1 }",
+        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.25 }",
     );
     finder.set_generators(&directions(&finder).into_iter().map(seed).collect::<Vec<_>>()).unwrap();
     let finder = finish(finder);
     let summary = finder.summary().unwrap();
-    println!("{summary:?}");
-    let index = summary.events.iter().position(|event| Some(event) == summary.merger()).unwrap();
-    let pinch =
-        (impact(frame(&finder, "/horizon/events/direction", index)[0]), Vector::from(summary.events[index].position));
+    let rays: Vec<(f64, Vector)> =
+        directions(&finder).into_iter().map(|direction| (impact(direction), direction)).collect();
+    let (times, places) = (values(&finder, "/joins/time"), vectors(&values(&finder, "/joins/position")));
+
+    // The published pinch is the last join in Schwarzschild time, which is t - ln(r - 1).
+    let time = fit(&rays, 2.68, |ray| times[ray] - (places[ray].norm() - 1.0).ln());
+    let pinch = root(2.6, 2.75, |impact| time(impact - 1e-4) - time(impact + 1e-4));
+    let radius = fit(&rays, 2.68, |ray| places[ray].norm())(pinch);
 
     // Long before, the rays that never join cover the small hole once: the critical one is at its far pole.
-    let (directions, positions) = (directions(&finder), frame(&finder, "/generators/position", 0));
-    let rays = directions
-        .iter()
-        .zip(positions)
-        .map(|(&direction, x)| (impact(direction) - 2.2, x.xy().dot(&direction.xy().normalize())));
-    let near: Vec<(f64, f64)> = rays.filter(|ray| ray.0.abs() < 0.1).collect();
-    let powers = nalgebra::DMatrix::from_fn(near.len(), 6, |ray, power| near[ray].0.powi(power as i32));
-    let fit =
-        powers.svd(true, true).solve(&nalgebra::DVector::from_fn(near.len(), |ray, _| near[ray].1), 1e-14).unwrap();
-    let critical = 2.2 + root(-0.1, 0.1, |offset| -fit.iter().rev().fold(0.0, |sum, term| sum * offset + term));
+    let positions = frame(&finder, "/generators/position", 0);
+    let critical = root(2.15, 2.3, fit(&rays, 2.2, |ray| -positions[ray].xy().dot(&rays[ray].1.xy().normalize())));
 
-    let errors = [pinch.0 - 2.678_479_32, pinch.1.norm() - 1.760_308_98, critical - 2.228_640_21];
+    // In Kerr-Schild time the pinch is where the normal is across the axis, which needs (q u)^2 = 1 + u.
+    let merger = summary.merger().unwrap();
+    let (event_impact, u) =
+        (impact(frame(&finder, "/horizon/events/direction", 0)[0]), Vector::from(merger.position).norm().recip());
+    let errors =
+        [pinch - 2.678_479_32, radius - 1.760_308_98, critical - 2.228_640_21, event_impact - (1.0 + u).sqrt() / u];
     println!("{errors:?}");
-    assert!(worst(errors) < 1e-5);
+    assert!(summary.events.len() == 1 && worst(errors) < 1e-5);
 }
