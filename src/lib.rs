@@ -34,6 +34,8 @@ mod limits;
 mod mesh;
 mod numerics;
 pub mod options;
+#[cfg(feature = "cli")]
+mod pictures;
 mod refine;
 mod spacetime;
 mod start;
@@ -45,3 +47,12 @@ pub use formats::dataset::Dataset;
 pub use mesh::{Angles, Chart, Mesh};
 pub use options::Options;
 pub use start::Seed;
+
+/// What only the command line needs. It may change with any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod tools {
+    pub use crate::formats::convert::{Crop, convert};
+    pub use crate::formats::inspect::{Inspection, inspect};
+    pub use crate::pictures::{PlotRequest, export, plot};
+}

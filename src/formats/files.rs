@@ -113,7 +113,7 @@ fn natural_key(path: &Path) -> Vec<(Vec<u8>, usize, Vec<u8>)> {
 }
 
 /// The path up to a numbered segment such as `output-0001` or `Segment_0001`, or all of it if it has none.
-fn run_of(folder: &Path) -> &Path {
+pub(crate) fn run_of(folder: &Path) -> &Path {
     let is_segment = |folder: &&Path| {
         let name = file_name(folder);
         let number = ["output-", "segment_"].iter().find_map(|prefix| name.strip_prefix(prefix));

@@ -1,6 +1,6 @@
 //! Apparent horizons as start surfaces.
 
-use crate::kerr::{Kerr, TILTED};
+use crate::simulations::kerr::{Kerr, TILTED};
 use crate::{Vector, assert_refused, paths, real, traced, worst};
 use lastlight::{Finder, Options, Result};
 use std::fmt::Write;
@@ -27,7 +27,7 @@ fn chosen(path: &Path) -> Result<lastlight::options::StartOptions> {
 }
 
 /// AHFinderDirect's six patches, of which only the points that `kept` accepts are written.
-fn shape_file(hole: &Kerr, time: f64, origin: Vector, kept: impl Fn(&Vector) -> bool) -> String {
+pub fn shape_file(hole: &Kerr, time: f64, origin: Vector, kept: impl Fn(&Vector) -> bool) -> String {
     let mut patches = Vec::new();
     for (axis, sign) in [(2, 1.0), (0, 1.0), (1, 1.0), (0, -1.0), (1, -1.0), (2, -1.0)] {
         let angles = (-45..=45).step_by(5).flat_map(|b| (-45..=45).step_by(5).map(move |a| [a, b].map(f64::from)));
@@ -52,7 +52,7 @@ fn shape_file(hole: &Kerr, time: f64, origin: Vector, kept: impl Fn(&Vector) -> 
     )
 }
 
-fn diagnostics(rows: &[(u32, f64)]) -> String {
+pub fn diagnostics(rows: &[(u32, f64)]) -> String {
     rows.iter().map(|(iteration, time)| format!("{iteration}\t{time:.3}{}\n", "\t1.0".repeat(38))).collect()
 }
 
@@ -149,6 +149,8 @@ fn shapes_follow_restarts_and_pass_over_look_alikes() {
     assert!(miss(&TILTED, &alone, 5.0) < 1e-8);
     write("alone/h.t96.ah1.gp", &wrong);
     assert_refused(start_points(alone.parent().unwrap(), 5.0, ""), &["alone", "no diagnostics"]);
+    write("alone/diagnostics/BH_diagnostics.ah1.gp", &diagnostics(&[(64, 5.0), (96, 7.5)]));
+    assert!(miss(&TILTED, alone.parent().unwrap(), 5.0) < 1e-8);
     let row_end = wrong[..wrong.len() - 500].rfind('\n').unwrap() + 1;
     for length in [row_end, row_end + 20, wrong.find("### patch").unwrap(), wrong.rfind("### patch").unwrap()] {
         write("alone/h.t64.ah1.gp", &wrong[..length]);
@@ -193,6 +195,7 @@ fn a_table_of_points_is_read_in_any_spelling_or_refused_with_its_cause() {
     assert_eq!(read(reordered.as_bytes()).unwrap(), expected);
     let refusals = [
         (table(&|p| format!("0 {} {} {}\n", p.x, p.y, p.z)), "unclear which are x, y and z"),
+        (table(&|p| format!("0.5 0.1 {} {} {}\n", p.x, p.y, p.z.abs())), "unclear which are x, y and z"),
         (format!("r theta phi\n{plain}"), "unclear which are x, y and z"),
         (format!("{plain}1 1.97e243 0\n"), "line 401: holds the number 1.97e243"),
         (format!("{plain}1 2\n"), "line 401 has 2 columns"),

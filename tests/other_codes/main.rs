@@ -1,13 +1,17 @@
 //! Other codes' output, through the library and the command line.
 #![cfg(feature = "cli")]
 
+mod carpet;
+mod commands;
 mod horizons;
-mod kerr;
+mod simulations;
+mod spectre;
 
 use lastlight::{Finder, Options, Result};
 use std::path::{Path, PathBuf};
 
-type Vector = nalgebra::Vector3<f64>;
+use simulations::Vector;
+use simulations::kerr::Kerr;
 
 /// A file of real output. These cannot be shipped with the source.
 fn real(name: &str) -> Option<PathBuf> {
@@ -31,6 +35,36 @@ fn paths(finder: &Finder) -> Vec<(f64, Vec<Vector>)> {
         |record: usize| positions.rows(record..record + 1).unwrap().chunks(3).map(Vector::from_column_slice).collect();
     let times = finder.dataset("/times").unwrap().values().unwrap();
     times.into_iter().enumerate().map(|(record, time)| (time, at(record))).collect()
+}
+
+/// Traces through `path` from the hole's own horizon at the time `start`. `more` continues `[metric]`.
+fn trace_files(path: &Path, hole: &Kerr, start: f64, more: &str) -> Result<Vec<(f64, Vec<Vector>)>> {
+    let folder = tempfile::tempdir().unwrap();
+    let shape = folder.path().join("h.t0.ah1.gp");
+    std::fs::write(&shape, horizons::shape_file(hole, start, hole.position(start), |_| true)).unwrap();
+    let run = format!(
+        "mesh.level = 3\nrecord.dt_fine = 0.25\nstart = {{ time = {start}, path = {shape:?} }}\n\
+         [metric]\nsource = 'file'\npath = {path:?}\n{more}"
+    );
+    let mut finder = traced(&run)?;
+    // This is where a generator that left the data while on the horizon is noticed.
+    finder.detect_joins()?;
+    Ok(paths(&finder))
+}
+
+/// How far any generator ever is from the hole's horizon.
+fn worst_miss(hole: &Kerr, paths: &[(f64, Vec<Vector>)]) -> f64 {
+    worst(paths.iter().flat_map(|(time, points)| points.iter().map(|point| hole.miss(*time, point))))
+}
+
+fn distance(a: &[(f64, Vec<Vector>)], b: &[(f64, Vec<Vector>)]) -> f64 {
+    assert_eq!(a.len(), b.len());
+    worst(a.iter().zip(b).flat_map(|(a, b)| a.1.iter().zip(&b.1).map(|(a, b)| (a - b).norm())))
+}
+
+/// Changes a file that a test wrote.
+fn edit(path: impl AsRef<Path>, change: impl FnOnce(&hdf5::File) -> hdf5::Result<()>) {
+    change(&hdf5::File::open_rw(path).unwrap()).unwrap();
 }
 
 /// The largest size, or NaN if there is one.

@@ -1,6 +1,8 @@
 //! The command line.
 
 mod find;
+mod pictures;
+mod sources;
 
 use clap::{Parser, Subcommand};
 use lastlight::Error;
@@ -19,6 +21,23 @@ struct Arguments {
 enum Command {
     /// Find the event horizon that a run file describes
     Find(find::Arguments),
+    /// Measure a stored result in another time coordinate
+    Reslice(find::ResliceArguments),
+    /// Tell what a metric source, a horizon file or a result holds
+    Inspect(sources::InspectArguments),
+    /// Crop a metric source into a compact archive
+    Convert(sources::ConvertArguments),
+    /// Write a result as time series for ParaView
+    Export(pictures::Files),
+    /// Draw a result as PNG pictures
+    Plot(pictures::PlotArguments),
+}
+
+/// Parses `N` numbers with commas between them.
+fn numbers<const N: usize>(text: &str) -> Result<[f64; N], String> {
+    let values = text.split(',').map(|word| word.trim().parse().ok().filter(|value: &f64| value.is_finite()));
+    let values = values.collect::<Option<Vec<_>>>().and_then(|values| values.try_into().ok());
+    values.ok_or_else(|| format!("expected {N} finite numbers with commas between them"))
 }
 
 /// Prints to standard error. A closed stream is no reason to lose a run.
@@ -29,6 +48,11 @@ fn tell(message: impl std::fmt::Display) {
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Find(arguments) => find::run(&arguments),
+        Command::Reslice(arguments) => find::reslice(&arguments),
+        Command::Inspect(arguments) => sources::inspect(&arguments),
+        Command::Convert(arguments) => sources::convert(arguments),
+        Command::Export(files) => pictures::export(&files),
+        Command::Plot(arguments) => pictures::plot(arguments),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     tell(format_args!("error: {error}"));

@@ -55,6 +55,7 @@ pub(crate) enum Outline {
 /// One apparent horizon at one time. Its shape is read when it is needed.
 pub(crate) struct Horizon {
     pub time: Option<f64>,
+    iteration: Option<u64>,
     /// The file and the row or group.
     pub place: String,
     outline: Box<dyn Fn() -> Result<Outline>>,
@@ -62,7 +63,7 @@ pub(crate) struct Horizon {
 
 impl Horizon {
     pub fn new(time: Option<f64>, place: String, outline: impl Fn() -> Result<Outline> + 'static) -> Self {
-        Self { time, place, outline: Box::new(outline) }
+        Self { time, iteration: None, place, outline: Box::new(outline) }
     }
 
     pub fn outline(&self) -> Result<Outline> {
@@ -149,6 +150,10 @@ impl History {
             whole.caveat = whole.caveat.or(part.caveat);
         }
         whole.diagnostics = files::latest_of_each_time(whole.diagnostics, |row| row.iteration as f64);
+        // The diagnostics may lie in another folder than the shapes.
+        for horizon in &mut whole.horizons {
+            horizon.time = horizon.time.or_else(|| tables::time_of(&whole.diagnostics, horizon.iteration?));
+        }
         if !whole.times().is_empty() {
             whole.horizons.retain(|horizon| horizon.time.is_some());
             whole.horizons = files::latest_of_each_time(whole.horizons, |horizon| horizon.time.unwrap_or_default());

@@ -86,16 +86,17 @@ fn finder_output(horizon: u32, paths: &[PathBuf]) -> Result<History> {
     let diagnostics = files::latest_of_each_time(diagnostics, |row| row.iteration as f64);
     let horizons = shapes.into_iter().map(|(iteration, path)| {
         let (path, time) = (path.clone(), time_of(&diagnostics, iteration));
-        Horizon::new(time, path.display().to_string(), move || {
+        let horizon = Horizon::new(time, path.display().to_string(), move || {
             Table::read(&path).and_then(|table| shape(&table)).map_err(|error| error.within(path.display()))
-        })
+        });
+        Horizon { iteration: Some(iteration), ..horizon }
     });
     let history = History::new(&format!("ah{horizon}"), "AHFinderDirect", &paths[0], horizons);
     Ok(History { diagnostics, time_error: DIAGNOSTICS_TIME_ERROR, ..history })
 }
 
 /// The time of an iteration that has a row, or that lies between two: Carpet's iterations are evenly spaced.
-fn time_of(diagnostics: &[Diagnosis], iteration: u64) -> Option<f64> {
+pub(super) fn time_of(diagnostics: &[Diagnosis], iteration: u64) -> Option<f64> {
     let index = diagnostics.partition_point(|row| row.iteration < iteration);
     let after = diagnostics.get(index)?;
     if after.iteration == iteration {
@@ -142,8 +143,11 @@ fn by_content(path: &Path) -> Result<History> {
     }
     table.require_whole()?;
     let columns = table.rows.first().map_or(0, |row| row.values.len());
+    // Without a legend, five or eight columns are more likely points with something beside them than L = 0 or 1.
+    let fewest = if table.comments.iter().any(|comment| comment.contains("(0,0)")) { 5 } else { 13 };
     let has_points = table.settings("n_patches").next().is_some() || column(&table, &["x"]).is_some();
-    if !has_points && (named(path) == Named::Coefficients || columns > 4 && (columns - 4).isqrt().pow(2) == columns - 4)
+    if !has_points
+        && (named(path) == Named::Coefficients || columns >= fewest && (columns - 4).isqrt().pow(2) == columns - 4)
     {
         return coefficients(table, name, path);
     }

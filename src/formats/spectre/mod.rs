@@ -2,6 +2,7 @@
 
 pub(crate) mod horizons;
 mod observation;
+pub(crate) mod volume;
 
 use crate::error::{Result, invalid};
 use hdf5::types::{FixedAscii, VarLenAscii, VarLenUnicode};

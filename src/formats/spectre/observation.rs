@@ -54,10 +54,14 @@ impl Observation {
         format!("{}: {} (t = {})", self.path.display(), self.group, self.time)
     }
 
+    /// To be called with HDF5 locked.
+    pub fn open(&self) -> Result<hdf5::Group> {
+        h5::open(&self.path)?.group(&self.group).map_err(|error| invalid!("cannot be opened: {error}"))
+    }
+
     /// Opens the group for `work`, and names it in any error.
     pub fn with<T>(&self, work: impl FnOnce(&hdf5::Group) -> Result<T>) -> Result<T> {
-        let open = |file: hdf5::File| file.group(&self.group).map_err(|error| invalid!("cannot be opened: {error}"));
-        h5::exclusively(|| work(&h5::open(&self.path).and_then(open)?)).map_err(|error| error.within(self.place()))
+        h5::exclusively(|| work(&self.open()?)).map_err(|error| error.within(self.place()))
     }
 }
 
@@ -114,15 +118,77 @@ pub(super) fn elements(group: &hdf5::Group, dimension: usize) -> Result<Vec<Elem
     Ok(elements)
 }
 
-/// A part of a tensor component that has `total` values, whether stored as float32 or float64.
-pub(super) fn values(group: &hdf5::Group, name: &str, range: Range<usize>, total: usize) -> Result<Vec<f64>> {
+/// A tensor component, which must have `total` values.
+pub(super) fn component(group: &hdf5::Group, name: &str, total: usize) -> Result<hdf5::Dataset> {
     let dataset = dataset(group, name)?;
     require!(
         dataset.shape() == [total],
         "{name} has the shape {:?}, but the elements have {total} points",
         dataset.shape()
     );
-    require!(dataset.storage_size() > 0, "{name} was never filled, as when a job is killed while it writes");
-    let part = dataset.read_slice_1d::<f64, _>(range).map_err(|error| invalid!("{name} cannot be read: {error}"))?;
-    Ok(part.into_raw_vec_and_offset().0)
+    require!(
+        total == 0 || dataset.storage_size() > 0,
+        "{name} was never filled, as when a job is killed while it writes"
+    );
+    Ok(dataset)
+}
+
+/// A part of a component, whether it is stored as float32 or float64.
+pub(super) fn values(group: &hdf5::Group, name: &str, range: Range<usize>, total: usize) -> Result<Vec<f64>> {
+    let part = component(group, name, total)?.read_slice_1d::<f64, _>(range);
+    Ok(part.map_err(|error| invalid!("{name} cannot be read: {error}"))?.into_raw_vec_and_offset().0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::spacetime::sliced::spectral::Basis;
+    use std::f64::consts::TAU;
+
+    /// Real output of a scalar wave in a box. Names, extents and bases must place each node where the file has it.
+    #[test]
+    fn real_elements_hold_the_wave_at_the_nodes_that_their_names_give() {
+        let Some(folder) = std::env::var_os("LASTLIGHT_TEST_DATA") else {
+            return println!("skipped: LASTLIGHT_TEST_DATA does not name the folder of real output");
+        };
+        for (name, count) in [
+            ("VolTestData0", 2),
+            ("VolTestData0_2023-04", 2),
+            ("Test_ExtendConnectivity_Data0", 64),
+            ("VolTestData_2019", 1),
+        ] {
+            let path = Path::new(&folder).join(format!("spectre/{name}.h5"));
+            let (dimension, found) = h5::exclusively(|| {
+                let file = h5::open(&path).unwrap();
+                observations(&file, &path, &super::super::subfiles(&file, ".vol").unwrap()[0]).unwrap()
+            });
+            let check = |group: &hdf5::Group| {
+                let elements = elements(group, dimension)?;
+                assert_eq!(elements.len(), count);
+                for element in &elements {
+                    let read = |name: &str| values(group, name, element.range.clone(), elements[count - 1].range.end);
+                    let (mut phases, mut stride) = (vec![-3.0_f64.sqrt() * found[0].time; element.range.len()], 1);
+                    for (axis, segment) in element.name.split('L').skip(1).enumerate() {
+                        let [level, index] = [0, 2].map(|digit| f64::from(segment.as_bytes()[digit] - b'0'));
+                        let Direction { points, basis, quadrature } = &element.directions[axis];
+                        assert_eq!(basis, "Legendre");
+                        let nodes = if quadrature == "Gauss" { Basis::LegendreGauss } else { Basis::LegendreLobatto }
+                            .nodes(*points);
+                        for (node, x) in read(COORDINATES[axis])?.into_iter().enumerate() {
+                            let expected = TAU * (index + (nodes[node / stride % points] + 1.0) / 2.0) / level.exp2();
+                            assert!((x - expected).abs() < 2e-15, "{name}: {x} is not {expected}");
+                            phases[node] += x;
+                        }
+                        stride *= points;
+                    }
+                    let errors = read("Error(Psi)").unwrap_or(vec![0.0; phases.len()]);
+                    for ((psi, error), phase) in read("Psi")?.into_iter().zip(errors).zip(phases) {
+                        assert!((psi - error - phase.sin()).abs() < 1e-14, "{name}");
+                    }
+                }
+                Ok(())
+            };
+            found[0].with(check).unwrap();
+        }
+    }
 }

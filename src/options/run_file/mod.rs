@@ -18,13 +18,13 @@ impl Options {
             .and_then(|text| Self::parse(&text))
             .map_err(|error| error.within(path.display()))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        if let Metric::File(file) = &mut options.metric
-            && !file.path.as_os_str().is_empty()
-        {
-            file.path = folder.join(&file.path);
-        }
-        if let Some(horizons) = options.start.path.as_mut().filter(|path| !path.as_os_str().is_empty()) {
-            *horizons = folder.join(&horizons);
+        let metric = match &mut options.metric {
+            Metric::File(file) => Some(&mut file.path),
+            Metric::Live(live) => Some(&mut live.path),
+            _ => None,
+        };
+        for path in metric.into_iter().chain(&mut options.start.path).filter(|path| !path.as_os_str().is_empty()) {
+            *path = folder.join(&path);
         }
         options.resources.scratch = options.resources.scratch.map(|scratch| folder.join(scratch));
         Ok(options)

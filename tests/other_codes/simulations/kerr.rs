@@ -1,7 +1,7 @@
 //! A moving, spinning hole of mass 1 in Kerr-Schild coordinates, written apart from the library's own.
 
-use crate::Vector;
-use nalgebra::{Matrix4, Vector4};
+use super::Vector;
+use nalgebra::Matrix4;
 
 #[derive(Clone, Copy)]
 pub struct Kerr {
@@ -51,5 +51,23 @@ impl Kerr {
     pub fn horizon_point(&self, time: f64, origin: &Vector, direction: &Vector) -> Vector {
         let radius = (0..100).fold(2.0, |radius, _| radius - 0.7 * self.miss(time, &(origin + direction * radius)));
         origin + direction * radius
+    }
+
+    /// `g_ab = eta_ab + 2 H l_a l_b`, with the singularity smoothed over deep inside.
+    pub fn metric(&self, time: f64, point: &Vector) -> Matrix4<f64> {
+        let (x, r) = self.locate(time, point);
+        let (r, along) = (r.max(0.4), self.spin.dot(&x));
+        let ray = (x * r - self.spin.cross(&x) + self.spin * along / r).try_normalize(0.0).unwrap_or_default();
+        let null = self.boost() * ray.insert_row(0, ray.norm());
+        Matrix4::from_diagonal(&[-1.0, 1.0, 1.0, 1.0].into())
+            + null * null.transpose() * 2.0 * r.powi(3) / (r.powi(4) + along * along)
+    }
+
+    /// The lapse, the shift, and the spatial metric as xx xy xz yy yz zz.
+    pub fn split(&self, time: f64, point: &Vector) -> [f64; 10] {
+        let g = self.metric(time, point);
+        let inverse = g.try_inverse().unwrap();
+        let [bx, by, bz] = [1, 2, 3].map(|i| -inverse[(0, i)] / inverse[(0, 0)]);
+        [(-inverse[(0, 0)]).powf(-0.5), bx, by, bz, g.m22, g.m23, g.m24, g.m33, g.m34, g.m44]
     }
 }

@@ -1,0 +1,40 @@
+//! `lastlight export` and `lastlight plot`.
+
+use crate::{numbers, tell};
+use lastlight::Result;
+use lastlight::tools::{self, PlotRequest};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Files {
+    /// The result file
+    #[arg(value_name = "RESULT.h5")]
+    result: PathBuf,
+    /// The folder to write to [default: that of the result]
+    #[arg(short, long, value_name = "FOLDER")]
+    output: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct PlotArguments {
+    #[command(flatten)]
+    files: Files,
+    /// The times at which to draw the horizon [default: around each event]
+    #[arg(long, value_name = "T,T,...", value_delimiter = ',', allow_hyphen_values = true)]
+    times: Vec<f64>,
+    /// The direction from the horizon to the eye [default: across its longest axis]
+    #[arg(long, value_name = "X,Y,Z", value_parser = numbers::<3>, allow_hyphen_values = true)]
+    view: Option<[f64; 3]>,
+}
+
+pub fn export(files: &Files) -> Result<()> {
+    tools::export(&files.result, files.output.as_deref()).map(list)
+}
+
+pub fn plot(PlotArguments { files, times, view }: PlotArguments) -> Result<()> {
+    tools::plot(&files.result, files.output.as_deref(), &PlotRequest { times, view }).map(list)
+}
+
+fn list(written: Vec<PathBuf>) {
+    written.iter().for_each(|path| tell(format_args!("wrote {}", path.display())));
+}

@@ -1,0 +1,71 @@
+//! Crops any metric on disk into one compact archive.
+
+use super::archive::write;
+use super::files::{self, Listing};
+use super::h5;
+use super::output::{require_writable, unwritable, write_whole};
+use super::survey::{Opened, Survey};
+use crate::error::{Result, require};
+use crate::spacetime::same_time;
+use crate::spacetime::sliced::WIDTH;
+use crate::spacetime::sliced::record::{Ball, Records};
+use std::path::Path;
+
+/// What to keep.
+#[derive(Debug, Default)]
+pub struct Crop {
+    /// Without any, all of space.
+    pub balls: Vec<Ball>,
+    /// The earliest and the latest time. A few slices beyond them are kept for interpolation.
+    pub times: [Option<f64>; 2],
+    /// Whether to round the fields to single precision.
+    pub float32: bool,
+    /// As `metric.symmetry`.
+    pub symmetry: Option<String>,
+}
+
+/// Tells `progress` how many slices of how many are written, and returns notes on what the source lacked.
+pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usize, usize)) -> Result<Vec<String>> {
+    crop.balls.iter().try_for_each(Ball::check)?;
+    require!(!output.exists(), "{} exists already; remove it or choose another name", output.display());
+    require_writable(files::folder_of(output))?;
+    let Opened { slices, symmetry, notes, .. } =
+        Survey::new(&Listing::new(source)?)?.open(source, crop.symmetry.as_deref())?;
+    let times: Vec<f64> = slices.iter().map(|slice| slice.time).collect();
+    let [first, last] = [times[0], times[times.len() - 1]];
+    let [from, to] = [crop.times[0].unwrap_or(first), crop.times[1].unwrap_or(last)];
+    require!(
+        from < to && from < last && first < to,
+        "nothing lies from t = {from} to {to}: the data run from t = {first} to {last}"
+    );
+    // The stencils of the coarsest level reach furthest.
+    let coarsest = slices.iter().map(|slice| slice.lowest_level).min();
+    let full = || slices.iter().filter(|slice| Some(slice.lowest_level) == coarsest).map(|slice| slice.time);
+    let is_before = |a: f64, b: f64| a < b && !same_time(a, b);
+    let earliest = full().rev().filter(|&time| !is_before(from, time)).nth(WIDTH / 2 - 1).unwrap_or(first);
+    let latest = full().filter(|&time| !is_before(time, to)).nth(WIDTH / 2 - 1).unwrap_or(last);
+    let kept: Vec<_> = slices.iter().filter(|slice| (earliest..=latest).contains(&slice.time)).collect();
+    write_whole(output, |draft| {
+        let create = || write::header(&hdf5::File::create(draft)?, symmetry, None);
+        h5::exclusively(create).map_err(|error| unwritable(output, error))?;
+        for (index, stored) in kept.iter().enumerate() {
+            let mut records = Records::read(&(stored.open)()?, &crop.balls, symmetry)?;
+            // A time that only the finer levels have may miss the region.
+            if records.patches.is_empty() {
+                require!(Some(stored.lowest_level) != coarsest, "the region holds no data at t = {}", stored.time);
+                continue;
+            }
+            if crop.float32 {
+                records.round();
+            }
+            let append = || {
+                let file = hdf5::File::open_rw(draft)?;
+                write::slice(&file, &format!("{index:06}"), &records).and_then(|()| file.flush())
+            };
+            h5::exclusively(append).map_err(|error| unwritable(output, error))?;
+            progress(index + 1, kept.len());
+        }
+        Ok(())
+    })?;
+    Ok(notes)
+}

@@ -1,0 +1,27 @@
+//! Files that the command line writes beside results: each is whole, or not there.
+
+use super::files::folder_of;
+use crate::error::{Error, Result, invalid};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+pub(crate) fn unwritable(path: &Path, error: impl std::fmt::Display) -> Error {
+    Error::System(format!("cannot write {}: {error}", path.display()))
+}
+
+/// Refuses, before the work, a folder that is absent or closed.
+pub(crate) fn require_writable(folder: &Path) -> Result<()> {
+    tempfile::tempfile_in(folder)
+        .map(drop)
+        .map_err(|error| invalid!("the folder {} cannot be written to: {error}", folder.display()))
+}
+
+/// `fill` writes under another name, so a failure leaves an earlier file as it was.
+pub(crate) fn write_whole(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".lastlight-").permissions(std::fs::Permissions::from_mode(0o666));
+    let draft = builder.tempfile_in(folder_of(path)).map_err(|error| unwritable(path, error))?;
+    fill(draft.path())?;
+    draft.as_file().sync_all().map_err(|error| unwritable(path, error))?;
+    draft.persist(path).map(drop).map_err(|error| unwritable(path, error))
+}

@@ -1,0 +1,147 @@
+//! A result file, read a recording time at a time.
+
+use crate::error::{Result, require};
+use crate::formats::events::{self, StoredEvent};
+use crate::formats::h5;
+use crate::formats::result::Reader;
+use crate::numerics::{Vector, lagrange};
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+/// Records that are interpolated between.
+const STENCIL: usize = 4;
+
+/// A generator at one time.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Ray {
+    pub position: Vector,
+    /// The unit normal of the front, in coordinate space.
+    pub normal: Vector,
+    pub velocity: Vector,
+    pub expansion: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Join {
+    /// NaN for a generator that is on the horizon throughout.
+    pub time: f64,
+    pub kind: u8,
+    pub position: Vector,
+}
+
+/// What `/horizon` or `/resliced` holds.
+pub(super) struct Measures {
+    pub areas: Vec<f64>,
+    pub events: Vec<StoredEvent>,
+}
+
+pub(super) struct Stored {
+    path: PathBuf,
+    file: Reader,
+    pub times: Vec<f64>,
+    pub directions: Vec<Vector>,
+    pub triangles: Vec<[usize; 3]>,
+    pub joins: Vec<Join>,
+    pub horizon: Measures,
+    pub resliced: Option<Measures>,
+    /// The last records that were read.
+    recent: RefCell<VecDeque<(usize, Rc<Vec<Ray>>)>>,
+}
+
+impl Stored {
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::read(path).map_err(|error| error.within(path.display()))
+    }
+
+    fn read(path: &Path) -> Result<Self> {
+        let file = Reader::open(path)?;
+        let times = column(&file, "/times", None)?;
+        require!(
+            times.len() >= 2 && times.is_sorted_by(|a, b| a < b) && times.iter().all(|time| time.abs() < 1e100),
+            "/times does not hold two or more ascending times"
+        );
+        let directions: Vec<Vector> = file.table("/mesh/directions", None)?.into_iter().map(Vector::from).collect();
+        let (count, triangles) = (Some(directions.len()), file.table::<3>("/mesh/triangles", None)?);
+        require!(
+            triangles.as_flattened().iter().all(|corner| (0.0..directions.len() as f64).contains(corner)),
+            "/mesh/triangles names a generator that /mesh/directions lacks"
+        );
+        let (kinds, places) = (column(&file, "/joins/kind", count)?, file.table("/joins/position", count)?);
+        let joins = (column(&file, "/joins/time", count)?.into_iter().zip(kinds).zip(places))
+            .map(|((time, kind), position)| Join { time, kind: kind as u8, position: position.into() });
+        let measures = |group| Measures::read(&file, group, times.len());
+        let is_resliced = h5::exclusively(|| h5::open(path).map(|file| file.link_exists("resliced")))?;
+        Ok(Self {
+            path: path.into(),
+            triangles: triangles.iter().map(|corners| corners.map(|corner| corner as usize)).collect(),
+            joins: joins.collect(),
+            horizon: measures("horizon")?,
+            resliced: is_resliced.then(|| measures("resliced")).transpose()?,
+            directions,
+            times,
+            file,
+            recent: RefCell::default(),
+        })
+    }
+
+    pub fn span(&self) -> [f64; 2] {
+        [self.times[0], self.times[self.times.len() - 1]]
+    }
+
+    fn record(&self, record: usize) -> Result<Rc<Vec<Ray>>> {
+        let mut recent = self.recent.borrow_mut();
+        if let Some((_, rays)) = recent.iter().find(|entry| entry.0 == record) {
+            return Ok(rays.clone());
+        }
+        let rays = self.read_record(record).map_err(|error| error.within(self.path.display()))?;
+        recent.truncate(STENCIL - 1);
+        recent.push_front((record, Rc::new(rays)));
+        Ok(recent[0].1.clone())
+    }
+
+    fn read_record(&self, record: usize) -> Result<Vec<Ray>> {
+        let count = self.directions.len();
+        let part = |name: &str, width: usize| self.file.row(&format!("/generators/{name}"), record, width * count);
+        let (positions, momenta, expansions) = (part("position", 3)?, part("momentum", 3)?, part("expansion", 1)?);
+        let ray = |index: usize| Ray {
+            position: positions.as_chunks().0[index].into(),
+            normal: Vector::from(momenta.as_chunks().0[index]).normalize(),
+            velocity: Vector::zeros(),
+            expansion: expansions[index],
+        };
+        Ok((0..count).map(ray).collect())
+    }
+
+    /// Every generator at any time within the span: exact at a recording time, and cubic between them.
+    pub fn rays(&self, time: f64) -> Result<Vec<Ray>> {
+        let before = self.times.partition_point(|&other| other <= time).saturating_sub(1);
+        let stencil = lagrange::stencil(before, STENCIL, self.times.len());
+        let (mut weights, mut slopes) = ([0.0; STENCIL], [0.0; STENCIL]);
+        lagrange::basis(&self.times[stencil.clone()], time, &mut weights, &mut slopes);
+        let mut rays = vec![Ray::default(); self.directions.len()];
+        for (index, record) in stencil.enumerate() {
+            for (sum, ray) in rays.iter_mut().zip(self.record(record)?.iter()) {
+                sum.velocity += ray.position * slopes[index];
+                // A generator that has left the data is NaN on records that have no weight.
+                if weights[index] != 0.0 {
+                    sum.position += ray.position * weights[index];
+                    sum.normal += ray.normal * weights[index];
+                    sum.expansion += ray.expansion * weights[index];
+                }
+            }
+        }
+        Ok(rays)
+    }
+}
+
+impl Measures {
+    fn read(file: &Reader, group: &str, records: usize) -> Result<Self> {
+        Ok(Self { areas: column(file, &format!("/{group}/area"), Some(records))?, events: events::read(file, group)? })
+    }
+}
+
+fn column(file: &Reader, name: &str, rows: Option<usize>) -> Result<Vec<f64>> {
+    file.table::<1>(name, rows).map(Vec::into_flattened)
+}
