@@ -88,7 +88,7 @@ fn fit(rays: &[(f64, Vector)], middle: f64, value: impl Fn(usize) -> f64) -> imp
 #[test]
 fn the_last_ray_to_join_and_the_first_that_never_does() {
     let mut finder = finder(
-        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.25 }",
+        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.125 }",
     );
     finder.set_generators(&directions(&finder).into_iter().map(seed).collect::<Vec<_>>()).unwrap();
     let finder = finish(finder);

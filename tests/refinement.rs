@@ -92,9 +92,9 @@ fn refining_by_curvature_resolves_the_small_hole() {
         .lines()
         .skip(1)
         .fold(format!("metric = {{ source = 'kastor-traschen', holes = {holes} }}"), |run, line| run + "\n" + line);
-    let run = run.replace("t_fine = 0", "t_fine = 8");
+    let run = run.replace(" t_fine = 0,", " t_fine = 8,");
     let (pilot, refined) =
-        (find(&run), find(&format!("{run}\nrefine = {{ by = 'curvature', angle = 12, depth = 4 }}")));
+        (find(&run), find(&format!("{run}\nrefine = {{ by = 'curvature', angle = 12, depth = 4, rounds = 2 }}")));
     let [before, after] = [&pilot, &refined]
         .map(|finder| longest_edge(finder, -6.0, "/generators/momentum", |p| p.normalize()).to_degrees());
     let added = &directions(&refined)[812..];

@@ -51,7 +51,7 @@ fn kerr_generators_turn_rigidly_and_keep_the_area() {
 
 #[test]
 fn the_stepper_converges_at_fifth_order() {
-    let [(coarse, few), (fine, many)] = [1e-6, 1e-10]
+    let [(coarse, few), (fine, many)] = [1e-9, 1e-12]
         .map(|tolerance| rotation_error(tolerance, 2))
         .map(|(error, finder)| (error, finder.summary().unwrap().steps));
     let order = (coarse / fine).ln() / (many as f64 / few as f64).ln();

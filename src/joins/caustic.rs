@@ -41,7 +41,7 @@ pub(super) fn sharpen(front: Front, window: &Window, vertex: usize, join: Join) 
     let sharper = Stencil::for_gradients(front.mesh, vertex, DEGREE + 2, |member| frame[member].is_present());
     let Some((time, stencil)) = sharper.and_then(|stencil| Some((collapse(window, vertex, &stencil, span)?, stencil)))
     else {
-        return Join { error: later - earlier, ..join };
+        return join;
     };
     let misfit = |stencil: &Stencil| Tangents::new(std::borrow::Cow::Borrowed(stencil), frame, vertex).tilt;
     let better = misfit(&stencil) < 2.0 * misfit(&front.stencils[vertex]) && misfit(&stencil) < 2e-3;

@@ -13,7 +13,9 @@ const ITERATIONS: usize = 30;
 const SLIDE: f64 = 0.01;
 const SETTLED: f64 = 1e-5;
 /// A crossover must stand this many error estimates clear of the generator's own caustic.
-const CLEARANCE: f64 = 4.0;
+pub(super) const CLEARANCE: f64 = 4.0;
+/// The cosine between the normals above which a crossover is near the rim of its crease.
+const RIM: f64 = 0.9;
 
 pub(super) enum Crossing {
     Found(Join),
@@ -89,10 +91,11 @@ fn newton(
                 if other.slopes[0].norm() > other.slopes[1].norm() { other.slopes[0] } else { other.slopes[1] };
             let [normal_error, squeezed_error] = partner.sheet.errors(mesh, &normal.cross(&longer).normalize());
             let (error, time) = (normal_error / normal.dot(&closing).abs(), time + step.z * length);
+            // Near a crease's rim the sheets are almost parallel, and only the error across the squeeze can fake one.
+            let blur = if normal.dot(&sample.normal()) > RIM { squeezed_error } else { partner.sheet.error };
             let [now, before] = [time, time - CLEARANCE * error.min(length)].map(&tangents_at);
             let open = |tangents: &[Vector; 2]| {
-                sample.area(tangents) > 0.0
-                    && stretches(tangents)[0] * mesh.cell_size(vertex) > CLEARANCE * squeezed_error
+                sample.area(tangents) > 0.0 && stretches(tangents)[0] * mesh.cell_size(vertex) > CLEARANCE * blur
             };
             if !(open(&now) && open(&before) && error < length) {
                 return Some(Crossing::AtCaustic);

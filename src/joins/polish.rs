@@ -55,7 +55,7 @@ pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>,
             for (guess, crossing) in batch.into_iter().zip(crossings) {
                 let best = &mut joins[guess.vertex];
                 match crossing {
-                    Crossing::Found(join) if join.time >= times[0] && best.on_horizon_at(join.time - join.error) => {
+                    Crossing::Found(join) if join.time >= times[0] && beats(&join, best) => {
                         *best = join;
                         changed.push(guess.vertex);
                     }
@@ -83,6 +83,12 @@ pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>,
         }
     }
     Ok((joins, rough))
+}
+
+/// Whether a crossing is clearly later than the best join so far.
+fn beats(crossing: &Join, best: &Join) -> bool {
+    let doubt = if best.kind == Kind::Caustic { crossing::CLEARANCE * best.error } else { 0.0 };
+    best.on_horizon_at(crossing.time - crossing.error - doubt)
 }
 
 /// Groups items by the interval of their time, latest first, so that a window slides through them.
