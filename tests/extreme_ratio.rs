@@ -74,21 +74,21 @@ fn seed(direction: Vector) -> Seed {
 
 /// A polynomial in the impact parameter, fitted to the `value` of the rays near `middle`.
 fn fit(rays: &[(f64, Vector)], middle: f64, value: impl Fn(usize) -> f64) -> impl Fn(f64) -> f64 {
-    let near: Vec<usize> = (0..rays.len()).filter(|&ray| (rays[ray].0 - middle).abs() < 0.15).collect();
+    let near: Vec<usize> = (0..rays.len()).filter(|&ray| (rays[ray].0 - middle).abs() < 0.08).collect();
     let powers = nalgebra::DMatrix::from_fn(near.len(), 8, |row, power| {
-        ((rays[near[row]].0 - middle) / 0.15).powi(power as i32)
+        ((rays[near[row]].0 - middle) / 0.08).powi(power as i32)
     });
     let terms = powers
         .svd(true, true)
         .solve(&nalgebra::DVector::from_fn(near.len(), |row, _| value(near[row])), 1e-14)
         .unwrap();
-    move |impact| terms.iter().rev().fold(0.0, |sum, term| sum * (impact - middle) / 0.15 + term)
+    move |impact| terms.iter().rev().fold(0.0, |sum, term| sum * (impact - middle) / 0.08 + term)
 }
 
 #[test]
 fn the_last_ray_to_join_and_the_first_that_never_does() {
     let mut finder = finder(
-        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.125 }",
+        "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.25 }",
     );
     finder.set_generators(&directions(&finder).into_iter().map(seed).collect::<Vec<_>>()).unwrap();
     let finder = finish(finder);

@@ -93,3 +93,50 @@ fn the_meshless_oracle_gives_the_published_times() {
     assert!((Merger::pair(Rotation3::identity()).join_time(at(75.0, 0.0), -9.0) + 2.423_817_68).abs() < 1e-7);
     assert!((Merger::ring(Rotation3::identity()).join_time(at(60.0, 45.0), -9.0) + 1.604_629_86).abs() < 1e-7);
 }
+
+/// With no symmetry, a generator joins at the radius of the largest ball that touches the surface from inside at
+/// its start. That is found here by a search over the surface.
+#[test]
+fn random_lumps_join_where_their_inscribed_balls_say() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let cloud = vectors(lastlight::Mesh::uniform(4, Default::default()).unwrap().directions().as_flattened());
+    for _ in 0..2 {
+        let waves = [0; 4].map(|_| (Vector::from_fn(|_, _| 5.0 * (random.f64() - 0.5)), 6.0 * random.f64()));
+        let radius = |direction: Vector| {
+            1.0 + waves.iter().map(|(wave, phase)| 0.1 * (wave.dot(&direction) + phase).sin()).sum::<f64>()
+        };
+        let finder = flat_front("mesh.level = 5", Rotation3::identity(), radius);
+        let last = values(&finder, "/times").len() - 1;
+        let (normals, all) = (frame(&finder, "/generators/momentum", last), directions(&finder));
+        let points: Vec<Vector> = cloud.iter().map(|&direction| direction * radius(direction)).collect();
+        let Score { errors, right_kind } = score(&finder, CROSSOVER, |direction| {
+            let (start, normal) =
+                (direction * radius(direction), normals[all.iter().position(|other| *other == direction).unwrap()]);
+            let ball = |point: Vector| {
+                Some((start - point).norm_squared() / (2.0 * normal.dot(&(start - point))))
+                    .filter(|&size| size > 0.0 && (start - point).norm() > 1e-3)
+                    .unwrap_or(9.0)
+            };
+            let mut order: Vec<(f64, Vector)> = points.iter().map(|&point| (ball(point), point)).collect();
+            order.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let descend = |&(mut size, mut point): &(f64, Vector)| {
+                for step in (0..30).map(|round| 0.08 * 0.8_f64.powi(round)) {
+                    for axis in 0..6 {
+                        let moved = (point + Vector::ith(axis % 3, if axis < 3 { step } else { -step })).normalize();
+                        let moved = moved * radius(moved);
+                        (size, point) = if ball(moved) < size { (ball(moved), moved) } else { (size, point) };
+                    }
+                }
+                size
+            };
+            -order[..8].iter().map(descend).fold(9.0, f64::min)
+        });
+        let summary = finder.summary().unwrap();
+        println!(
+            "{:?} {:?}",
+            summary.events.iter().map(|e| (e.time, e.error.mesh, e.components[1], e.genus[1])).collect::<Vec<_>>(),
+            summary.warnings
+        );
+        assert!(quantile(errors, 0.99) < 5e-4 && right_kind > 0.95);
+    }
+}

@@ -95,8 +95,9 @@ fn refining_by_curvature_resolves_the_small_hole() {
     let run = run.replace(" t_fine = 0,", " t_fine = 8,");
     let (pilot, refined) =
         (find(&run), find(&format!("{run}\nrefine = {{ by = 'curvature', angle = 12, depth = 4, rounds = 2 }}")));
-    let [before, after] = [&pilot, &refined]
-        .map(|finder| longest_edge(finder, -6.0, "/generators/momentum", |p| p.normalize()).to_degrees());
+    let turn =
+        |finder: &Finder, time: i32| longest_edge(finder, time.into(), "/generators/momentum", |p| p.normalize());
+    let [before, after] = [&pilot, &refined].map(|finder| worst((-6..3).map(|time| turn(finder, time))).to_degrees());
     let added = &directions(&refined)[812..];
     println!("{} added; turn {before:.1} to {after:.1}; {:?}", added.len(), refined.summary().unwrap());
     assert!(

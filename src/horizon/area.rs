@@ -12,6 +12,8 @@ use std::ops::RangeInclusive;
 
 /// An area element whose tangents tilt more than this is not used at all.
 const USABLE_TILT: f64 = 0.05;
+/// Nor is that of a future generator which has grown to this many times its size at the start.
+const FLOWN: f64 = 3.0;
 
 /// A part of the horizon.
 #[derive(Debug, Clone, Copy, Default)]
@@ -22,6 +24,10 @@ pub(crate) struct Piece {
 }
 
 impl Piece {
+    fn at(sample: &Sample, area: f64) -> Self {
+        Self { area, moment: sample.place() * area }
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.area += other.area;
         self.moment += other.moment;
@@ -36,83 +42,124 @@ impl Piece {
     }
 }
 
-/// The horizon in each vertex's cell, and the area that rests on untrusted tangents. `cut_times` says when the
-/// horizon's edge may cross each cell. If the horizon is one piece, `quadrature` has weights for the whole sphere.
-pub(super) fn cells(
-    front: Front,
-    joins: &[Join],
-    cut_times: &[RangeInclusive<f64>],
-    quadrature: Option<&[f64]>,
-    record: usize,
-) -> Result<(Vec<Piece>, f64)> {
-    let (mesh, time) = (front.mesh, front.times()[record]);
-    let involved = |vertex: usize| time >= *cut_times[vertex].start();
-    if !(0..mesh.len()).any(involved) {
-        return Ok((Vec::new(), 0.0));
-    }
-    let frame = &*front.frames.frame(record)?;
-    let on_horizon = |vertex: usize| joins[vertex].on_horizon_at(time);
-    let (elements, tilts): (Vec<f64>, Vec<f64>) = (front.workers.map(mesh.len(), |vertex| {
-        let tangents = if involved(vertex) {
-            front.tangents(frame, vertex, on_horizon)
-        } else {
-            front.standard_tangents(frame, vertex)
-        };
-        (frame[vertex].area(&tangents.vectors), tangents.tilt)
-    }))
-    .into_iter()
-    .unzip();
-    let usable = |vertex: usize| tilts[vertex] <= USABLE_TILT;
-    if let Some(weights) =
-        quadrature.filter(|_| (0..mesh.len()).all(|vertex| usable(vertex) && time > *cut_times[vertex].end()))
-    {
-        let share = |vertex: usize| Piece {
-            area: weights[vertex] * elements[vertex],
-            moment: frame[vertex].place() * (weights[vertex] * elements[vertex]),
-        };
-        return Ok(((0..mesh.len()).map(share).collect(), 0.0));
-    }
-    let measured = front.workers.map(mesh.len(), |vertex| {
-        let mut element = Element {
-            value: if usable(vertex) || on_horizon(vertex) { elements[vertex] } else { f64::NAN },
-            gradient: Vector::zeros(),
-        };
-        if !involved(vertex) || element.value.is_nan() {
-            return (Piece::default(), element);
-        }
-        let standard = &front.stencils[vertex];
-        let stencil = match standard.members().all(usable) {
-            true => Some(Cow::Borrowed(standard)),
-            false => Stencil::new(mesh, vertex, 3, usable).filter(|_| usable(vertex)).map(Cow::Owned),
-        };
-        let [area, x, y, z] = match stencil {
-            Some(stencil) => {
-                if cut_times[vertex].contains(&time) {
-                    let ([[first], [second]], axes) =
-                        (stencil.gradient(|member| [elements[member]]), tangent_frame(&mesh.direction(vertex)));
-                    element.gradient = axes[0] * first + axes[1] * second;
-                }
-                stencil.integral(|member| moments(&frame[member], elements[member]))
-            }
-            None => moments(&frame[vertex], element.value * standard.cell),
-        };
-        (Piece { area, moment: Vector::new(x, y, z) }, element)
-    });
-    let cells = front.workers.map(mesh.len(), |vertex| {
-        let mut cell = if on_horizon(vertex) { measured[vertex].0 } else { Piece::default() };
-        if cut_times[vertex].contains(&time) && frame[vertex].is_present() {
-            let area = boundary::correction(mesh, joins, |corner| measured[corner].1, vertex, [front.times()[0], time]);
-            cell.add(&Piece { area, moment: frame[vertex].place() * area });
-        }
-        cell
-    });
-    let untrusted = (0..mesh.len())
-        .filter(|&vertex| on_horizon(vertex) && !usable(vertex))
-        .map(|vertex| cells[vertex].area.abs())
-        .sum();
-    Ok((cells, untrusted))
+/// Measures the horizon at one recording time after another, latest first.
+///
+/// Along a generator on the horizon the area element never grows backward in time. Where the mesh no longer resolves
+/// the front, as on a small hole long before the merger, that bounds what a spoilt fit may claim.
+pub(super) struct Meter<'a> {
+    front: Front<'a>,
+    joins: &'a [Join],
+    /// For each vertex, when the horizon's edge may cross its cell.
+    cut_times: Vec<RangeInclusive<f64>>,
+    /// Weights for the integral over the whole sphere.
+    quadrature: Vec<f64>,
+    /// Each generator's area element at the start time, and at the earliest time yet that it was on the horizon.
+    ceilings: Vec<[f64; 2]>,
 }
 
-fn moments(sample: &Sample, area: f64) -> [f64; 4] {
-    [area, area * sample.position[0], area * sample.position[1], area * sample.position[2]]
+impl<'a> Meter<'a> {
+    pub fn new(front: Front<'a>, joins: &'a [Join]) -> Self {
+        let (cut_times, quadrature) = (boundary::cut_times(front, joins), Stencil::quadrature(front.stencils));
+        Self { front, joins, cut_times, quadrature, ceilings: vec![[f64::INFINITY; 2]; joins.len()] }
+    }
+
+    /// The horizon in each vertex's cell, and the area that rests on untrusted tangents. If the horizon is
+    /// `one_piece`, the cells may trade area among themselves.
+    pub fn cells(&mut self, record: usize, one_piece: bool) -> Result<(Vec<Piece>, f64)> {
+        let (Front { mesh, workers, .. }, time) = (self.front, self.front.times()[record]);
+        if !self.cut_times.iter().any(|times| time >= *times.start()) {
+            return Ok((Vec::new(), 0.0));
+        }
+        let frame = &*self.front.frames.frame(record)?;
+        let (elements, usable) = self.elements(frame, time);
+        if one_piece && (0..mesh.len()).all(|vertex| usable[vertex] && time > *self.cut_times[vertex].end()) {
+            return Ok((
+                (0..mesh.len())
+                    .map(|vertex| Piece::at(&frame[vertex], self.quadrature[vertex] * elements[vertex]))
+                    .collect(),
+                0.0,
+            ));
+        }
+        let measured = workers.map(mesh.len(), |vertex| self.whole_cell(frame, (&elements, &usable), vertex, time));
+        let cells = workers.map(mesh.len(), |vertex| {
+            let mut cell = if self.joins[vertex].on_horizon_at(time) { measured[vertex].0 } else { Piece::default() };
+            if !self.cut_times[vertex].contains(&time) || !frame[vertex].is_present() {
+                return cell;
+            }
+            let cut = boundary::correction(
+                mesh,
+                self.joins,
+                |corner| measured[corner].1,
+                vertex,
+                [self.front.times()[0], time],
+            );
+            let ceiling =
+                mesh.neighbours(vertex).fold(self.ceilings[vertex][1], |most, other| most.max(self.ceilings[other][1]));
+            let area = (cell.area + cut).min(ceiling * self.front.stencils[vertex].cell).max(0.0);
+            cell.add(&Piece::at(&frame[vertex], area - cell.area));
+            cell
+        });
+        let untrusted =
+            (0..mesh.len()).filter(|&vertex| !usable[vertex]).fold(0.0, |sum, vertex| sum + cells[vertex].area.abs());
+        Ok((cells, untrusted))
+    }
+
+    /// The area element of each generator, and whether it can be used in fits.
+    fn elements(&mut self, frame: &[Sample], time: f64) -> (Vec<f64>, Vec<bool>) {
+        let on_horizon = |vertex: usize| self.joins[vertex].on_horizon_at(time);
+        let found = self.front.workers.map(frame.len(), |vertex| {
+            let tangents = match time >= *self.cut_times[vertex].start() {
+                true => self.front.tangents(frame, vertex, on_horizon),
+                false => self.front.standard_tangents(frame, vertex),
+            };
+            let (element, [initial, latest]) = (frame[vertex].area(&tangents.vectors), self.ceilings[vertex]);
+            match (on_horizon(vertex), tangents.is_trusted()) {
+                (true, true) => (element, true),
+                (true, false) => (element.min(latest).max(0.0), tangents.tilt <= USABLE_TILT && element <= latest),
+                (false, _) => (element, tangents.tilt <= USABLE_TILT && element.abs() <= FLOWN * initial),
+            }
+        });
+        for (vertex, ceilings) in self.ceilings.iter_mut().enumerate().filter(|&(vertex, _)| on_horizon(vertex)) {
+            *ceilings = [if ceilings[0].is_finite() { ceilings[0] } else { found[vertex].0 }, found[vertex].0];
+        }
+        found.into_iter().unzip()
+    }
+
+    /// The vertex's cell as if all of it had joined, and its area element for cutting cells.
+    fn whole_cell(
+        &self,
+        frame: &[Sample],
+        (elements, usable): (&[f64], &[bool]),
+        vertex: usize,
+        time: f64,
+    ) -> (Piece, Element) {
+        let (mesh, standard) = (self.front.mesh, &self.front.stencils[vertex]);
+        let known =
+            time >= *self.cut_times[vertex].start() && (usable[vertex] || self.joins[vertex].on_horizon_at(time));
+        let mut element = Element {
+            value: if known || usable[vertex] { elements[vertex] } else { f64::NAN },
+            gradient: Vector::zeros(),
+        };
+        let stencil = match known && usable[vertex] {
+            true if standard.members().all(|member| usable[member]) => Some(Cow::Borrowed(standard)),
+            true => Stencil::new(mesh, vertex, 2, |member| usable[member]).map(Cow::Owned),
+            false => None,
+        };
+        let Some(stencil) = stencil else {
+            return (
+                if known { Piece::at(&frame[vertex], element.value * standard.cell) } else { Piece::default() },
+                element,
+            );
+        };
+        if self.cut_times[vertex].contains(&time) {
+            let ([[first], [second]], axes) =
+                (stencil.gradient(|member| [elements[member]]), tangent_frame(&mesh.direction(vertex)));
+            element.gradient = axes[0] * first + axes[1] * second;
+        }
+        let [area, x, y, z] = stencil.integral(|member| {
+            let Piece { area, moment } = Piece::at(&frame[member], elements[member]);
+            [area, moment.x, moment.y, moment.z]
+        });
+        (Piece { area, moment: Vector::new(x, y, z) }, element)
+    }
 }

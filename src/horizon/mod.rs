@@ -10,7 +10,6 @@ mod touch;
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::Join;
-use crate::mesh::stencils::Stencil;
 pub(crate) use area::Piece;
 use events::History;
 
@@ -28,16 +27,14 @@ impl Horizon {
     /// `report` is told the fraction done.
     pub fn measure(front: Front, joins: &[Join], report: &mut dyn FnMut(f64)) -> Result<Self> {
         let (history, times) = (History::new(front, joins)?, front.times().to_vec());
-        let quadrature = Stencil::quadrature(front.stencils);
-        let spans = boundary::cut_times(front, joins);
+        let mut meter = area::Meter::new(front, joins);
         let (mut pieces, mut doubtful) = (Vec::new(), Vec::new());
-        for (record, &time) in times.iter().enumerate() {
-            report(record as f64 / times.len() as f64);
+        for (record, &time) in times.iter().enumerate().rev() {
+            report(1.0 - record as f64 / times.len() as f64);
             let owners = history.owners_at(time);
             let mut now: Vec<Option<Piece>> =
                 owners.iter().enumerate().map(|(piece, owner)| (*owner == Some(piece)).then(Piece::default)).collect();
-            let (cells, untrusted) =
-                area::cells(front, joins, &spans, (now.iter().flatten().count() == 1).then_some(&quadrature), record)?;
+            let (cells, untrusted) = meter.cells(record, now.iter().flatten().count() == 1)?;
             for (vertex, cell) in cells.iter().enumerate() {
                 if let Some(piece) = owners[history.basins[vertex]].and_then(|owner| now[owner].as_mut()) {
                     piece.add(cell);
@@ -46,6 +43,8 @@ impl Horizon {
             pieces.push(now);
             doubtful.push(untrusted);
         }
+        pieces.reverse();
+        doubtful.reverse();
         Ok(Self { times, history, pieces, doubtful })
     }
 

@@ -50,6 +50,7 @@ impl Mesh {
             }
         }
         *self = mesh;
+        self.settle();
         Ok((0..).zip(lineage).filter(|&(_, count)| count > 0).map(|(triangle, _)| triangle).collect())
     }
 

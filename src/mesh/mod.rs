@@ -90,6 +90,14 @@ impl Mesh {
         Ok(Self { directions, triangles, across, incident, angles })
     }
 
+    /// Makes the order of each vertex's neighbours follow from the triangles alone, and not from how they were made,
+    /// so that a mesh read back from a file gives the same bits.
+    fn settle(&mut self) {
+        for (triangle, corners) in (0..).zip(&self.triangles) {
+            corners.iter().for_each(|&corner| self.incident[corner as usize] = triangle);
+        }
+    }
+
     /// The unit vector of each vertex.
     pub fn directions(&self) -> &[[f64; 3]] {
         &self.directions

@@ -38,6 +38,7 @@ impl Mesh {
                 });
             }
         }
+        self.settle();
         Ok(())
     }
 
