@@ -74,15 +74,15 @@ fn seed(direction: Vector) -> Seed {
 
 /// A polynomial in the impact parameter, fitted to the `value` of the rays near `middle`.
 fn fit(rays: &[(f64, Vector)], middle: f64, value: impl Fn(usize) -> f64) -> impl Fn(f64) -> f64 {
-    let near: Vec<usize> = (0..rays.len()).filter(|&ray| (rays[ray].0 - middle).abs() < 0.08).collect();
-    let powers = nalgebra::DMatrix::from_fn(near.len(), 8, |row, power| {
-        ((rays[near[row]].0 - middle) / 0.08).powi(power as i32)
+    let near: Vec<usize> = (0..rays.len()).filter(|&ray| (rays[ray].0 - middle).abs() < 0.2).collect();
+    let powers = nalgebra::DMatrix::from_fn(near.len(), 10, |row, power| {
+        ((rays[near[row]].0 - middle) / 0.2).powi(power as i32)
     });
     let terms = powers
         .svd(true, true)
         .solve(&nalgebra::DVector::from_fn(near.len(), |row, _| value(near[row])), 1e-14)
         .unwrap();
-    move |impact| terms.iter().rev().fold(0.0, |sum, term| sum * (impact - middle) / 0.08 + term)
+    move |impact| terms.iter().rev().fold(0.0, |sum, term| sum * (impact - middle) / 0.2 + term)
 }
 
 #[test]

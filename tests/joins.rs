@@ -105,7 +105,7 @@ fn random_lumps_join_where_their_inscribed_balls_say() {
         let radius = |direction: Vector| {
             1.0 + waves.iter().map(|(wave, phase)| 0.1 * (wave.dot(&direction) + phase).sin()).sum::<f64>()
         };
-        let finder = flat_front("mesh.level = 5", Rotation3::identity(), radius);
+        let finder = flat_front("", Rotation3::identity(), radius);
         let last = values(&finder, "/times").len() - 1;
         let (normals, all) = (frame(&finder, "/generators/momentum", last), directions(&finder));
         let points: Vec<Vector> = cloud.iter().map(|&direction| direction * radius(direction)).collect();
@@ -131,12 +131,15 @@ fn random_lumps_join_where_their_inscribed_balls_say() {
             };
             -order[..8].iter().map(descend).fold(9.0, f64::min)
         });
-        let summary = finder.summary().unwrap();
-        println!(
-            "{:?} {:?}",
-            summary.events.iter().map(|e| (e.time, e.error.mesh, e.components[1], e.genus[1])).collect::<Vec<_>>(),
-            summary.warnings
-        );
         assert!(quantile(errors, 0.99) < 5e-4 && right_kind > 0.95);
+
+        // The horizon is born at the centre of the largest ball, where several sheets meet.
+        let surface: Vec<Vector> = all.iter().map(|&direction| direction * radius(direction)).collect();
+        let (events, times) = (finder.summary().unwrap().events, values(&finder, "/joins/time"));
+        let clearance =
+            surface.iter().map(|point| (point - Vector::from(events[0].position)).norm()).fold(9.0, f64::min);
+        println!("{events:?} {clearance}");
+        assert!(times.iter().all(|&time| time > events[0].time - 1e-6) && (clearance + events[0].time).abs() < 3e-3);
+        assert_eq!(events.last().map(|event| (event.components[1], event.genus[1])), Some((1, 0)));
     }
 }

@@ -4,8 +4,10 @@ use super::filtration::{self, Filtration, level, resolution};
 use super::touch::{self, Touch};
 use crate::error::Result;
 use crate::front::Front;
+use crate::front::sheet::{Effort, Walker};
+use crate::front::window::{Window, interval_of};
 use crate::joins::{Join, Kind};
-use crate::numerics::Vector;
+use crate::numerics::{Vector, tangent_frame};
 
 /// Changes closer than this many of their fit errors are one event.
 const SIMULTANEOUS: f64 = 10.0;
@@ -182,7 +184,42 @@ fn locate(front: Front, joins: &[Join], vertex: usize, change: Change) -> Result
         return Ok(Event { time: f64::NEG_INFINITY, ..sampled });
     }
     let touch = touch::find(front, joins, vertex)?.filter(|touch| confirms(front, joins, vertex, touch, change));
+    let sampled =
+        if change == Change::Birth && touch.is_none() { corner_birth(front, joins, vertex, sampled) } else { sampled };
     Ok(touch.map_or(sampled, |touch| Event { error: SIMULTANEOUS * touch.error, ..Event::from(&touch) }))
+}
+
+/// Where three or more sheets meet, the join time is the greatest of several smooth branches. The tangent planes of
+/// the generators around `vertex` sample those, and the least of their greatest is the birth to second order.
+fn corner_birth(front: Front, joins: &[Join], vertex: usize, sampled: Event) -> Event {
+    const GRID: i32 = 40;
+    let (mesh, axes) = (front.mesh, tangent_frame(&sampled.direction));
+    let planes: Vec<usize> =
+        mesh.neighbours(vertex).chain([vertex]).filter(|&near| joins[near].gradient.x.is_finite()).collect();
+    let height = |point: &Vector| {
+        planes
+            .iter()
+            .map(|&near| joins[near].time + joins[near].gradient.dot(&(point - mesh.direction(near))))
+            .fold(f64::NAN, f64::max)
+    };
+    let steps =
+        (-GRID..=GRID).flat_map(|i| (-GRID..=GRID).map(move |j| (i, j))).filter(|(i, j)| i * i + j * j <= GRID * GRID);
+    let points = steps.map(|(i, j)| {
+        sampled.direction
+            + (axes[0] * f64::from(i) + axes[1] * f64::from(j)) * (mesh.cell_size(vertex) / f64::from(GRID))
+    });
+    let lowest = points.map(|point| (height(&point), point.normalize())).min_by(|a, b| a.0.total_cmp(&b.0));
+    let Some((time, direction)) =
+        lowest.filter(|(time, _)| (sampled.time - sampled.error..sampled.time).contains(time))
+    else {
+        return sampled;
+    };
+    let mut window = Window::default();
+    let place = window.move_to(front.frames, interval_of(front.times(), time)).ok().and_then(|()| {
+        let walker = Walker::new(mesh, &window, direction, vertex, Effort::Routine, |_| true)?;
+        Some(walker.sheet.at(time).point(&direction)[0].value)
+    });
+    Event { time, direction, position: place.unwrap_or(sampled.position), ..sampled }
 }
 
 /// Where holes close, latest first. That is always a smooth touch, at a peak of the join time inside a crease.

@@ -9,6 +9,7 @@ use crate::front::window::Window;
 use crate::front::{Front, Tangents};
 use crate::mesh::stencils::{DEGREE, Stencil};
 use crate::numerics::{Vector, bisect};
+use std::borrow::Cow;
 
 /// Steps across an interval, short enough that the front turns little in each.
 const SCAN_STEPS: usize = 8;
@@ -34,21 +35,28 @@ fn join_at(window: &Window, vertex: usize, time: f64) -> Join {
     Join { kind: Kind::Caustic, time, position: window.generator(vertex, time).0.place(), ..Join::NONE }
 }
 
-/// Finds a caustic again with a stencil of higher degree, keeps the better, and takes their difference as its error.
-pub(super) fn sharpen(front: Front, window: &Window, vertex: usize, join: Join) -> Join {
+/// Finds a caustic again with stencils of higher degree, for as long as they fit better. The change is its error.
+pub(super) fn sharpen(front: Front, window: &Window, vertex: usize, first: Join) -> Join {
     let ([earlier, later], frame) = (window.span(), window.ends()[0]);
-    let span = [join.time - (later - earlier), join.time + (later - earlier)];
-    let sharper = Stencil::for_gradients(front.mesh, vertex, DEGREE + 2, |member| frame[member].is_present());
-    let Some((time, stencil)) = sharper.and_then(|stencil| Some((collapse(window, vertex, &stencil, span)?, stencil)))
-    else {
-        return join;
-    };
-    let misfit = |stencil: &Stencil| Tangents::new(std::borrow::Cow::Borrowed(stencil), frame, vertex).tilt;
-    let better = misfit(&stencil) < 2.0 * misfit(&front.stencils[vertex]) && misfit(&stencil) < 2e-3;
-    Join {
-        error: (time - join.time).abs(),
-        ..if better && time >= front.times()[0] { join_at(window, vertex, time) } else { join }
+    let span = [first.time - (later - earlier), first.time + (later - earlier)];
+    let (mut join, mut tilt) = (first, front.standard_tangents(frame, vertex).tilt);
+    for degree in [DEGREE + 2, DEGREE + 4] {
+        let Some(stencil) = Stencil::for_gradients(front.mesh, vertex, degree, |member| frame[member].is_present())
+        else {
+            break;
+        };
+        let Some(time) = collapse(window, vertex, &stencil, span) else { break };
+        let tangents = Tangents::new(Cow::Owned(stencil), frame, vertex);
+        join.error = join.error.max((time - first.time).abs());
+        if !(tangents.is_trusted() && tangents.tilt < 2.0 * tilt && time >= front.times()[0]) {
+            break;
+        }
+        (join, tilt) = (Join { error: join.error, ..join_at(window, vertex, time) }, tangents.tilt);
+        if join.error < 1e-6 * (later - earlier) {
+            break;
+        }
     }
+    join
 }
 
 /// The latest time of the span at which the area element of `vertex` collapses, if it does.

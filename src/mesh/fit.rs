@@ -17,17 +17,19 @@ fn exponents(degree: usize) -> impl Iterator<Item = (usize, usize)> {
 }
 
 /// Fills `terms`, whose length is a term count, with `scale` times the monomials at `point`.
+#[inline(always)]
 fn monomials(point: Vector2<f64>, scale: f64, terms: &mut [f64]) {
-    terms[0] = scale;
-    let (mut start, mut width) = (0, 1);
-    while start + width < terms.len() {
-        let (lower, higher) = terms[start..].split_at_mut(width);
-        for (next, term) in higher.iter_mut().zip(lower.iter()) {
-            *next = term * point.x;
-        }
-        higher[width] = lower[width - 1] * point.y;
-        start += width;
-        width += 1;
+    const POWERS: usize = 2 * MAX_DEGREE + 1;
+    // The powers of the first coordinate descend, so that each total degree is a product of two runs.
+    let (mut first, mut second) = ([1.0; POWERS], [scale; POWERS]);
+    let degree = (2 * terms.len()).isqrt() - 1;
+    for power in 1..=degree {
+        first[POWERS - 1 - power] = first[POWERS - power] * point.x;
+        second[power] = second[power - 1] * point.y;
+    }
+    for total in 0..=degree {
+        let run = terms[term_count(total) - total - 1..].iter_mut().zip(&first[POWERS - 1 - total..]);
+        run.zip(&second).for_each(|((term, first), second)| *term = first * second);
     }
 }
 
@@ -48,11 +50,12 @@ impl LocalFit {
     pub fn new(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
         let (members, rings) = gather(mesh, centre, degree, usable);
         let degree = (1..=degree).rev().find(|&degree| 2 * members.len() >= 3 * term_count(degree))?;
-        let outermost = f64::from(*rings.last()?);
+        let outermost = *rings.last()?;
         // Favouring the inner rings brings the fit close to interpolation; the outer ones only keep it determined.
         let decay = 1.5 * degree as f64;
-        let emphasis: Vec<f64> =
-            rings.iter().map(|&ring| (-decay * (f64::from(ring) / outermost).powi(2)).exp()).collect();
+        let by_ring: Vec<f64> =
+            (0..=outermost).map(|ring| (-decay * (f64::from(ring) / f64::from(outermost)).powi(2)).exp()).collect();
+        let emphasis: Vec<f64> = rings.iter().map(|&ring| by_ring[usize::from(ring)]).collect();
 
         let frame = tangent_frame(&mesh.direction(centre));
         let project = |axes: &[Vector; 2], vertex: usize| {
@@ -218,8 +221,9 @@ impl LocalFit {
 /// Usable vertices ring by ring, with each one's ring number, until there are enough for `degree`.
 fn gather(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> (Vec<usize>, Vec<u8>) {
     let origin = mesh.direction(centre);
-    let mut seen = vec![centre];
-    let (mut members, mut rings) = (Vec::new(), Vec::new());
+    let mut seen = Vec::with_capacity(4 * term_count(degree));
+    seen.push(centre);
+    let (mut members, mut rings) = (Vec::with_capacity(seen.capacity()), Vec::with_capacity(seen.capacity()));
     let (mut previous, mut current) = (0, 0);
     for ring in 0..=degree as u8 + 2 {
         let next = seen.len();
