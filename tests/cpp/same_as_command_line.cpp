@@ -1,13 +1,8 @@
 // The replay example's slices, written as an archive, give the command line the same bits.
 
-#include <hdf5.h>
-
-#include <cstdio>
-#include <cstdlib>
-#include <cstring>
 #include <fstream>
-#include <string>
 
+#include "checks.hpp"
 #include "kastor_traschen.hpp"
 
 namespace {
@@ -64,33 +59,14 @@ void write_archive(const char* path) {
   H5Fclose(file);
 }
 
-std::vector<double> read_values(const char* path, const char* name) {
-  const hid_t file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT), dataset = H5Dopen2(file, name, H5P_DEFAULT);
-  if (dataset < 0) std::exit(1);
-  const hid_t space = H5Dget_space(dataset);
-  std::vector<double> values(static_cast<size_t>(H5Sget_simple_extent_npoints(space)));
-  H5Dread(dataset, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data());
-  H5Sclose(space);
-  H5Dclose(dataset);
-  H5Fclose(file);
-  return values;
-}
-
 }  // namespace
 
 int main() {
   write_archive("same_metric.h5");
   std::ofstream("same.toml") << "metric = { source = 'file', path = 'same_metric.h5' }\n" << example::run_settings;
-  if (std::system("'" REPLAY "' same_replay.h5") != 0) return 1;
-  if (std::system("'" COMMAND_LINE "' find same.toml -o same_find.h5 --threads 1") != 0) return 1;
-  for (const char* name : {"/times", "/generators/position", "/generators/momentum", "/joins/time", "/joins/kind",
-                           "/horizon/area"}) {
-    const std::vector<double> fed = read_values("same_replay.h5", name), read = read_values("same_find.h5", name);
-    if (fed.empty() || fed.size() != read.size() || std::memcmp(fed.data(), read.data(), fed.size() * sizeof(double))) {
-      std::printf("%s differs\n", name);
-      return 1;
-    }
-  }
+  shell("'" REPLAY "' same_replay.h5");
+  shell("'" COMMAND_LINE "' find same.toml -o same_find.h5 --threads 1");
+  REQUIRE(same_results("same_replay.h5", "same_find.h5"));
   for (const char* path : {"same_metric.h5", "same_replay.h5", "same_find.h5"}) std::remove(path);
   return 0;
 }

@@ -1,0 +1,14 @@
+//! Metric data from a host, checked against lastlight's exact spacetimes through formulas of the tests' own.
+
+mod boxes;
+mod callback;
+#[path = "../common/mod.rs"]
+mod common;
+mod faults;
+mod frames;
+mod host;
+#[cfg(feature = "hdf5")]
+mod live;
+#[cfg(feature = "hdf5")]
+mod memory;
+mod patches;
