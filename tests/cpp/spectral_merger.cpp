@@ -52,6 +52,15 @@ double replay(size_t points, bool everything, double* nodes) {
   return merger_time(finder, "merger_replay.h5");
 }
 
+// One time's error may pass through zero by luck, so convergence is judged by the worst of all the joins.
+double worst_join_error() {
+  const std::vector<double> found = read_values("merger_live.h5", "/joins/time");
+  const std::vector<double> exact = read_values("merger_exact.h5", "/joins/time");
+  double worst = 0;
+  for (size_t i = 0; i < exact.size(); ++i) worst = std::fmax(worst, std::abs(found[i] - exact[i]));
+  return worst;
+}
+
 double bytes_in(const std::string& folder) {
   double bytes = 0;
   DIR* listing = opendir(folder.c_str());
@@ -68,6 +77,7 @@ double bytes_in(const std::string& folder) {
 int main() {
   lastlight::Finder exact_finder = make_finder(example::exact_metric);
   const double exact = merger_time(exact_finder, "merger_exact.h5"), coarse = live(7) - exact;
+  const double coarse_joins = worst_join_error();
 
   double nodes = 0;
   replay(7, false, &nodes);
@@ -75,9 +85,12 @@ int main() {
   shell("'" COMMAND_LINE "' find merger.toml -o merger_find.h5");
   REQUIRE(same_results("merger_live.h5", "merger_replay.h5") && same_results("merger_live.h5", "merger_find.h5"));
 
-  const double medium = live(11) - exact, fine = live(15) - exact;
+  const double medium = live(11) - exact, medium_joins = worst_join_error();
+  const double fine = live(15) - exact, fine_joins = worst_join_error();
   std::printf("errors of the merger time at 7, 11 and 15 points: %.1e, %.1e, %.1e\n", coarse, medium, fine);
-  REQUIRE(std::abs(fine) < 1e-5 && std::abs(fine) < std::abs(medium) / 10 && std::abs(medium) < std::abs(coarse) / 10);
+  std::printf("and of the worst join: %.1e, %.1e, %.1e\n", coarse_joins, medium_joins, fine_joins);
+  REQUIRE(std::abs(fine) < 1e-5 && std::abs(fine) < std::abs(medium) && std::abs(medium) < std::abs(coarse));
+  REQUIRE(fine_joins < medium_joins / 10 && medium_joins < coarse_joins / 10);
 
   nodes = 0;
   const double difference = replay(15, true, &nodes) - exact - fine, saving = 50 * 8 * nodes / bytes_in("merger_metric");
