@@ -33,7 +33,9 @@ fn source(options: &Options) -> Result<Box<dyn Source>> {
     let settings = |order: Order, max_gap: Option<f64>| {
         let budget = (resources.memory_mib as f64 * f64::from(1 << 20) * CACHE_SHARE) as u64;
         let cache = Cache::new(budget, resources.scratch.clone().unwrap_or_else(std::env::temp_dir));
-        Settings { arch, order, max_gap, cache: Arc::new(cache) }
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = Some(resources.threads.unwrap_or(1)).filter(|&threads| threads > 0).unwrap_or_else(cores);
+        Settings { arch, threads, order, max_gap, cache: Arc::new(cache) }
     };
     Ok(match &options.metric {
         Metric::Replay(replay) => {

@@ -2,7 +2,7 @@
 
 use super::geodesic::{FIELDS, Geodesics};
 use super::sliced::fields::FieldSet;
-use super::{DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
+use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::{Error, Result, invalid};
 use crate::numerics::simd::BLOCK;
 use crate::numerics::{Vector, place};
@@ -14,6 +14,8 @@ use std::thread::ThreadId;
 /// Ten fields, then their derivatives along x, y and z.
 type Answer = [[f64; FIELDS]; 4];
 type Function = dyn FnMut(f64, &[[f64; 3]], &mut [Answer]) -> std::result::Result<(), String> + Send;
+
+const LARGEST_BATCH: usize = 2048;
 
 /// Fourth-order central differences: the offset of each point in steps, and its weight.
 const DIFFERENCE: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (-1.0, -8.0 / 12.0), (1.0, 8.0 / 12.0), (2.0, -1.0 / 12.0)];
@@ -126,13 +128,20 @@ impl Spacetime for Callback {
             }
         }
         let directions: Vec<_> = rays.iter().map(|block| [0, 1, 2].map(|axis| block[DIRECTION + axis])).collect();
-        rates.iter_mut().for_each(|block| block[STEP_FLOOR] = [self.least_step; BLOCK]);
+        for block in rates.iter_mut() {
+            (block[STEP_FLOOR], block[DATA_ERROR]) = ([self.least_step; BLOCK], [0.0; BLOCK]);
+        }
         self.arch.dispatch(Geodesics { metric: &metric, directions: &directions, rates });
         Ok(())
     }
 
     fn missing_at(&self, _time: f64, _position: [f64; 3]) -> String {
         "the metric callback has no data there, or its metric is singular".into()
+    }
+
+    /// A host's interpolator may have a high cost for each call.
+    fn party_size(&self, _rays: usize) -> usize {
+        LARGEST_BATCH
     }
 
     fn is_bound_to_thread(&self) -> bool {

@@ -38,7 +38,7 @@ impl<S: Simd> Motion<S> {
         Self { velocity, force, norm_squared, inverse_determinant: inverse[0].dot(inverse[1].cross(inverse[2])) }
     }
 
-    /// Writes every row of `rates` but the step floor.
+    /// Writes every row of `rates` but the step floor and the error of the data.
     #[inline(always)]
     pub fn store(self, direction: Triple<S>, rates: &mut RateBlock, lane: usize) {
         let growth = self.force.dot(direction) / direction.dot(direction);
@@ -50,7 +50,7 @@ impl<S: Simd> Motion<S> {
     }
 }
 
-/// Writes every row of the rates but the step floor.
+/// Stores the [`Motion`] of a batch.
 pub(crate) struct Geodesics<'a> {
     pub metric: &'a [MetricBlock],
     pub directions: &'a [[Row; 3]],

@@ -28,7 +28,11 @@ pub(crate) const NORM_SQUARED: usize = 7;
 pub(crate) const INVERSE_DETERMINANT: usize = 8;
 /// The row of rates that holds the longest step that need not be halved, because the data hold no finer detail.
 pub(crate) const STEP_FLOOR: usize = 9;
-pub(crate) const RATES: usize = 10;
+/// The row of rates that holds the error which a step may make in unit time, because the data err by more.
+pub(crate) const DATA_ERROR: usize = 10;
+pub(crate) const RATES: usize = 11;
+
+const SMALL_PARTY: usize = 128;
 
 pub(crate) type RayBlock = [Row; STATE];
 pub(crate) type RateBlock = [Row; RATES];
@@ -41,6 +45,11 @@ pub(crate) trait Spacetime: Send + Sync {
     /// Says which data are missing at a point where the rates were NaN.
     fn missing_at(&self, _time: f64, _position: [f64; 3]) -> String {
         "the metric is singular there".into()
+    }
+
+    /// How many of so many rays are best stepped together. By default, few enough to stay in the nearest cache.
+    fn party_size(&self, _rays: usize) -> usize {
+        SMALL_PARTY
     }
 
     /// Whether `rates` may be called only on the thread that asked for the span.

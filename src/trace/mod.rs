@@ -14,9 +14,6 @@ pub(crate) use stepper::{Exit, Settings};
 use stepper::{Party, Scratch};
 use store::Sample;
 
-/// Rays that one thread steps together: enough to share the work of a stage time, few enough to stay in cache.
-const PARTY: usize = 128;
-
 /// What tracing one generator cost, and how it ended.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Journey {
@@ -47,7 +44,10 @@ impl Rays {
         let alone = Workers::new(1)?;
         let workers = if spacetime.is_bound_to_thread() { &alone } else { workers };
         let order = spatial_order(seeds.iter().map(|seed| Vector::from(seed.normal).normalize()));
-        let parties = order.chunks(PARTY).map(|party| Party::new(party.iter().map(|&index| &seeds[index]))).collect();
+        let parties = order
+            .chunks(spacetime.party_size(seeds.len()))
+            .map(|party| Party::new(party.iter().map(|&index| &seeds[index])))
+            .collect();
         let mut rays = Self { parties, order, time, settings, scratch: ScratchPool::default() };
         workers.try_each(&mut rays.parties, &rays.scratch, |party, scratch| party.start(time, spacetime, scratch))?;
         Ok(rays)

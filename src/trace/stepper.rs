@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, Lanes, Row};
 use crate::spacetime::{
-    DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock, STATE,
-    STEP_FLOOR, Spacetime,
+    DATA_ERROR, DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock,
+    STATE, STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
 use pulp::{Arch, Simd};
@@ -196,7 +196,8 @@ impl Ray {
         let largest = |values: &[f64]| values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
         let error = largest(&column(errors, slot)[..LOG_MOMENTUM]);
         // The tolerance turns relative only far away, where rounding would defeat an absolute one.
-        let ratio = error / (stepper.settings.tolerance * (1.0 + 0.01 * largest(&position(&state))));
+        let tolerance = stepper.settings.tolerance * (1.0 + 0.01 * largest(&position(&state)));
+        let ratio = error / tolerance.max(length * self.rates[DATA_ERROR].min(final_rates[DATA_ERROR]));
         if ratio > 1.0 && length > floor {
             if last_chance {
                 self.leave(from, position(&self.state), stepper.spacetime);

@@ -80,7 +80,8 @@ fn a_bad_patch_or_frame_is_refused_by_name() {
     ] {
         refused(finder.feed_spectral_slice(4.0, &GridFrame::default(), &[good, patch]), &["patch 1", "t = 4", word]);
     }
-    let changes: [(fn(&mut GridFrame), _); 3] = [
+    type Change = fn(&mut GridFrame);
+    let changes: [(Change, _); 3] = [
         (|frame| frame.expansion = 0.0, "expansion"),
         (|frame| frame.rotation = [0.0, 0.0, 0.3, 0.0], "unit quaternion"),
         (

@@ -25,7 +25,8 @@ fn replay_live_and_the_archive_give_the_same_bits_for_every_kind_of_patch() {
     let domain = |time| regridding(time, 7);
     let (plain, run, times) = (Host::new(MOVING, &domain), run(MOVING, 3.0), times(3.0, 12));
     let spectral = |host: Host<'_>, singly, finder: &mut Finder, time| host.feed(finder, time, singly);
-    let feeds: [&dyn Fn(&mut Finder, f64) -> lastlight::Result<()>; 4] = [
+    type Feed<'a> = &'a dyn Fn(&mut Finder, f64) -> lastlight::Result<()>;
+    let feeds: [Feed; 4] = [
         &|finder, time| spectral(plain, true, finder, time),
         &|finder, time| spectral(Host { placing: Placing::GridNodes, gradient: true, ..plain }, false, finder, time),
         &|finder, time| {

@@ -4,7 +4,7 @@ mod kastor_traschen;
 mod kerr_schild;
 
 use super::geodesic::Motion;
-use super::{DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
+use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::Result;
 use crate::numerics::simd::{BLOCK, Lanes, Triple};
 pub(crate) use kastor_traschen::KastorTraschen;
@@ -61,7 +61,7 @@ impl<F: Formula> pulp::WithSimd for Kernel<'_, F> {
                     (Triple::load(simd, &rays[POSITION..], lane), Triple::load(simd, &rays[DIRECTION..], lane));
                 self.formula.motion(simd, self.time, position, direction).store(direction, rates, lane);
             }
-            rates[STEP_FLOOR] = [0.0; BLOCK];
+            (rates[STEP_FLOOR], rates[DATA_ERROR]) = ([0.0; BLOCK], [0.0; BLOCK]);
         }
     }
 }

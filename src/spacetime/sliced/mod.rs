@@ -35,6 +35,7 @@ pub(crate) const WIDTH: usize = 6;
 #[derive(Clone)]
 pub(crate) struct Settings {
     pub arch: Arch,
+    pub threads: usize,
     pub order: Order,
     pub max_gap: Option<f64>,
     pub cache: Arc<Cache>,
@@ -71,6 +72,7 @@ pub(crate) struct Slices {
 
 impl Slices {
     /// Slices whose patches load themselves on demand.
+    #[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
     pub fn stored(slices: Vec<impl Into<StoredSlice>>, symmetry: Symmetry, arch: Arch) -> Result<Self> {
         let mut slices: Vec<StoredSlice> = slices.into_iter().map(Into::into).collect();
         slices.sort_by(|a, b| a.time.total_cmp(&b.time));
@@ -79,7 +81,8 @@ impl Slices {
             require!(!same_time(pair[0].time, pair[1].time), "two slices have the time {}", pair[0].time);
         }
         let entries = slices.into_iter().map(|stored| Entry { stored, resident: None, openings: 0 }).collect();
-        let settings = Settings { arch, order: Order::default(), max_gap: None, cache: Arc::new(Cache::unlimited()) };
+        let settings =
+            Settings { arch, threads: 1, order: Order::default(), max_gap: None, cache: Arc::new(Cache::unlimited()) };
         Ok(Self { entries, feed: None, ..Self::fed(symmetry, settings) })
     }
 
@@ -244,7 +247,7 @@ impl Source for Slices {
             None => {}
         }
         let boxes = Boxes::new(tiers, self.settings.clone());
-        let window = Window::new(elements, boxes, self.symmetry, self.settings.arch);
+        let window = Window::new(elements, boxes, self.symmetry, self.settings.clone());
         Ok(Span::Ready { spacetime: Arc::new(window), earliest: self.time(interval) })
     }
 

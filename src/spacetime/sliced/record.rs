@@ -135,6 +135,7 @@ impl Records {
     }
 
     /// Rounds the fields, but not the positions, to single precision.
+    #[cfg(feature = "hdf5")]
     pub fn round(&mut self) {
         self.patches.iter_mut().flat_map(|patch| &mut patch.values).for_each(|value| *value = f64::from(*value as f32));
     }

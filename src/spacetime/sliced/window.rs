@@ -1,24 +1,26 @@
 //! The metric between two slices: rays are folded into the stored part of space, and looked up in the spectral
 //! patches and then in the boxes.
 
-use super::WIDTH;
 use super::boxes::Boxes;
 use super::kernel::Buffers;
 use super::spectral::{self, Elements};
 use super::symmetry::{Fold, Symmetry};
+use super::{Settings, WIDTH};
 use crate::error::Result;
 use crate::numerics::lagrange;
 use crate::numerics::simd::{BLOCK, Row};
 use crate::numerics::workers::ScratchPool;
 use crate::spacetime::geodesic::{FIELDS, Geodesics, MetricBlock};
-use crate::spacetime::{DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Spacetime};
-use pulp::Arch;
+use crate::spacetime::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, SMALL_PARTY, STEP_FLOOR, Spacetime};
+
+/// A party takes about 2.5 kB of scratch space for each ray.
+const LARGE_PARTY: usize = 1024;
 
 pub(super) struct Window {
     elements: Option<Elements>,
     boxes: Boxes,
     symmetry: Symmetry,
-    arch: Arch,
+    settings: Settings,
     scratch: ScratchPool<Scratch>,
 }
 
@@ -30,6 +32,8 @@ pub(super) struct Batch {
     pub metric: Vec<MetricBlock>,
     /// The step floor of each ray. NaN until a patch has been found for it.
     pub floors: Vec<f64>,
+    /// Each ray's entry of [`DATA_ERROR`].
+    pub errors: Vec<f64>,
 }
 
 #[derive(Default)]
@@ -49,8 +53,8 @@ pub(super) fn time_weights(times: &[f64], time: f64) -> [f64; WIDTH] {
 }
 
 impl Window {
-    pub fn new(elements: Option<Elements>, boxes: Boxes, symmetry: Symmetry, arch: Arch) -> Self {
-        Self { elements, boxes, symmetry, arch, scratch: ScratchPool::default() }
+    pub fn new(elements: Option<Elements>, boxes: Boxes, symmetry: Symmetry, settings: Settings) -> Self {
+        Self { elements, boxes, symmetry, settings, scratch: ScratchPool::default() }
     }
 
     /// Moves the rays into the stored part of space, as a batch with no metric yet.
@@ -68,6 +72,8 @@ impl Window {
         }
         batch.metric.clear();
         batch.metric.resize(rays.len(), [[[0.0; BLOCK]; FIELDS]; 4]);
+        batch.errors.clear();
+        batch.errors.resize(batch.points.len(), 0.0);
         batch.floors.clear();
         batch.floors.resize(batch.points.len(), f64::NAN);
     }
@@ -101,15 +107,26 @@ impl Spacetime for Window {
                 elements.fill(time, &mut scratch.batch, &mut scratch.elements)?;
             }
             self.boxes.fill(time, &mut scratch.batch, &mut scratch.boxes)?;
-            for (rates, floors) in rates.iter_mut().zip(scratch.batch.floors.chunks(BLOCK)) {
-                rates[STEP_FLOOR].copy_from_slice(floors);
+            for (block, rates) in rates.iter_mut().enumerate() {
+                rates[STEP_FLOOR].copy_from_slice(&scratch.batch.floors[block * BLOCK..][..BLOCK]);
+                rates[DATA_ERROR].copy_from_slice(&scratch.batch.errors[block * BLOCK..][..BLOCK]);
             }
-            self.arch.dispatch(Geodesics { metric: &scratch.batch.metric, directions: &scratch.directions, rates });
+            self.settings.arch.dispatch(Geodesics {
+                metric: &scratch.batch.metric,
+                directions: &scratch.directions,
+                rates,
+            });
             if self.symmetry != Symmetry::default() {
                 self.unfold(scratch, rates);
             }
             Ok(())
         })
+    }
+
+    /// A party shares the interpolation in time, so it is as large as leaves each thread a few.
+    fn party_size(&self, rays: usize) -> usize {
+        let parties = if self.settings.threads == 1 { 1 } else { 3 * self.settings.threads };
+        rays.div_ceil(parties).clamp(SMALL_PARTY, LARGE_PARTY).next_multiple_of(BLOCK)
     }
 
     fn missing_at(&self, time: f64, mut position: [f64; 3]) -> String {

@@ -176,7 +176,9 @@ impl Map {
         let coordinates = match self.kind {
             MapKind::Brick => [0, 1, 2].map(|i| linear(i, own[i], Vector::ith(i, 1.0))),
             MapKind::Wedge => {
-                if own.z <= 0.0 {
+                // Most wedges lie within the pyramid of a cube's face, which is quicker to test than the angles.
+                let widest = self.upper[1].max(self.upper[2]).max(-self.lower[1]).max(-self.lower[2]);
+                if own.z <= 0.0 || widest < 0.786 && own.x.abs().max(own.y.abs()) > 1.01 * own.z {
                     return None;
                 }
                 let per_radius = own.norm().recip();

@@ -191,6 +191,7 @@ impl Element {
     }
 
     /// Saves reading the positions of an element that no ray comes near.
+    #[cfg(feature = "hdf5")]
     pub fn set_bounds(&mut self, bounds: Bounds) {
         self.bounds = bounds.into();
     }

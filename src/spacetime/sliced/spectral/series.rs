@@ -8,10 +8,10 @@ use nalgebra::DMatrix;
 use pulp::Simd;
 use std::ops::Deref;
 
-/// Modes below this share of the last mode of the best resolved axis say nothing, and are dropped.
-const BELOW_TRUNCATION: f64 = 0.02;
+/// Modes below this share of the last mode of the worst resolved axis say nothing, and are dropped.
+const BELOW_TRUNCATION: f64 = 0.01;
 /// As shares of a tensor's largest mode: the size of rounding, and the most that is ever dropped.
-const DROPPED: [f64; 2] = [4e-16, 1e-8];
+const DROPPED: [f64; 2] = [4e-16, 1e-7];
 
 /// The modes along the first axis make a *row*, which ends where the rest are negligible.
 #[derive(Default)]
@@ -111,12 +111,11 @@ impl Series {
             let kin = || (0..components).filter(|&other| tensor(other) == tensor(component));
             let sizes = [0, 1, 2, 3].map(|kind| kin().map(|other| largest[kind][other]).fold(0.0, f64::max));
             // With very few points the last mode is the field itself, not its error.
-            let tails = || (0..3).filter(|&axis| counts[axis] >= 4).map(|axis| sizes[axis]);
-            let finest = BELOW_TRUNCATION * tails().reduce(f64::min).unwrap_or(0.0);
-            negligible.push(finest.clamp(DROPPED[0] * sizes[3], DROPPED[1] * sizes[3]));
+            let tail = (0..3).filter(|&axis| counts[axis] >= 4).map(|axis| sizes[axis]).fold(0.0, f64::max);
+            negligible.push((BELOW_TRUNCATION * tail).clamp(DROPPED[0] * sizes[3], DROPPED[1] * sizes[3]));
             // A shift that is all rounding would have no small tail.
             if matches!(tensor(component), (false, 0 | 2)) {
-                self.truncation = self.truncation.max(tails().fold(0.0, f64::max) / sizes[3]);
+                self.truncation = self.truncation.max(tail / sizes[3]);
             }
         }
         negligible

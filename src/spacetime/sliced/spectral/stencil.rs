@@ -18,11 +18,16 @@ use crate::options::Order;
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::sliced::window::{Batch, time_weights};
 use crate::spacetime::sliced::{Settings, Slice, WIDTH};
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
 /// A leaning stencil that runs out of earlier slices may shrink to this many.
 const LEAST_WIDTH: usize = 4;
+/// The share of an element's truncation error that the stepper may add to it. There is a limit, because the last modes
+/// of a field that is a polynomial are no error.
+const ERROR_SHARE: f64 = 0.1;
+const MOST_ALLOWED_ERROR: f64 = 1e-6;
 
 pub(in crate::spacetime::sliced) struct Elements {
     /// The centred stencil, and the earlier slices that it may lean on.
@@ -115,11 +120,11 @@ impl Elements {
     /// Fills in the metric of the rays that elements hold.
     pub fn fill(&self, time: f64, batch: &mut Batch, scratch: &mut Scratch) -> Result<()> {
         for paths in self.paths(time, &batch.points)?.chunk_by(|a, b| a.visit.place.element == b.visit.place.element) {
-            let mut pending = paths.to_vec();
+            let mut pending = Cow::from(paths);
             for stencil in self.stencils() {
                 if !pending.is_empty() {
                     self.apply(time, stencil, &pending, batch, scratch)?;
-                    pending.retain(|path| batch.floors[path.visit.ray].is_nan());
+                    pending = pending.iter().filter(|path| batch.floors[path.visit.ray].is_nan()).copied().collect();
                 }
             }
         }
@@ -139,7 +144,7 @@ impl Elements {
         let weights =
             stencil.clone().zip(time_weights(&self.times[stencil], time)).filter(|&(_, weight)| weight != 0.0);
         let (own, foreign): (Vec<_>, Vec<_>) = weights.partition(|(slice, _)| track.run.slices.contains(slice));
-        let (mut paths, mut carried) = (std::borrow::Cow::from(paths), Vec::new());
+        let (mut paths, mut carried) = (Cow::from(paths), Vec::new());
         for &(slice, weight) in foreign.iter().rev() {
             let visits = self.carry(&paths, slice, scratch)?;
             paths = paths.iter().zip(&visits).filter(|(_, visit)| visit.is_some()).map(|(path, _)| *path).collect();
@@ -149,10 +154,15 @@ impl Elements {
             carried.push((slice, weight, visits));
         }
         let visits: Vec<Visit> = paths.iter().map(|path| path.visit).collect();
-        let least_step = self.least_step(track.member(self.reference))?;
+        let element = track.member(self.reference);
+        let truncation = element.fields(&self.settings.cache)?.truncation.max(f64::EPSILON);
+        // In logical coordinates. The stepper's error goes as the fifth power of its step, so at this one it is far
+        // below the element's own. Shorter steps would only chase the jumps between elements.
+        let least_step = truncation.powf(0.2).min(2.0 / element.header.shape.into_iter().max().unwrap_or(1) as f64);
+        let allowed_error = (ERROR_SHARE * truncation).min(MOST_ALLOWED_ERROR);
         for Visit { ray, place } in &visits {
-            let steepest = place.gradients.row_iter().map(|row| row.norm_squared()).fold(0.0, f64::max);
-            batch.floors[*ray] = least_step / steepest.sqrt();
+            let steepest = place.gradients.component_mul(&place.gradients).column_sum().max();
+            (batch.floors[*ray], batch.errors[*ray]) = (least_step / steepest.sqrt(), allowed_error);
         }
         let members: Vec<_> = own.iter().map(|&(slice, weight)| (track.member(slice), weight)).collect();
         self.add(&members, &visits, batch, scratch)?;
@@ -165,13 +175,6 @@ impl Elements {
             }
         }
         Ok(())
-    }
-
-    /// In logical coordinates. The stepper's error goes as the fifth power of its step, so at this one it is far
-    /// below the element's own. Shorter steps would only chase the jumps between elements.
-    fn least_step(&self, element: &Element) -> Result<f64> {
-        let truncation = element.fields(&self.settings.cache)?.truncation.max(f64::EPSILON);
-        Ok(truncation.powf(0.2).min(2.0 / element.header.shape.into_iter().max().unwrap_or(1) as f64))
     }
 
     /// Where paths from one element meet a slice on which that element has no counterpart.
@@ -232,12 +235,13 @@ impl Elements {
 
     fn scatter(&self, weight: f64, visits: &[Visit], jets: &[Jet<FIELDS>], batch: &mut Batch) {
         for (Visit { ray, place }, jet) in visits.iter().zip(jets) {
-            let chain = if self.supplied { Matrix::identity() } else { place.gradients } * weight;
+            let chain: [[f64; 3]; 3] =
+                (if self.supplied { Matrix::identity() } else { place.gradients } * weight).into();
             let (metric, lane) = (&mut batch.metric[ray / BLOCK], ray % BLOCK);
             for field in 0..FIELDS {
                 metric[0][field][lane] += weight * jet[0][field];
-                for axis in 0..3 {
-                    metric[1 + axis][field][lane] += (0..3).map(|i| jet[1 + i][field] * chain[(i, axis)]).sum::<f64>();
+                for (axis, [a, b, c]) in chain.iter().enumerate() {
+                    metric[1 + axis][field][lane] += a * jet[1][field] + b * jet[2][field] + c * jet[3][field];
                 }
             }
         }
