@@ -3,7 +3,7 @@
 
 mod common;
 use common::*;
-use lastlight::Seed;
+use lastlight::{Refinement, Seed};
 use std::f64::consts::{FRAC_PI_2, PI};
 
 const START_HEIGHT: f64 = 6.0;
@@ -90,6 +90,11 @@ fn the_last_ray_to_join_and_the_first_that_never_does() {
     let mut finder = finder(
         "metric = { source = 'kerr-schild', mass = 0.5 }\nstart.time = 0\ntrace.end_time = -44\nrecord = { dt_fine = 0.25 }",
     );
+    // The join time runs off to minus infinity only four cells from the pinch, so that band gets more generators.
+    let corners = directions(&finder);
+    let in_band = |(_, triangle): &(u32, &[u32; 3])| (impact(corners[triangle[0] as usize]) - 2.68).abs() < 0.35;
+    let band: Vec<u32> = (0..).zip(finder.mesh().triangles()).filter(in_band).map(|(index, _)| index).collect();
+    finder.refine(Refinement::Triangles(&band, 2)).unwrap();
     finder.set_generators(&directions(&finder).into_iter().map(seed).collect::<Vec<_>>()).unwrap();
     let finder = finish(finder);
     let summary = finder.summary().unwrap();

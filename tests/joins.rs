@@ -108,16 +108,19 @@ fn random_lumps_join_where_their_inscribed_balls_say() {
         let finder = flat_front("", Rotation3::identity(), radius);
         let last = values(&finder, "/times").len() - 1;
         let (normals, all) = (frame(&finder, "/generators/momentum", last), directions(&finder));
+        let partners = vectors(&values(&finder, "/joins/partner"));
         let points: Vec<Vector> = cloud.iter().map(|&direction| direction * radius(direction)).collect();
         let Score { errors, right_kind } = score(&finder, CROSSOVER, |direction| {
-            let (start, normal) =
-                (direction * radius(direction), normals[all.iter().position(|other| *other == direction).unwrap()]);
+            let vertex = all.iter().position(|other| *other == direction).unwrap();
+            let (start, normal) = (direction * radius(direction), normals[vertex]);
             let ball = |point: Vector| {
                 Some((start - point).norm_squared() / (2.0 * normal.dot(&(start - point))))
                     .filter(|&size| size > 0.0 && (start - point).norm() > 1e-3)
                     .unwrap_or(9.0)
             };
             let mut order: Vec<(f64, Vector)> = points.iter().map(|&point| (ball(point), point)).collect();
+            // Any point of the surface bounds the ball, so the reported partner is a fair place to search from too.
+            order.extend(Some(partners[vertex] * radius(partners[vertex])).map(|point| (ball(point), point)));
             order.sort_by(|a, b| a.0.total_cmp(&b.0));
             let descend = |&(mut size, mut point): &(f64, Vector)| {
                 for step in (0..30).map(|round| 0.08 * 0.8_f64.powi(round)) {

@@ -18,7 +18,7 @@ use crate::estimate::probes::Probes;
 use crate::front::Frames;
 use crate::mesh::Mesh;
 use crate::numerics::workers::Workers;
-use crate::options::Options;
+use crate::options::{Options, StartOptions};
 use crate::spacetime::Source;
 use crate::start::{Seed, Surface};
 use crate::trace::store::{Frame, Paths};
@@ -163,6 +163,8 @@ impl Finder {
             seed.check().map_err(|error| error.within(format!("generator {index}")))
         })?;
         self.origin = Origin::Supplied(seeds.to_vec());
+        // The stored options must not describe a surface that was not used.
+        self.options.start = StartOptions { time: self.options.start.time, ..StartOptions::default() };
         Ok(())
     }
 
