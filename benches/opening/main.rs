@@ -46,10 +46,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         for (folder, segments) in folders.iter().zip([4, 40]) {
             (0..segments).for_each(|segment| write(folder.path(), segment));
         }
-        // In turns, so that other work on the machine slows both alike.
+        // In turns of equal length, so that other work on the machine slows both alike.
         let mut least = [[f64::INFINITY; 2]; 2];
         for size in (0..2 * REPEATS).map(|turn| turn % 2) {
-            let [seconds, bytes] = open(folders[size].path())?;
+            let count = [10, 1][size];
+            let openings = (0..count).map(|_| open(folders[size].path())).collect::<Result<Vec<_>, _>>()?;
+            let [seconds, bytes] = [0, 1].map(|i| openings.iter().map(|cost| cost[i]).sum::<f64>() / f64::from(count));
             least[size] = [least[size][0].min(seconds), bytes];
         }
         for (folder, [seconds, bytes]) in folders.iter().zip(least) {

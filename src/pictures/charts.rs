@@ -23,6 +23,11 @@ fn range(values: impl Iterator<Item = f64>, least: f64) -> Option<[f64; 2]> {
     Some([low - lacking / 2.0, high + lacking / 2.0])
 }
 
+/// For one of about eight ticks over `span`. Rounding leaves no minus sign on zero.
+fn label(value: f64, span: f64) -> String {
+    format!("{:.*}", decimals(span / 8.0), if value.abs() < 1e-9 * span { 0.0 } else { value })
+}
+
 pub(super) fn area(stored: &Stored) -> Result<Figure> {
     let mut curves = vec![(&stored.horizon, ORANGE, "")];
     curves.extend(stored.resliced.as_ref().map(|resliced| (resliced, PURPLE, "re-sliced, ")));
@@ -36,7 +41,8 @@ pub(super) fn area(stored: &Stored) -> Result<Figure> {
             .y_label_area_size(zoomed(85.0))
             .build_cartesian_2d(first..last, low..high)?;
         (chart.configure_mesh().x_desc("t").y_desc("area of the horizon").x_labels(8).y_labels(8))
-            .y_label_formatter(&|area| format!("{area:.*}", decimals((high - low) / 8.0)))
+            .x_label_formatter(&|&time| label(time, last - first))
+            .y_label_formatter(&|&area| label(area, high - low))
             .max_light_lines(0)
             .bold_line_style(rgb(GREY))
             .axis_style(INK.stroke_width(2))

@@ -56,6 +56,8 @@ pub(super) fn principal_axes(stored: &Stored) -> Result<Axes> {
     });
     let middle = short.cross(&long);
     let middle = middle * middle[middle.iamax()].signum();
+    // Creases often lie in a plane of symmetry, and a section just beside it passes them cleanly.
+    let center = center + short * 0.005 * spread.trace().sqrt();
     Ok(Axes { center, directions: [long, middle, long.cross(&middle)] })
 }
 

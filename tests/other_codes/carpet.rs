@@ -182,6 +182,15 @@ fn an_output_that_a_killed_job_left_unfinished_is_left_out() {
     fs::remove_file(part).unwrap();
     assert_refused(last_time(folder.path()), &["admbase-shift.file_3.h5 is missing"]);
     assert_refused(last_time(&folder.path().join("*lapse*")), &["lacks ADMBASE::betax", "IOHDF5::out_vars"]);
+    // Fewer components at the end are no damage if they are a new split of the level.
+    let (folder, joined) = (tempdir().unwrap(), Carpet { file_per_process: false, ..small.clone() });
+    Carpet { iterations: 0..=5, ..joined.clone() }.write(folder.path());
+    Carpet { iterations: 6..=6, cuts: [vec![], vec![]], ..joined }.write(&folder.path().join(".last"));
+    for name in ["admbase-lapse", "admbase-shift", "admbase-metric"] {
+        fs::rename(folder.path().join(format!(".last/{name}.h5")), folder.path().join(format!("{name}.iter_6.h5")))
+            .unwrap();
+    }
+    assert_eq!(last_time(folder.path()), Ok(1.5));
     let conformal = written(&Carpet { parameters: "ADMBase::metric_type = \"static conformal\"", ..small });
     assert_refused(last_time(conformal.path()), &["static conformal"]);
 }

@@ -1,5 +1,6 @@
 //! The outputs of a simulation: for each iteration, the datasets of the latest segment that has it whole.
 
+use super::boxes::IndexBox;
 use super::index::{Index, Piece, family};
 use super::level::Level;
 use crate::error::{Result, invalid, require};
@@ -203,11 +204,21 @@ fn check_finished<'a>(
     );
     for (number, level) in levels.iter().filter(|level| is_whole(level.1)) {
         let before = earlier.clone().find_map(|levels| levels.get(number).filter(|level| is_whole(level)));
-        require!(
-            before.is_none_or(|before| before[0].len() <= level[0].len()),
-            "{place}: level {number} has fewer components than before"
-        );
         level.iter().try_for_each(|pieces| Level::read(pieces, None).map(drop))?;
+        if let Some(before) = before.filter(|before| level[0].len() < before[0].len()) {
+            // A regrid splits the level anew among the same files; a killed job leaves a part of the old split.
+            let shapes = |pieces: &[Piece]| {
+                Level::read(pieces, None)
+                    .map(|level| level.stored().iter().map(IndexBox::shape).collect::<BTreeSet<_>>())
+            };
+            let files = |pieces: &[Piece]| pieces.iter().map(|piece| &piece.file).collect::<BTreeSet<_>>().len();
+            let is_new_split =
+                shapes(&before[0]).is_ok_and(|old| shapes(&level[0]).is_ok_and(|new| !new.is_subset(&old)));
+            require!(
+                is_new_split && files(&level[0]) == files(&before[0]),
+                "{place}: level {number} has lost components"
+            );
+        }
     }
     Ok(())
 }

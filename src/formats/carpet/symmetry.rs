@@ -12,6 +12,7 @@ use nalgebra::Matrix3;
 use std::collections::BTreeMap;
 use std::path::Path;
 
+const USUAL_PARAMETERS: usize = 1 << 17;
 const LONGEST_PARAMETERS: usize = 1 << 24;
 /// Copies across a plane of symmetry are exact; this allows for a whole domain that is symmetric only numerically.
 const MISMATCH: f64 = 1e-3;
@@ -71,13 +72,18 @@ impl Parameters {
 
 /// The dataset is one string, or bytes in old files.
 fn parameter_text(path: &Path) -> Option<String> {
+    fn string<T: hdf5::H5Type + AsRef<[u8]>>(dataset: &hdf5::Dataset) -> hdf5::Result<Vec<u8>> {
+        dataset.read_raw::<T>().map(|texts| texts[0].as_ref().to_vec())
+    }
     let dataset = h5::open(path).ok()?.dataset(&format!("{METADATA}/All Parameters")).ok()?;
     let size = dataset.size().saturating_mul(dataset.dtype().ok()?.size());
     let bytes = match dataset.size() {
         _ if size > LONGEST_PARAMETERS => return None,
-        1 => (dataset.read_raw::<FixedAscii<LONGEST_PARAMETERS>>().map(|text| text[0].as_bytes().to_vec()))
-            .or_else(|_| dataset.read_raw::<VarLenAscii>().map(|text| text[0].as_bytes().to_vec()))
-            .or_else(|_| dataset.read_raw::<VarLenUnicode>().map(|text| text[0].as_bytes().to_vec())),
+        // HDF5 pads the whole buffer, which takes long if it is the largest.
+        1 if size <= USUAL_PARAMETERS => (string::<FixedAscii<USUAL_PARAMETERS>>(&dataset))
+            .or_else(|_| string::<VarLenAscii>(&dataset))
+            .or_else(|_| string::<VarLenUnicode>(&dataset)),
+        1 => string::<FixedAscii<LONGEST_PARAMETERS>>(&dataset),
         _ => dataset.read_raw::<u8>(),
     };
     Some(String::from_utf8_lossy(&bytes.ok()?).into_owned())

@@ -206,6 +206,9 @@ fn column(table: &Table, names: &[&str]) -> Option<usize> {
 fn shape(table: &Table) -> Result<Outline> {
     table.require_whole()?;
     let width = table.rows.first().map_or(3, |row| row.values.len());
+    if let Some(Row { line, values }) = table.rows.iter().find(|row| row.values.len() != width) {
+        return Err(invalid!("line {line} has {} columns, and line {} has {width}", values.len(), table.rows[0].line));
+    }
     let patches = table.settings("n_patches").next().and_then(number);
     if let Some(patches) = patches {
         let sizes = |name| table.settings(name).filter_map(number);
@@ -229,7 +232,6 @@ fn shape(table: &Table) -> Result<Outline> {
         }
     };
     let point = |Row { line, values }: &Row| {
-        require!(values.len() == width, "line {line} has {} columns, and the first row has {width}", values.len());
         let point = Vector::from(columns.map(|column| values[column]));
         super::fit::require_ordinary(&point).map(|()| point).map_err(|error| error.within(format!("line {line}")))
     };

@@ -36,8 +36,7 @@ impl Table {
             let (content, comment) = whole.split_once('#').map_or((whole, None), |parts| (parts.0, Some(parts.1)));
             let words = fields(content);
             table.comments.extend(comment.map(|comment| comment.trim_matches('#').trim().to_owned()));
-            let numeric = words.iter().filter(|word| value(word).is_some()).count();
-            let is_title = words.first().is_some_and(|first| value(first).is_none() || 2 * numeric <= words.len());
+            let is_title = is_title(&words);
             if table.rows.is_empty() && (is_title || words.is_empty()) {
                 let names = if is_title { words } else { fields(comment.unwrap_or_default()) };
                 if !names.is_empty() {
@@ -79,6 +78,13 @@ impl Table {
         let pairs = self.comments.iter().filter_map(|comment| comment.split_once('='));
         pairs.filter(move |pair| folded(pair.0) == name).map(|pair| pair.1.trim())
     }
+}
+
+/// Words with few numbers among them, or only whole ones. Anything else is a row, though it may be a damaged one.
+fn is_title(words: &[&str]) -> bool {
+    let numbers: Vec<f64> = words.iter().filter_map(|word| value(word)).collect();
+    let only_counts = |first: &&str| value(first).is_none() && numbers.iter().all(|number| number.fract() == 0.0);
+    words.first().is_some_and(|first| 2 * numbers.len() <= words.len() || only_counts(first))
 }
 
 /// Whether all numbers of a long row are printed with an exponent of two digits, except the last.
@@ -151,6 +157,7 @@ mod tests {
         for (text, cause) in [
             ("1 2 3\n1 ***** 3\n", "line 2: \"*****\" in column 2"),
             ("1 2 3x\n1 2 3\n", "line 1: \"3x\""),
+            ("x y z\nn/a 2.5 3\n1 2 3\n", "line 2: \"n/a\""),
             ("1,2,3\n1,,3\n", "line 2: column 2 is empty"),
             ("1.5;1,234;3\n", "one number or two"),
             ("1 2 3\n1 2", "line 2, the last, looks cut off"),
