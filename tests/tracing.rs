@@ -6,6 +6,8 @@ use common::*;
 use lastlight::Finder;
 use nalgebra::Matrix4;
 
+type Metric<'a> = &'a dyn Fn(Event) -> Matrix4<f64>;
+
 const TILTED: Kerr = Kerr { spin: Vector::new(0.3, -0.4, 0.5), velocity: Vector::new(0.2, 0.1, -0.3) };
 const FAST: Kerr = Kerr { spin: Vector::new(0.0, 0.0, 0.9), velocity: Vector::new(0.0, 0.0, 0.0) };
 
@@ -110,7 +112,7 @@ fn the_vaidya_horizon_grows_before_the_matter_arrives() {
 fn paths_agree_with_the_papers_other_forms_of_the_equation() {
     let ring = Merger::ring(orientations()[1]);
     let off_centre = "start = { time = 9, semi_axes = [2.3, 2.6, 2.9], center = [2, 1, -2.5] }\ntrace.end_time = 5\n";
-    let cases: [(String, &dyn Fn(Event) -> Matrix4<f64>); 3] = [
+    let cases: [(String, Metric); 3] = [
         (TILTED.run() + off_centre, &|event| TILTED.metric(event)),
         (format!("metric.source = 'vaidya'\n{}", off_centre.replace("[2, 1, -2.5]", "[0.3, 0.1, 0]")), &vaidya),
         (ring.run(2.0).replace("time = 60", "time = 6"), &|event| {

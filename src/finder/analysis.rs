@@ -81,7 +81,7 @@ impl Finder {
         self.clock.charge(Phase::Joins, began);
         let (joins, horizon, rough) = self.measure(front, &journeys)?;
 
-        let (began, mut warnings) = (Instant::now(), Vec::new());
+        let (began, mut warnings) = (Instant::now(), self.options.start.warnings.clone());
         let stepper = estimate::stepper_displacement(&journeys, &joins);
         let mut displacements =
             Displacements { start: vec![0.0; horizon.times.len()], times: horizon.times.clone(), stepper };

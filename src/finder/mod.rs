@@ -105,6 +105,7 @@ impl Finder {
         let surface = start::start_surface(&mut start, source.extent())?;
         start.time = start.time.or(options.start.time);
         options.start = start;
+        options.validate()?;
         let mesh = Mesh::uniform(options.mesh.level, options.mesh.angles)?;
         let mut finder = Self::assemble(options, source, mesh)?;
         finder.origin = surface.map_or(Origin::Unknown, Origin::Surface);

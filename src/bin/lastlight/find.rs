@@ -31,8 +31,9 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<()> {
     let mut options = Options::read(&arguments.run_file)?;
     let mut inputs = vec![arguments.run_file.as_path()];
+    inputs.extend(options.start.path.as_deref());
     match &options.metric {
-        Metric::Replay(_) => {
+        Metric::Replay(_) | Metric::Live(_) | Metric::Callback(_) => {
             let name = arguments.run_file.display();
             return Err(Error::InvalidInput(format!(
                 "{name}: [metric] needs a source that the command line can read, such as \"file\""
