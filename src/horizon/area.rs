@@ -13,7 +13,7 @@ use std::ops::RangeInclusive;
 /// An area element whose tangents tilt more than this is not used at all.
 const USABLE_TILT: f64 = 0.05;
 /// Nor is that of a future generator which has grown to this many times its size at the start.
-const FLOWN: f64 = 3.0;
+const FLOWN: f64 = 100.0;
 
 /// A part of the horizon.
 #[derive(Debug, Clone, Copy, Default)]
@@ -142,7 +142,7 @@ impl<'a> Meter<'a> {
         };
         let stencil = match known && usable[vertex] {
             true if standard.members().all(|member| usable[member]) => Some(Cow::Borrowed(standard)),
-            true => Stencil::new(mesh, vertex, 2, |member| usable[member]).map(Cow::Owned),
+            true => Stencil::new(mesh, vertex, 3, |member| usable[member]).map(Cow::Owned),
             false => None,
         };
         let Some(stencil) = stencil else {

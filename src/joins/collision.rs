@@ -35,6 +35,12 @@ pub(super) fn first_contact(start: &[Vector; 3], end: &[Vector; 3], limit: f64) 
         return None;
     }
     let corners_at = |s: f64| [0, 1, 2].map(|corner| start[corner].lerp(&end[corner], s));
+    // Near a focus a point crosses the planes of many triangles that stay to one side of it.
+    let (last, margin) = (corners_at(limit), 4.0 * CONTACT * size_squared.sqrt());
+    let beside = |axis: &Vector| start.iter().chain(&last).all(|corner| corner.dot(axis) > margin * axis.norm());
+    if start.iter().chain(&last).any(beside) {
+        return None;
+    }
     let mut times = proposals(volume, slack);
     if volume.iter().all(|value| value.abs() <= slack) {
         // The point stays in the plane, so it can only enter across an edge.
