@@ -46,8 +46,8 @@ pub(super) fn measure(front: Front, journeys: &[Journey]) -> Result<Option<Horiz
         frames: &frames,
         workers: front.workers,
     };
-    match joins::find(front, &journeys, &mut |_| ()) {
-        Ok((joins, _)) => Horizon::measure(front, &joins, &mut |_| ()).map(Some),
+    match joins::find(front, &journeys, &mut |_| Ok(())) {
+        Ok((joins, _)) => Horizon::measure(front, &joins, &mut |_| Ok(())).map(Some),
         Err(crate::Error::MissingData(_)) => Ok(None),
         Err(error) => Err(error),
     }

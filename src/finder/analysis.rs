@@ -124,7 +124,7 @@ impl Finder {
         let began = self.clock.charge(Phase::Joins, began);
         let horizon = Horizon::measure(front, &joins, &mut |done| self.clock.report(Phase::Measure, done))?;
         self.clock.charge(Phase::Measure, began);
-        self.clock.report(Phase::Estimate, 0.0);
+        self.clock.report(Phase::Estimate, 0.0)?;
         Ok((joins, horizon, rough))
     }
 }

@@ -1,5 +1,6 @@
 //! Progress reports, and the time spent in each phase.
 
+use crate::error::Result;
 use std::cell::{Cell, RefCell};
 use std::time::Instant;
 
@@ -28,10 +29,11 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub fn report(&self, phase: Phase, done: f64) {
+    pub fn report(&self, phase: Phase, done: f64) -> Result<()> {
         if let Some(observer) = &mut *self.observer.borrow_mut() {
             observer(phase, done);
         }
+        Ok(())
     }
 
     /// Adds the time since `began` to a phase, and returns the present.

@@ -168,7 +168,7 @@ impl Finder {
                 let probe_samples = samples.split_off(pending);
                 probes.record(count - 1 - record, &samples, &probe_samples, spacetime, time)?;
                 paths.append(record, samples)?;
-                self.clock.report(Phase::Trace, (start - time) / (start - end));
+                self.clock.report(Phase::Trace, (start - time) / (start - end))?;
             }
         }
         self.journeys.extend(rays.journeys().into_iter().take(pending));

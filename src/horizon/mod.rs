@@ -25,12 +25,12 @@ pub(crate) struct Horizon {
 
 impl Horizon {
     /// `report` is told the fraction done.
-    pub fn measure(front: Front, joins: &[Join], report: &mut dyn FnMut(f64)) -> Result<Self> {
+    pub fn measure(front: Front, joins: &[Join], report: &mut dyn FnMut(f64) -> Result<()>) -> Result<Self> {
         let (history, times) = (History::new(front, joins)?, front.times().to_vec());
         let mut meter = area::Meter::new(front, joins);
         let (mut pieces, mut doubtful) = (Vec::new(), Vec::new());
         for (record, &time) in times.iter().enumerate().rev() {
-            report(1.0 - record as f64 / times.len() as f64);
+            report(1.0 - record as f64 / times.len() as f64)?;
             let owners = history.owners_at(time);
             let mut now: Vec<Option<Piece>> =
                 owners.iter().enumerate().map(|(piece, owner)| (*owner == Some(piece)).then(Piece::default)).collect();

@@ -13,7 +13,11 @@ use crate::numerics::Vector;
 use crate::trace::Journey;
 
 /// The join of each generator, and how many of them are only first order. `report` is told the fraction done.
-pub(crate) fn find(front: Front, journeys: &[Journey], report: &mut dyn FnMut(f64)) -> Result<(Vec<Join>, usize)> {
+pub(crate) fn find(
+    front: Front,
+    journeys: &[Journey],
+    report: &mut dyn FnMut(f64) -> Result<()>,
+) -> Result<(Vec<Join>, usize)> {
     polish::polish(front, &sweep::sweep(front, journeys, &mut |done| report(0.7 * done))?)
 }
 

@@ -37,7 +37,11 @@ impl Sighting {
 }
 
 /// `report` is told the fraction done.
-pub(super) fn sweep(front: Front, journeys: &[Journey], report: &mut dyn FnMut(f64)) -> Result<Vec<Sighting>> {
+pub(super) fn sweep(
+    front: Front,
+    journeys: &[Journey],
+    report: &mut dyn FnMut(f64) -> Result<()>,
+) -> Result<Vec<Sighting>> {
     let (mesh, intervals) = (front.mesh, front.times().len() - 1);
     let tree = Lazy::new(|| Tree::new(mesh));
     let mut sightings = vec![Sighting::default(); mesh.len()];
@@ -45,7 +49,7 @@ pub(super) fn sweep(front: Front, journeys: &[Journey], report: &mut dyn FnMut(f
     let mut watched = vec![true; mesh.len()];
     let mut window = Window::default();
     for record in (0..intervals).rev() {
-        report(1.0 - (record + 1) as f64 / intervals as f64);
+        report(1.0 - (record + 1) as f64 / intervals as f64)?;
         if !watched.contains(&true) {
             break;
         }

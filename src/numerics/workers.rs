@@ -3,6 +3,11 @@
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 
+/// What can be sent from one rank to another.
+pub(crate) trait Portable: serde::Serialize + serde::de::DeserializeOwned + Send {}
+
+impl<T: serde::Serialize + serde::de::DeserializeOwned + Send> Portable for T {}
+
 /// A thread pool, or the calling thread alone.
 pub(crate) struct Workers(Option<rayon::ThreadPool>);
 
@@ -23,6 +28,12 @@ impl Workers {
             Some(pool) if count > 1 => pool.install(|| (0..count).into_par_iter().map(work).collect()),
             _ => (0..count).map(work).collect(),
         }
+    }
+
+    /// As [`map`](Self::map), but each rank does a part and all get the whole. Every rank must make the same call.
+    #[allow(dead_code)]
+    pub fn share<T: Portable>(&self, count: usize, work: impl Fn(usize) -> T + Sync + Send) -> Result<Vec<T>> {
+        Ok(self.map(count, work))
     }
 
     /// Runs `work` on each item with scratch space that outlives the call. Returns the first item's error, if any.
