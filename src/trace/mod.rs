@@ -15,7 +15,7 @@ use stepper::{Party, Scratch};
 use store::Sample;
 
 /// What tracing one generator cost, and how it ended.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Journey {
     pub steps: u64,
     /// The sum of the error estimates of its steps.

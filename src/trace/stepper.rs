@@ -13,6 +13,7 @@ use crate::spacetime::{
 };
 use crate::start::Seed;
 use pulp::{Arch, Simd};
+use serde::{Deserialize, Serialize};
 
 const STAGES: usize = 7;
 const NODES: [f64; STAGES] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
@@ -42,15 +43,16 @@ pub(crate) struct Settings {
 }
 
 /// When and where a generator left the data, and what was missing.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Exit {
     pub time: f64,
     pub position: [f64; 3],
     pub reason: String,
 }
 
-#[derive(Clone)]
-struct Ray {
+/// All that a ray's further path depends on.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Ray {
     state: [f64; STATE],
     rates: [f64; RATES],
     /// The time of `state`.
@@ -102,6 +104,16 @@ impl Party {
             Ray { state, rates: [0.0; RATES], time: f64::NAN, longest_step: f64::INFINITY, journey: Journey::default() }
         };
         Self(seeds.map(ray).collect())
+    }
+
+    #[allow(dead_code)]
+    pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
+        Self(rays.into_iter().collect())
+    }
+
+    #[allow(dead_code)]
+    pub fn rays(&self) -> impl Iterator<Item = Ray> {
+        self.0.iter().cloned()
     }
 
     pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime, scratch: &mut Scratch) -> Result<()> {
