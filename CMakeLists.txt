@@ -10,6 +10,10 @@ if(lastlight_is_top_level AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
+# Optional parts add cargo features and libraries to these lists.
+set(lastlight_extra_features "")
+set(lastlight_extra_links "")
+include(cmake/Mpi.cmake OPTIONAL)
 include(cmake/CargoLibrary.cmake)
 
 if(LASTLIGHT_TESTS)
@@ -17,4 +21,5 @@ if(LASTLIGHT_TESTS)
   include(cmake/Testing.cmake)
   add_subdirectory(cpp_examples)
   add_subdirectory(tests/cpp)
+  include(cmake/MpiTests.cmake OPTIONAL)
 endif()

@@ -25,6 +25,11 @@ if(LASTLIGHT_HDF5)
   endif()
 endif()
 
+list(APPEND lastlight_links ${lastlight_extra_links})
+foreach(feature IN LISTS lastlight_extra_features)
+  list(APPEND lastlight_features --features ${feature})
+endforeach()
+
 set(lastlight_output "${LASTLIGHT_CARGO_TARGET_DIR}/release")
 set(lastlight_static_file "${lastlight_output}/liblastlight.a")
 set(lastlight_shared_file "${lastlight_output}/liblastlight${CMAKE_SHARED_LIBRARY_SUFFIX}")
