@@ -11,6 +11,8 @@ use std::sync::Arc;
 
 /// A step that crosses this many cells errs about as much as the interpolant's own derivatives do.
 const CELLS_IN_LEAST_STEP: f64 = 2.0;
+/// So many rays in a row lie close together, and mostly make the same choice.
+const NEIGHBOURS: usize = 32;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Choice {
@@ -44,11 +46,23 @@ impl Boxes {
         }
         let weights: Vec<_> = self.tiers.iter().map(|tier| time_weights(&tier.times, time)).collect();
         let mut parties: Vec<(Choice, Vec<usize>)> = Vec::new();
-        for (ray, point) in batch.points.iter().enumerate().filter(|&(ray, _)| batch.floors[ray].is_nan()) {
-            if let Some(choice) = self.choose(point, &weights) {
-                match parties.iter_mut().rev().find(|(other, _)| *other == choice) {
-                    Some((_, party)) => party.push(ray),
-                    None => parties.push((choice, vec![ray])),
+        let mut enlist = |choice: Choice, rays: &[usize]| match parties.iter_mut().rfind(|(other, _)| *other == choice)
+        {
+            Some((_, party)) => party.extend_from_slice(rays),
+            None => parties.push((choice, rays.to_vec())),
+        };
+        let wanting = |&ray: &usize| batch.floors[ray].is_nan() && !batch.points[ray].iter().sum::<f64>().is_nan();
+        let mut rays = Vec::with_capacity(batch.points.len());
+        rays.extend((0..batch.points.len()).filter(wanting));
+        for neighbours in rays.chunks(NEIGHBOURS) {
+            let corners = corners(neighbours.iter().map(|&ray| batch.points[ray]));
+            if let Some(patches) = self.tiers[0].choose_throughout(&corners, &weights[0]) {
+                enlist(Choice { tier: 0, patches }, neighbours);
+                continue;
+            }
+            for &ray in neighbours {
+                if let Some(choice) = self.choose(&batch.points[ray], &weights) {
+                    enlist(choice, &[ray]);
                 }
             }
         }
@@ -114,7 +128,36 @@ impl Boxes {
     }
 }
 
+/// The least and the greatest corner of the box around some points.
+fn corners(points: impl Iterator<Item = [f64; 3]>) -> [[f64; 3]; 2] {
+    let [mut low, mut high] = [[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]];
+    for point in points {
+        for axis in 0..3 {
+            low[axis] = if point[axis] < low[axis] { point[axis] } else { low[axis] };
+            high[axis] = if point[axis] > high[axis] { point[axis] } else { high[axis] };
+        }
+    }
+    [low, high]
+}
+
 impl Tier {
+    /// What [`choose`](Self::choose) gives for every point between two corners, if that is one centred choice.
+    fn choose_throughout(
+        &self,
+        corners: &[[f64; 3]; 2],
+        weights: &[f64; WIDTH],
+    ) -> Option<[Option<(u32, bool)>; WIDTH]> {
+        let mut choice = [None; WIDTH];
+        for (index, slice) in self.slices.iter().enumerate().filter(|&(index, _)| weights[index] != 0.0) {
+            let best = slice.boxes.iter().position(|patch| patch.centres_any(corners))?;
+            if !corners.iter().all(|corner| slice.boxes[best].holds(corner, true)) {
+                return None;
+            }
+            choice[index] = Some((best as u32, true));
+        }
+        Some(choice)
+    }
+
     /// On each slice, the best patch that holds the centred stencil or, failing that, the point.
     fn choose(&self, point: &[f64; 3], weights: &[f64; WIDTH]) -> Option<[Option<(u32, bool)>; WIDTH]> {
         let mut choice = [None; WIDTH];

@@ -228,6 +228,13 @@ impl Patch {
         (0..3).all(|axis| low[axis] <= point[axis] && point[axis] <= high[axis])
     }
 
+    /// Whether it holds the centred stencil of any point between two corners.
+    #[inline]
+    pub fn centres_any(&self, [least, greatest]: &[[f64; 3]; 2]) -> bool {
+        let [low, high] = &self.bounds[0];
+        (0..3).all(|axis| low[axis] <= greatest[axis] && least[axis] <= high[axis])
+    }
+
     /// Higher levels first, then by geometry, so that the order in which patches arrive does not matter.
     pub fn precedence(&self, other: &Self) -> Ordering {
         let key = |patch: &Self| {

@@ -1,6 +1,10 @@
-//! Six-point Lagrange interpolation on one lattice, vectorised across the fields.
+//! Six-point Lagrange interpolation on one lattice.
+//!
+//! The six points of a stencil along x are one *line* of 60 numbers, which fills vectors of any width well. So the sums
+//! along z and y, which are nearly all the work, act on whole lines, and the sum along x comes last.
 
 use super::WIDTH;
+use super::blend::weighted_sum;
 use super::cartesian::Grid;
 use crate::numerics::simd::{BLOCK, Lanes, Row};
 use crate::spacetime::geodesic::{FIELDS, MetricBlock};
@@ -8,10 +12,12 @@ use pulp::Simd;
 
 /// The fields of a point, rounded up to whole vectors of any width.
 const PADDED: usize = 16;
+/// Likewise a line, with room to read its last point as [`PADDED`] numbers.
+const LINE: usize = 72;
 
 /// The coefficient of each power of `u` in each basis polynomial, for nodes at `u = -2.5, -1.5, ..., 2.5`.
-const BASIS: [Row; WIDTH] = {
-    let mut basis = [[0.0; BLOCK]; WIDTH];
+const BASIS: [[f64; WIDTH]; WIDTH] = {
+    let mut basis = [[0.0; WIDTH]; WIDTH];
     let mut node = 0;
     while node < WIDTH {
         basis[0][node] = 1.0;
@@ -40,23 +46,33 @@ pub(super) struct Member<'a> {
     pub weight: f64,
 }
 
-/// The points of one row along x that some stencil touches, and where their values are kept.
+/// The points of one row along x that some stencil touches.
 #[derive(Clone, Copy)]
 struct Run {
-    start: usize,
-    end: usize,
-    offset: usize,
+    start: u32,
+    end: u32,
 }
 
-const EMPTY: Run = Run { start: usize::MAX, end: 0, offset: 0 };
+const EMPTY: Run = Run { start: u32::MAX, end: 0 };
+
+/// Along one axis, for each ray of a block: the weights of the nodes in the value, and then in the derivative.
+type Weights = [[Row; WIDTH]; 2];
+
+/// A stencil summed along z and y: the value, and its derivatives along y and z.
+#[repr(align(64))]
+#[derive(Clone, Copy)]
+struct Lines([[f64; LINE]; 3]);
 
 #[derive(Default)]
 pub(super) struct Buffers {
     /// For each ray: its stencil's first index, and its offset from the stencil's middle, in cells.
     stencils: Vec<([usize; 3], [f64; 3])>,
     runs: Vec<Run>,
+    /// For each run, where in `values` the point of index zero would be. It may wrap around.
+    origins: Vec<usize>,
     /// The touched points, interpolated in time.
     values: Vec<f64>,
+    lines: Vec<Lines>,
 }
 
 /// Adds the fields and their derivatives to `metric` for the rays of `party`.
@@ -71,6 +87,7 @@ pub(super) struct Interpolate<'a> {
 
 impl Interpolate<'_> {
     /// Places each ray's stencil inside every member. Returns the least and the greatest first index.
+    #[inline(always)]
     fn place_stencils(&mut self, widths: [usize; 3]) -> [[usize; 3]; 2] {
         let (mut least, mut most) = ([0; 3], [isize::MAX; 3]);
         for member in self.members {
@@ -100,16 +117,16 @@ impl Interpolate<'_> {
         let [rows, planes] = [1, 2].map(|axis| high[axis] - low[axis] + widths[axis]);
         let Buffers { stencils, runs, .. } = &mut *self.buffers;
         let widen =
-            |run: &mut Run, start: usize, end: usize| (run.start, run.end) = (run.start.min(start), run.end.max(end));
+            |run: &mut Run, start: u32, end: u32| (run.start, run.end) = (run.start.min(start), run.end.max(end));
         runs.clear();
         runs.resize(rows * planes, EMPTY);
         for ([i, j, k], _) in stencils.iter() {
-            widen(&mut runs[(k - low[2]) * rows + j - low[1]], *i, i + WIDTH);
+            widen(&mut runs[(k - low[2]) * rows + j - low[1]], *i as u32, (i + WIDTH) as u32);
         }
         // Going backward, each run spreads only to ones that have already spread.
         for (stride, width) in [(1, widths[1]), (rows, WIDTH)] {
             for index in (0..runs.len()).rev() {
-                let Run { start, end, .. } = runs[index];
+                let Run { start, end } = runs[index];
                 if end > 0 {
                     (1..width).for_each(|step| widen(&mut runs[index + step * stride], start, end));
                 }
@@ -119,23 +136,35 @@ impl Interpolate<'_> {
     }
 
     #[inline(always)]
-    fn interpolate_in_time(&mut self, low: [usize; 3], rows: usize) {
-        let Buffers { runs, values, .. } = &mut *self.buffers;
-        values.clear();
-        for (index, run) in runs.iter_mut().enumerate().filter(|(_, run)| run.end > 0) {
-            run.offset = values.len();
-            values.resize(run.offset + (run.end - run.start) * FIELDS, 0.0);
-            for member in self.members {
-                let i = run.start.wrapping_add_signed(member.shift[0]);
-                let j = (low[1] + index % rows).wrapping_add_signed(member.shift[1]);
-                let k = (low[2] + index / rows).wrapping_add_signed(member.shift[2]);
-                let source = &member.values[((k * member.shape[1] + j) * member.shape[0] + i) * FIELDS..];
-                for (sum, value) in values[run.offset..].iter_mut().zip(source) {
-                    *sum += member.weight * value;
+    fn interpolate_in_time<S: Simd>(&mut self, simd: S, low: [usize; 3], rows: usize) {
+        let Buffers { runs, origins, values, .. } = &mut *self.buffers;
+        let points: usize = runs.iter().map(|run| run.end.saturating_sub(run.start) as usize).sum();
+        values.resize(values.len().max(points * FIELDS + LINE), 0.0);
+        origins.resize(runs.len(), 0);
+        let (mut terms, mut filled) = ([(&[][..], 0.0); WIDTH], 0);
+        for (k, (runs, origins)) in (low[2]..).zip(runs.chunks(rows).zip(origins.chunks_mut(rows))) {
+            for (j, (run, origin)) in (low[1]..).zip(runs.iter().zip(origins)) {
+                if run.end == 0 {
+                    continue;
                 }
+                let (i, length) = (run.start as usize, (run.end - run.start) as usize * FIELDS);
+                for (term, member) in terms.iter_mut().zip(self.members) {
+                    *term = (member.from([i, j, k]), member.weight);
+                }
+                weighted_sum(simd, &terms[..self.members.len()], &mut values[filled..][..length]);
+                (*origin, filled) = (filled.wrapping_sub(i * FIELDS), filled + length);
             }
         }
-        values.extend([0.0; PADDED - FIELDS]);
+    }
+}
+
+impl<'a> Member<'a> {
+    /// Its values from a point of the lattice on.
+    #[inline(always)]
+    fn from(&self, [i, j, k]: [usize; 3]) -> &'a [f64] {
+        let [x, y, z] = self.shift;
+        let row = k.wrapping_add_signed(z) * self.shape[1] + j.wrapping_add_signed(y);
+        &self.values[(row * self.shape[0] + i.wrapping_add_signed(x)) * FIELDS..]
     }
 }
 
@@ -148,96 +177,132 @@ impl pulp::WithSimd for Interpolate<'_> {
         let widths = [WIDTH, if planar { 1 } else { WIDTH }, WIDTH];
         let [low, high] = self.place_stencils(widths);
         let rows = self.mark_runs(widths, [low, high]);
-        self.interpolate_in_time(low, rows);
-        let Buffers { stencils, runs, values } = &*self.buffers;
-        for (&ray, &([i, j, k], offset)) in self.party.iter().zip(stencils) {
-            let runs = &runs[(k - low[2]) * rows + j - low[1]..];
-            let along_x = weights(simd, offset[0], self.grid.spacing[0]);
-            let along_z = weights(simd, offset[2], self.grid.spacing[2]);
-            let mut sums = [[0.0; PADDED]; 4];
-            if planar {
-                let [value, by_x, by_z] = plane(simd, values, runs, i, &along_x, &along_z);
-                for part in 0..vectors::<S>() {
-                    value[part].store(&mut sums[0], part * Lanes::<S>::COUNT);
-                    by_x[part].store(&mut sums[1], part * Lanes::<S>::COUNT);
-                    by_z[part].store(&mut sums[3], part * Lanes::<S>::COUNT);
-                }
-            } else {
-                let along_y = weights(simd, offset[1], self.grid.spacing[1]);
-                for k in 0..WIDTH {
-                    let [value, by_x, by_y] = plane(simd, values, &runs[k * rows..], i, &along_x, &along_y);
-                    accumulate(simd, &mut sums[0], &value, along_z[0][k]);
-                    accumulate(simd, &mut sums[1], &by_x, along_z[0][k]);
-                    accumulate(simd, &mut sums[2], &by_y, along_z[0][k]);
-                    accumulate(simd, &mut sums[3], &value, along_z[1][k]);
+        self.interpolate_in_time(simd, low, rows);
+        let Buffers { stencils, origins, values, lines, .. } = self.buffers;
+        lines.resize(BLOCK, Lines([[0.0; LINE]; 3]));
+        let (mut weights, mut sums) = ([[[[0.0; BLOCK]; WIDTH]; 2]; 3], [[[0.0; PADDED]; 4]; BLOCK]);
+        // Each stage takes a block of rays, so that the next never waits for what has just been stored.
+        for (party, stencils) in self.party.chunks(BLOCK).zip(stencils.chunks(BLOCK)) {
+            let mut offsets = [[0.0; BLOCK]; 3];
+            for (slot, (_, offset)) in stencils.iter().enumerate() {
+                (offsets[0][slot], offsets[1][slot], offsets[2][slot]) = (offset[0], offset[1], offset[2]);
+            }
+            for axis in 0..3 {
+                weigh(simd, &offsets[axis], self.grid.spacing[axis], &mut weights[axis]);
+            }
+            for (slot, (&([i, j, k], _), lines)) in stencils.iter().zip(lines.iter_mut()).enumerate() {
+                let origins = &origins[(k - low[2]) * rows + j - low[1]..];
+                let stencil = Stencil { values, origins, rows, first: i * FIELDS, weights: &weights, slot };
+                match (planar, Lanes::<S>::COUNT) {
+                    (false, 4) => stencil.sum_lines::<S, WIDTH, 3>(simd, lines),
+                    (false, _) => stencil.sum_lines::<S, WIDTH, 4>(simd, lines),
+                    (true, _) => stencil.sum_lines::<S, 1, 4>(simd, lines),
                 }
             }
-            for (rows, sums) in self.metric[ray / BLOCK].iter_mut().zip(&sums) {
-                for field in 0..FIELDS {
-                    rows[field][ray % BLOCK] += sums[field];
+            for slot in 0..party.len() {
+                let (Lines([value, by_y, by_z]), sums) = (&lines[slot], &mut sums[slot]);
+                sum_along(simd, value, &weights[0][0], slot, &mut sums[0]);
+                sum_along(simd, value, &weights[0][1], slot, &mut sums[1]);
+                if !planar {
+                    sum_along(simd, by_y, &weights[0][0], slot, &mut sums[2]);
                 }
+                sum_along(simd, by_z, &weights[0][0], slot, &mut sums[3]);
             }
+            add_to_rays(&sums, party, self.metric);
         }
     }
-}
-
-/// The vectors that hold a point's fields. The lanes past the last field hold the next point's, and are ignored.
-const fn vectors<S: Simd>() -> usize {
-    FIELDS.div_ceil(Lanes::<S>::COUNT)
 }
 
 /// The basis and its derivative, by Horner's rule.
 #[inline(always)]
-fn weights<S: Simd>(simd: S, offset: f64, spacing: f64) -> [Row; 2] {
-    let (u, mut weights) = (Lanes::splat(simd, offset), [[0.0; BLOCK]; 2]);
-    for part in 0..WIDTH.div_ceil(Lanes::<S>::COUNT) {
+fn weigh<S: Simd>(simd: S, offsets: &Row, spacing: f64, weights: &mut Weights) {
+    for part in 0..BLOCK / Lanes::<S>::COUNT {
         let lane = part * Lanes::<S>::COUNT;
-        let (mut value, mut slope) = (Lanes::load(simd, &BASIS[WIDTH - 1], lane), u.constant(0.0));
-        for power in (0..WIDTH - 1).rev() {
-            slope = slope.mul_add(u, value);
-            value = value.mul_add(u, Lanes::load(simd, &BASIS[power], lane));
+        let u = Lanes::load(simd, offsets, lane);
+        for node in 0..WIDTH {
+            let mut slope = u.constant(BASIS[WIDTH - 1][node]);
+            let mut value = slope.mul_add(u, u.constant(BASIS[WIDTH - 2][node]));
+            for power in (0..WIDTH - 2).rev() {
+                slope = slope.mul_add(u, value);
+                value = value.mul_add(u, u.constant(BASIS[power][node]));
+            }
+            value.store(&mut weights[0][node], lane);
+            (slope * spacing.recip()).store(&mut weights[1][node], lane);
         }
-        value.store(&mut weights[0], lane);
-        (slope * spacing.recip()).store(&mut weights[1], lane);
     }
-    weights
 }
 
-/// Interpolates over six consecutive runs: the value, the derivative along them, and the one across them.
-#[inline(always)]
-fn plane<S: Simd>(
-    simd: S,
-    values: &[f64],
-    runs: &[Run],
+/// The points around one ray.
+struct Stencil<'a> {
+    values: &'a [f64],
+    /// From its first run on, with `rows` for each plane.
+    origins: &'a [usize],
+    rows: usize,
+    /// Where its lines start, from the origin of a run.
     first: usize,
-    along: &[Row; 2],
-    across: &[Row; 2],
-) -> [[Lanes<S>; FIELDS]; 3] {
-    let zero = [Lanes::splat(simd, 0.0); FIELDS];
-    let mut sums = [zero; 3];
-    for (j, run) in runs[..WIDTH].iter().enumerate() {
-        let row = &values[run.offset + (first - run.start) * FIELDS..][..(WIDTH - 1) * FIELDS + PADDED];
-        let (mut value, mut slope) = (zero, zero);
-        for i in 0..WIDTH {
-            for part in 0..vectors::<S>() {
-                let fields = Lanes::load(simd, row, i * FIELDS + part * Lanes::<S>::COUNT);
-                value[part] = fields.mul_add(Lanes::splat(simd, along[0][i]), value[part]);
-                slope[part] = fields.mul_add(Lanes::splat(simd, along[1][i]), slope[part]);
+    weights: &'a [Weights; 3],
+    slot: usize,
+}
+
+impl Stencil<'_> {
+    /// Sums along z and over `ROWS` along y, for as many vectors of the line at a time as the registers hold.
+    /// Lanes past the line's end hold other points, and are ignored.
+    #[inline(always)]
+    fn sum_lines<S: Simd, const ROWS: usize, const GROUP: usize>(&self, simd: S, Lines(lines): &mut Lines) {
+        let (zero, width, [_, along_y, along_z]) = ([Lanes::splat(simd, 0.0); GROUP], Lanes::<S>::COUNT, self.weights);
+        let slot = self.slot % BLOCK;
+        for group in 0..(WIDTH * FIELDS).div_ceil(GROUP * width) {
+            let (first, mut sums) = (group * GROUP * width, [zero; 3]);
+            for j in 0..ROWS {
+                let (mut value, mut slope) = (zero, zero);
+                for k in 0..WIDTH {
+                    let start = self.origins[k * self.rows + j].wrapping_add(self.first + first);
+                    let line = &self.values[start..start + GROUP * width];
+                    for part in 0..GROUP {
+                        let fields = Lanes::load(simd, line, part * width);
+                        value[part] = fields.mul_add(fields.constant(along_z[0][k][slot]), value[part]);
+                        slope[part] = fields.mul_add(fields.constant(along_z[1][k][slot]), slope[part]);
+                    }
+                }
+                if ROWS == 1 {
+                    sums = [value, zero, slope];
+                    break;
+                }
+                let (weight, tilt) = (Lanes::splat(simd, along_y[0][j][slot]), Lanes::splat(simd, along_y[1][j][slot]));
+                for part in 0..GROUP {
+                    sums[0][part] = value[part].mul_add(weight, sums[0][part]);
+                    sums[1][part] = value[part].mul_add(tilt, sums[1][part]);
+                    sums[2][part] = slope[part].mul_add(weight, sums[2][part]);
+                }
+            }
+            for kind in 0..3 {
+                for part in 0..GROUP {
+                    sums[kind][part].store(&mut lines[kind], first + part * width);
+                }
             }
         }
-        for part in 0..vectors::<S>() {
-            sums[0][part] = value[part].mul_add(Lanes::splat(simd, across[0][j]), sums[0][part]);
-            sums[1][part] = slope[part].mul_add(Lanes::splat(simd, across[0][j]), sums[1][part]);
-            sums[2][part] = value[part].mul_add(Lanes::splat(simd, across[1][j]), sums[2][part]);
-        }
     }
-    sums
+}
+
+/// Sums a line along x. The lanes past the last field hold the next point's, and are ignored.
+#[inline(always)]
+fn sum_along<S: Simd>(simd: S, line: &[f64; LINE], weights: &[Row; WIDTH], slot: usize, sums: &mut [f64; PADDED]) {
+    for part in 0..FIELDS.div_ceil(Lanes::<S>::COUNT) {
+        let (lane, mut sum) = (part * Lanes::<S>::COUNT, Lanes::splat(simd, 0.0));
+        for i in 0..WIDTH {
+            sum = Lanes::load(simd, line, i * FIELDS + lane).mul_add(sum.constant(weights[i][slot % BLOCK]), sum);
+        }
+        sum.store(sums, lane);
+    }
 }
 
 #[inline(always)]
-fn accumulate<S: Simd>(simd: S, sums: &mut [f64; PADDED], terms: &[Lanes<S>; FIELDS], weight: f64) {
-    for part in 0..vectors::<S>() {
-        let lane = part * Lanes::<S>::COUNT;
-        terms[part].mul_add(Lanes::splat(simd, weight), Lanes::load(simd, sums, lane)).store(sums, lane);
+fn add_to_rays(sums: &[[[f64; PADDED]; 4]; BLOCK], party: &[usize], metric: &mut [MetricBlock]) {
+    for (&ray, sums) in party.iter().zip(sums) {
+        for (rows, sums) in metric[ray / BLOCK].iter_mut().zip(sums) {
+            for field in 0..FIELDS {
+                rows[field][ray % BLOCK] += sums[field];
+            }
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! A metric given as time slices of patches, of which only a sliding window is in memory.
 
+mod blend;
 mod boxes;
 pub(crate) mod cache;
 pub(crate) mod cartesian;

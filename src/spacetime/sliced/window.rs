@@ -52,6 +52,11 @@ pub(super) fn time_weights(times: &[f64], time: f64) -> [f64; WIDTH] {
     weights
 }
 
+#[inline(always)]
+fn column(rows: &[Row], lane: usize) -> [f64; 3] {
+    [rows[0][lane], rows[1][lane], rows[2][lane]]
+}
+
 impl Window {
     pub fn new(elements: Option<Elements>, boxes: Boxes, symmetry: Symmetry, settings: Settings) -> Self {
         Self { elements, boxes, symmetry, settings, scratch: ScratchPool::default() }
@@ -62,13 +67,18 @@ impl Window {
         batch.points.clear();
         folds.clear();
         directions.resize(rays.len(), [[0.0; BLOCK]; 3]);
-        for ray in 0..rays.len() * BLOCK {
-            let (block, lane) = (ray / BLOCK, ray % BLOCK);
-            let [mut point, mut direction] =
-                [POSITION, DIRECTION].map(|row| [0, 1, 2].map(|i| rays[block][row + i][lane]));
-            folds.push(self.symmetry.fold(&mut point, &mut direction));
-            batch.points.push(point);
-            (0..3).for_each(|i| directions[block][i][lane] = direction[i]);
+        for (block, directions) in rays.iter().zip(directions.iter_mut()) {
+            batch.points.extend((0..BLOCK).map(|lane| column(&block[POSITION..], lane)));
+            directions.copy_from_slice(&block[DIRECTION..][..3]);
+        }
+        if self.symmetry != Symmetry::default() {
+            folds.extend(batch.points.iter_mut().enumerate().map(|(ray, point)| {
+                let (directions, lane) = (&mut directions[ray / BLOCK], ray % BLOCK);
+                let mut direction = column(directions, lane);
+                let fold = self.symmetry.fold(point, &mut direction);
+                (0..3).for_each(|i| directions[i][lane] = direction[i]);
+                fold
+            }));
         }
         batch.metric.clear();
         batch.metric.resize(rays.len(), [[[0.0; BLOCK]; FIELDS]; 4]);
@@ -82,11 +92,11 @@ impl Window {
     fn unfold(&self, scratch: &Scratch, rates: &mut [RateBlock]) {
         for (ray, fold) in scratch.folds.iter().enumerate() {
             let (block, lane) = (ray / BLOCK, ray % BLOCK);
-            let [velocity, mut turning] =
-                [POSITION, DIRECTION].map(|row| [0, 1, 2].map(|i| rates[block][row + i][lane]));
+            let (velocity, mut turning) =
+                (column(&rates[block][POSITION..], lane), column(&rates[block][DIRECTION..], lane));
             if self.symmetry.axial {
                 // The plane has no derivatives across it; the force across it conserves x p_y - y p_x.
-                let n = [0, 1, 2].map(|i| scratch.directions[block][i][lane]);
+                let n = column(&scratch.directions[block], lane);
                 let force = (velocity[1] * n[0] - velocity[0] * n[1]) / scratch.batch.points[ray][0];
                 let growth = force * n[1] / (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]);
                 turning = [turning[0] - growth * n[0], turning[1] + force - growth * n[1], turning[2] - growth * n[2]];
