@@ -18,7 +18,9 @@ mod spacetime {
         pub const FIELDS: usize = 10;
     }
     pub mod sliced {
+        pub mod blend;
         pub mod cache;
+        const WIDTH: usize = 6;
     }
 }
 
@@ -86,8 +88,8 @@ fn main() {
     let bricks = [7, 11, 15].map(|side| ("brick", [Basis::LegendreLobatto; 3], [side; 3]));
     for (name, bases, shape) in bricks.into_iter().chain([("shell", shell, [12, 16, 31])]) {
         let rows = shape[1] * if name == "shell" { shape[1] } else { shape[2] };
-        // For each field: two multiply-adds for each mode, and four for each row.
-        let rate = (2 * 10 * rows * (2 * shape[0] + 4)) as f64 / spectral::time_kernel(bases, shape, 128);
+        // For each field: two multiply-adds for each mode past the second, one for that, and four for each row.
+        let rate = (2 * 10 * rows * (2 * shape[0] - 3 + 4)) as f64 / spectral::time_kernel(bases, shape, 128);
         println!("kernel, {name} of {shape:?}: {:.1} Gflop/s, {:.2} of the peak", rate * 1e-9, rate / peak);
     }
 }

@@ -50,18 +50,25 @@ impl Cache {
         CacheCounters { peak_bytes, bytes_spilled, ..CacheCounters::default() }
     }
 
-    pub fn keep(&self, mut values: Vec<f64>) -> Result<Kept> {
+    /// Keeps the numbers in memory, or hands them back if the budget is full.
+    pub fn keep_resident(&self, mut values: Vec<f64>) -> std::result::Result<Kept, Vec<f64>> {
         let bytes = size_of_val(values.as_slice()) as u64;
         let fits = |resident: u64| Some(resident + bytes).filter(|&total| total <= self.budget);
-        if let Ok(before) = self.resident.fetch_update(Relaxed, Relaxed, fits) {
-            self.peak.fetch_max(before + bytes, Relaxed);
-            values.shrink_to_fit();
-            return Ok(Kept(Place::Memory(values, self.resident.clone())));
-        }
+        let Ok(before) = self.resident.fetch_update(Relaxed, Relaxed, fits) else { return Err(values) };
+        self.peak.fetch_max(before + bytes, Relaxed);
+        values.shrink_to_fit();
+        Ok(Kept(Place::Memory(values, self.resident.clone())))
+    }
+
+    pub fn keep(&self, values: Vec<f64>) -> Result<Kept> {
+        let values = match self.keep_resident(values) {
+            Ok(kept) => return Ok(kept),
+            Err(values) => values,
+        };
         let kept = self.spill(&values).map_err(|error| {
             Error::System(format!("cannot spill a patch past the memory budget to {}: {error}", self.folder.display()))
         })?;
-        self.spilled.fetch_add(bytes, Relaxed);
+        self.spilled.fetch_add(size_of_val(values.as_slice()) as u64, Relaxed);
         Ok(kept)
     }
 
@@ -85,6 +92,14 @@ pub(crate) struct Kept(Place);
 enum Place {
     Memory(Vec<f64>, Arc<AtomicU64>),
     Mapped { address: usize, length: usize },
+}
+
+impl Kept {
+    /// For numbers that are dropped at once, and so count against no budget.
+    pub fn briefly(values: Vec<f64>) -> Self {
+        let bytes = size_of_val(values.as_slice()) as u64;
+        Self(Place::Memory(values, Arc::new(bytes.into())))
+    }
 }
 
 impl Deref for Kept {

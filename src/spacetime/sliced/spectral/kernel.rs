@@ -47,7 +47,6 @@ impl<V: Deref<Target = [f64]>, const C: usize, const GROUP: usize, const DERIVE:
         };
         let (zero, values) = (Lanes::splat(simd, 0.0), &**values);
         let mut lines = [vec![[zero; 2]; counts[0]], vec![[zero; 2]; counts[1]], vec![[zero; 2]; counts[2]]];
-        // The factor of each row, and its derivatives along the second and third axes.
         let mut factors = vec![[zero; 3]; counts[1] * counts[2]];
         let sphere = (families[1] == Family::Sphere).then(|| Recurrence::new(counts[1].isqrt() - 1));
         self.jets.resize(self.points.len(), [[0.0; C]; 4]);
@@ -65,44 +64,72 @@ impl<V: Deref<Target = [f64]>, const C: usize, const GROUP: usize, const DERIVE:
                     }
                 }
             }
-            let mut sums = [[zero; C]; 4];
-            for (ends, factor) in starts.windows(2).zip(&factors) {
-                if ends[0] < ends[1] {
-                    Self::add_row(simd, &values[ends[0]..ends[1]], components, &lines[0], factor, &mut sums);
+            let rows = Rows { values, starts, components, modes: &lines[0], factors: &factors };
+            let mut sums = [[[0.0; BLOCK]; C]; 4];
+            for group in 0..if DERIVE { C / GROUP } else { 4 * C / GROUP } {
+                let first = group * GROUP;
+                let found = match families[0] {
+                    Family::Polynomial => rows.sum::<GROUP, DERIVE, true>(simd, first),
+                    _ => rows.sum::<GROUP, DERIVE, false>(simd, first),
+                };
+                for kind in 0..if DERIVE { 4 } else { 1 } {
+                    for member in 0..GROUP {
+                        found[kind][member].store(&mut sums.as_flattened_mut()[kind * C + first + member], 0);
+                    }
                 }
             }
-            let mut lanes = [0.0; BLOCK];
-            for kind in 0..4 {
-                for component in 0..C {
-                    sums[kind][component].store(&mut lanes, 0);
-                    for (jet, lane) in jets.iter_mut().zip(lanes) {
-                        jet[kind][component] = lane;
-                    }
+            for (lane, jet) in jets.iter_mut().enumerate().take(BLOCK) {
+                for (number, sums) in jet.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
+                    *number = sums[lane];
                 }
             }
         }
     }
 }
 
-impl<V, const C: usize, const GROUP: usize, const DERIVE: bool> Sum<'_, V, C, GROUP, DERIVE> {
+/// A series, with its modes at one vector of points.
+struct Rows<'a, S: Simd> {
+    values: &'a [f64],
+    starts: &'a [usize],
+    components: usize,
+    /// Those along a row, and their derivatives.
+    modes: &'a [[Lanes<S>; 2]],
+    /// The factor of each row, and its derivatives along the second and third axes.
+    factors: &'a [[Lanes<S>; 3]],
+}
+
+impl<S: Simd> Rows<'_, S> {
+    /// The sums of `GROUP` components from `first` on and, with `DERIVE`, their derivatives. The first mode of a row
+    /// is 1, and with `LINEAR` the second is the coordinate, so they need fewer multiplications.
     #[inline(always)]
-    fn add_row<S: Simd>(
+    fn sum<const GROUP: usize, const DERIVE: bool, const LINEAR: bool>(
+        &self,
         simd: S,
-        row: &[f64],
-        components: usize,
-        modes: &[[Lanes<S>; 2]],
-        factor: &[Lanes<S>; 3],
-        sums: &mut [[Lanes<S>; C]; 4],
-    ) {
-        let zero = Lanes::splat(simd, 0.0);
-        assert!(components >= if DERIVE { C } else { 4 * C });
-        for group in 0..if DERIVE { C / GROUP } else { 4 } {
-            let (mut value, mut slope, mut rest) = ([zero; GROUP], [zero; GROUP], row);
-            for mode in modes {
+        first: usize,
+    ) -> [[Lanes<S>; GROUP]; 4] {
+        let zero = [Lanes::splat(simd, 0.0); GROUP];
+        let (mut sums, components, modes) = ([zero; 4], self.components, self.modes);
+        assert!(first <= components && GROUP <= components - first && modes.len() >= 2);
+        for (ends, factor) in self.starts.windows(2).zip(self.factors) {
+            let Some((constant, mut rest)) = self.values[ends[0]..ends[1]].split_at_checked(components) else {
+                continue;
+            };
+            let (mut value, mut slope) = (zero, zero);
+            for member in 0..GROUP {
+                value[member] = Lanes::splat(simd, constant[first + member]);
+            }
+            if LINEAR && let Some((coefficients, after)) = rest.split_at_checked(components) {
+                rest = after;
+                for member in 0..GROUP {
+                    slope[member] = Lanes::splat(simd, coefficients[first + member]);
+                    value[member] = slope[member].mul_add(modes[1][0], value[member]);
+                }
+            }
+            for mode in &modes[if LINEAR { 2 } else { 1 }..] {
                 let Some((coefficients, after)) = rest.split_at_checked(components) else { break };
                 rest = after;
                 for member in 0..GROUP {
-                    let coefficient = Lanes::splat(simd, coefficients[group * GROUP + member]);
+                    let coefficient = Lanes::splat(simd, coefficients[first + member]);
                     value[member] = coefficient.mul_add(mode[0], value[member]);
                     if DERIVE {
                         slope[member] = coefficient.mul_add(mode[1], slope[member]);
@@ -110,17 +137,15 @@ impl<V, const C: usize, const GROUP: usize, const DERIVE: bool> Sum<'_, V, C, GR
                 }
             }
             for member in 0..GROUP {
+                sums[0][member] = value[member].mul_add(factor[0], sums[0][member]);
                 if DERIVE {
-                    let component = group * GROUP + member;
-                    sums[0][component] = value[member].mul_add(factor[0], sums[0][component]);
-                    sums[1][component] = slope[member].mul_add(factor[0], sums[1][component]);
-                    sums[2][component] = value[member].mul_add(factor[1], sums[2][component]);
-                    sums[3][component] = value[member].mul_add(factor[2], sums[3][component]);
-                } else {
-                    sums[group][member] = value[member].mul_add(factor[0], sums[group][member]);
+                    sums[1][member] = slope[member].mul_add(factor[0], sums[1][member]);
+                    sums[2][member] = value[member].mul_add(factor[1], sums[2][member]);
+                    sums[3][member] = value[member].mul_add(factor[2], sums[3][member]);
                 }
             }
         }
+        sums
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod basis;
 mod bounds;
+mod cells;
 mod frame;
 mod kernel;
 mod locate;
@@ -18,6 +19,7 @@ use crate::spacetime::geodesic::FIELDS;
 pub use basis::Basis;
 use basis::Family;
 pub(crate) use bounds::Bounds;
+use cells::Fields;
 pub(crate) use frame::Transform;
 pub use frame::{GridFrame, ShapeMap};
 use locate::Chart;
@@ -147,7 +149,7 @@ pub(crate) struct Element {
     positions: OnceCell<Kept>,
     bounds: OnceCell<Bounds>,
     chart: OnceCell<Chart>,
-    fields: OnceCell<Series<Kept>>,
+    fields: OnceCell<Fields>,
 }
 
 impl Element {
@@ -181,8 +183,7 @@ impl Element {
         let by_nodes = header.map.is_none();
         let mut element = Self::on_demand(header, origin, by_nodes.then(gone), gone())?;
         let within = |error: Error| error.within(&element.origin);
-        element.fields =
-            element.prepare(values).and_then(|fields| fields.kept(&settings.cache)).map_err(within)?.into();
+        element.fields = element.prepare(values, &settings.cache).map_err(within)?.into();
         if by_nodes {
             element.positions = element.keep_positions(positions.to_vec(), &settings.cache).map_err(within)?.into();
             element.chart(settings)?;
@@ -231,12 +232,12 @@ impl Element {
         })
     }
 
-    fn fields(&self, cache: &Cache) -> Result<&Series<Kept>> {
-        let load = || self.prepare(&(self.load_values)()?)?.kept(cache);
+    fn fields(&self, cache: &Cache) -> Result<&Fields> {
+        let load = || self.prepare(&(self.load_values)()?, cache);
         self.fields.get_or_try_init(load).map_err(|error| error.within(&self.origin))
     }
 
-    fn prepare(&self, values: &[f64]) -> Result<Series> {
+    fn prepare(&self, values: &[f64], cache: &Cache) -> Result<Fields> {
         let (header, count, components) = (&self.header, self.header.points(), self.header.components());
         require!(values.len() == components * count, "there are {} values for {count} nodes", values.len());
         let mut nodal = vec![0.0; values.len()];
@@ -246,6 +247,6 @@ impl Element {
             header.fields.prepare(point).map_err(at_node)?;
         }
         require!(nodal.iter().step_by(components).any(|&lapse| lapse > 0.0), "the lapse is nowhere positive");
-        Ok(Series::from_nodes(header.bases, header.shape, components, &nodal))
+        Series::from_nodes(header.bases, header.shape, components, &nodal).kept(cache).map(Fields::new)
     }
 }

@@ -3,6 +3,7 @@
 use super::basis::{Basis, Family};
 use crate::error::Result;
 use crate::spacetime::geodesic::FIELDS;
+use crate::spacetime::sliced::blend::weighted_sum;
 use crate::spacetime::sliced::cache::{Cache, Kept};
 use nalgebra::DMatrix;
 use pulp::Simd;
@@ -26,20 +27,40 @@ pub(super) struct Series<V = Vec<f64>> {
     pub values: V,
     /// The size of the last modes of the worst resolved axis, as a share of the largest.
     pub truncation: f64,
+    /// For each component, the size up to which a mode may have been dropped.
+    pub negligible: Vec<f64>,
 }
 
 /// Applies `matrix` along the axis whose entries are `stride` apart.
-fn transform(matrix: &DMatrix<f64>, stride: usize, values: &[f64]) -> Vec<f64> {
-    let (mut modes, block) = (vec![0.0; values.len()], stride * matrix.ncols());
-    for (modes, values) in modes.chunks_mut(block).zip(values.chunks(block)) {
-        for (sums, weights) in modes.chunks_mut(stride).zip(matrix.row_iter()) {
-            values.chunks(stride).zip(weights.iter()).for_each(|(values, &weight)| add_scaled(sums, weight, values));
-        }
-    }
-    modes
+pub(super) fn transform(matrix: &DMatrix<f64>, stride: usize, values: &[f64]) -> Vec<f64> {
+    pulp::Arch::new().dispatch(Transform { matrix, stride, values })
 }
 
-#[inline(always)]
+struct Transform<'a> {
+    matrix: &'a DMatrix<f64>,
+    stride: usize,
+    values: &'a [f64],
+}
+
+impl pulp::WithSimd for Transform<'_> {
+    type Output = Vec<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
+        let Self { matrix, stride, values } = self;
+        let (mut modes, block, mut terms) = (vec![0.0; values.len()], stride * matrix.ncols(), Vec::new());
+        for (mode, weights) in matrix.row_iter().enumerate() {
+            let weights: Vec<_> = weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0).collect();
+            for (modes, values) in modes.chunks_mut(block).zip(values.chunks(block)) {
+                terms.clear();
+                terms.extend(weights.iter().map(|&(node, weight)| (&values[node * stride..], weight)));
+                weighted_sum(simd, &terms, &mut modes[mode * stride..][..stride]);
+            }
+        }
+        modes
+    }
+}
+
 fn add_scaled(sums: &mut [f64], weight: f64, values: &[f64]) {
     for (sum, value) in sums.iter_mut().zip(values) {
         *sum += weight * value;
@@ -74,15 +95,20 @@ impl Series {
             modes = transform(&bases[2].analysis(shape[2]), row * shape[1], &modes);
         }
         let mut series = Self { families: Some(bases.map(Basis::family)), counts, components, ..Self::default() };
-        let negligible = series.measure_tails(bases.map(Basis::family), &modes);
-        series.starts.push(0);
-        for row in modes.chunks(row) {
-            let matters = |mode: &[f64]| mode.iter().zip(&negligible).any(|(value, least)| value.abs() > *least);
-            let length = row.chunks(components).rposition(matters).map_or(0, |last| last + 1);
-            series.values.extend_from_slice(&row[..length * components]);
-            series.starts.push(series.values.len());
+        series.negligible = series.measure_tails(bases.map(Basis::family), &modes);
+        series.trimmed(&modes)
+    }
+
+    /// Fills an empty series with those of all its `modes` that are not negligible.
+    pub fn trimmed(mut self, modes: &[f64]) -> Self {
+        self.starts.push(0);
+        for row in modes.chunks(self.components * self.counts[0]) {
+            let matters = |mode: &[f64]| mode.iter().zip(&self.negligible).any(|(value, least)| value.abs() > *least);
+            let length = row.chunks(self.components).rposition(matters).map_or(0, |last| last + 1);
+            self.values.extend_from_slice(&row[..length * self.components]);
+            self.starts.push(self.values.len());
         }
-        series
+        self
     }
 
     /// Sets the truncation, and returns the size of a negligible mode of each component.
@@ -121,15 +147,20 @@ impl Series {
         negligible
     }
 
-    pub fn kept(self, cache: &Cache) -> Result<Series<Kept>> {
-        let Self { families, counts, components, starts, values, truncation } = self;
-        Ok(Series { families, counts, components, starts, values: cache.keep(values)?, truncation })
+    pub fn kept(mut self, cache: &Cache) -> Result<Series<Kept>> {
+        let values = cache.keep(std::mem::take(&mut self.values))?;
+        Ok(self.holding(values))
+    }
+
+    pub fn holding(self, values: Kept) -> Series<Kept> {
+        let Self { families, counts, components, starts, truncation, negligible, .. } = self;
+        Series { families, counts, components, starts, values, truncation, negligible }
     }
 }
 
 impl<V: Deref<Target = [f64]>> Series<V> {
     #[inline(always)]
-    fn row(&self, j: usize, k: usize) -> &[f64] {
+    pub fn row(&self, j: usize, k: usize) -> &[f64] {
         if j >= self.counts[1] || k >= self.counts[2] {
             return &[];
         }
@@ -148,22 +179,27 @@ impl pulp::WithSimd for Blend<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
+    fn with_simd<S: Simd>(self, simd: S) {
         let Self { terms, sum } = self;
         (sum.families, sum.components) = (terms[0].0.families, terms[0].0.components);
         sum.counts = [0, 1, 2].map(|axis| terms.iter().map(|(series, _)| series.counts[axis]).max().unwrap_or(0));
         sum.starts.clear();
         sum.starts.push(0);
-        sum.values.clear();
+        sum.values.resize(sum.values.len().max(sum.counts.iter().product::<usize>() * sum.components), 0.0);
+        let (mut rows, mut filled) = (Vec::with_capacity(terms.len()), 0);
         for k in 0..sum.counts[2] {
             for j in 0..sum.counts[1] {
-                let start = sum.values.len();
-                sum.values
-                    .resize(start + terms.iter().map(|(series, _)| series.row(j, k).len()).max().unwrap_or(0), 0.0);
-                for (series, weight) in terms {
-                    add_scaled(&mut sum.values[start..], *weight, series.row(j, k));
+                rows.extend(terms.iter().map(|&(series, weight)| (series.row(j, k), weight)));
+                // Rows differ in length. Each stretch is summed over those that reach it.
+                while let Some(length) = rows.iter().map(|(row, _)| row.len()).min() {
+                    weighted_sum(simd, &rows, &mut sum.values[filled..][..length]);
+                    filled += length;
+                    rows.retain_mut(|(row, _)| {
+                        *row = &row[length..];
+                        !row.is_empty()
+                    });
                 }
-                sum.starts.push(sum.values.len());
+                sum.starts.push(filled);
             }
         }
     }

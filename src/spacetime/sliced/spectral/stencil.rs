@@ -5,6 +5,7 @@
 //! frame. The paper joins the two grids' own paths at the regrid, which leaves a kink if they move differently.
 //! Where a later slice has excised the path, the stencil leans toward earlier ones.
 
+use super::cells::{self, CELLS};
 use super::frame::Transform;
 use super::kernel::Jet;
 use super::locate::{Locator, Place, jacobian};
@@ -16,6 +17,7 @@ use crate::numerics::simd::BLOCK;
 use crate::numerics::{Vector, lagrange};
 use crate::options::Order;
 use crate::spacetime::geodesic::FIELDS;
+use crate::spacetime::sliced::cache::Kept;
 use crate::spacetime::sliced::window::{Batch, time_weights};
 use crate::spacetime::sliced::{Settings, Slice, WIDTH};
 use std::borrow::Cow;
@@ -49,8 +51,15 @@ pub(in crate::spacetime::sliced) struct Elements {
 #[derive(Default)]
 pub(in crate::spacetime::sliced) struct Scratch {
     blend: Series,
-    logical: Vec<[f64; 3]>,
+    groups: [Group; CELLS],
     jets: Vec<Jet<FIELDS>>,
+}
+
+/// The visits that one series serves: their indices, and their points in its coordinates.
+#[derive(Default)]
+struct Group {
+    visits: Vec<usize>,
+    points: Vec<[f64; 3]>,
 }
 
 /// A ray's path, where it meets one slice or the present time.
@@ -155,7 +164,7 @@ impl Elements {
         }
         let visits: Vec<Visit> = paths.iter().map(|path| path.visit).collect();
         let element = track.member(self.reference);
-        let truncation = element.fields(&self.settings.cache)?.truncation.max(f64::EPSILON);
+        let truncation = element.fields(&self.settings.cache)?.whole.truncation.max(f64::EPSILON);
         // In logical coordinates. The stepper's error goes as the fifth power of its step, so at this one it is far
         // below the element's own. Shorter steps would only chase the jumps between elements.
         let least_step = truncation.powf(0.2).min(2.0 / element.header.shape.into_iter().max().unwrap_or(1) as f64);
@@ -214,29 +223,52 @@ impl Elements {
         batch: &mut Batch,
         scratch: &mut Scratch,
     ) -> Result<()> {
-        let (Scratch { blend, logical, jets }, Settings { arch, order, cache, .. }) = (scratch, &self.settings);
-        let terms = members.iter().map(|&(element, weight)| Ok((element.fields(cache)?, weight)));
-        let terms = terms.collect::<Result<Vec<_>>>()?;
-        logical.clear();
-        logical.extend(visits.iter().map(|visit| visit.place.logical));
-        let alike = terms.windows(2).all(|pair| pair[0].0.components == pair[1].0.components);
-        if *order == Order::TimeFirst && terms.len() > 1 && alike {
-            arch.dispatch(Blend { terms: &terms, sum: blend });
-            blend.fields(*arch, self.supplied, logical, jets);
-            self.scatter(1.0, visits, jets, batch);
-            return Ok(());
+        let (Scratch { blend, groups, jets }, Settings { arch, order, cache, .. }) = (scratch, &self.settings);
+        let fields = members.iter().map(|(element, _)| element.fields(cache)).collect::<Result<Vec<_>>>()?;
+        let (families, by_cells) = (members[0].0.header.families(), fields.iter().any(|fields| fields.is_large()));
+        for Group { visits, points } in groups.iter_mut() {
+            visits.clear();
+            points.clear();
         }
-        for (series, weight) in terms {
-            series.fields(*arch, self.supplied, logical, jets);
-            self.scatter(weight, visits, jets, batch);
+        for (index, Visit { place, .. }) in visits.iter().enumerate() {
+            let (cell, point) = if by_cells { cells::enter(families, place.logical) } else { (0, place.logical) };
+            groups[cell].visits.push(index);
+            groups[cell].points.push(point);
+        }
+        let scales = if by_cells { cells::magnification(families) } else { [1.0; 3] };
+        let alike = fields.windows(2).all(|pair| pair[0].whole.components == pair[1].whole.components);
+        for (cell, group) in groups.iter().enumerate().filter(|(_, group)| !group.visits.is_empty()) {
+            let parts: Vec<_> = fields.iter().map(|fields| by_cells.then(|| fields.cell(cell, cache))).collect();
+            let series = parts.iter().zip(&fields).map(|(part, fields)| part.as_deref().unwrap_or(&fields.whole));
+            let terms: Vec<(&Series<Kept>, f64)> = series.zip(members.iter().map(|member| member.1)).collect();
+            let served = || group.visits.iter().map(|&index| &visits[index]);
+            if *order == Order::TimeFirst && terms.len() > 1 && alike {
+                arch.dispatch(Blend { terms: &terms, sum: blend });
+                blend.fields(*arch, self.supplied, &group.points, jets);
+                self.scatter(1.0, scales, served().zip(&*jets), batch);
+                continue;
+            }
+            for (series, weight) in terms {
+                series.fields(*arch, self.supplied, &group.points, jets);
+                self.scatter(weight, scales, served().zip(&*jets), batch);
+            }
         }
         Ok(())
     }
 
-    fn scatter(&self, weight: f64, visits: &[Visit], jets: &[Jet<FIELDS>], batch: &mut Batch) {
-        for (Visit { ray, place }, jet) in visits.iter().zip(jets) {
+    /// `scales` turns the derivatives of the jets into those along the logical axes.
+    fn scatter<'a, 'b>(
+        &self,
+        weight: f64,
+        scales: [f64; 3],
+        found: impl Iterator<Item = (&'a Visit, &'b Jet<FIELDS>)>,
+        batch: &mut Batch,
+    ) {
+        let factors = Matrix::from_fn(|logical, _| weight * scales[logical]);
+        for (Visit { ray, place }, jet) in found {
             let chain: [[f64; 3]; 3] =
-                (if self.supplied { Matrix::identity() } else { place.gradients } * weight).into();
+                (if self.supplied { Matrix::identity() * weight } else { place.gradients.component_mul(&factors) })
+                    .into();
             let (metric, lane) = (&mut batch.metric[ray / BLOCK], ray % BLOCK);
             for field in 0..FIELDS {
                 metric[0][field][lane] += weight * jet[0][field];
