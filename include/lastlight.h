@@ -8,6 +8,31 @@
 #include <stdint.h>
 
 /**
+ * A phase of the work: building and refining the mesh.
+ */
+#define LASTLIGHT_PHASE_MESH 0
+
+/**
+ * A phase of the work: tracing the generators.
+ */
+#define LASTLIGHT_PHASE_TRACE 1
+
+/**
+ * A phase of the work: finding where they joined.
+ */
+#define LASTLIGHT_PHASE_JOINS 2
+
+/**
+ * A phase of the work: measuring the horizon.
+ */
+#define LASTLIGHT_PHASE_MEASURE 3
+
+/**
+ * A phase of the work: estimating the errors.
+ */
+#define LASTLIGHT_PHASE_ESTIMATE 4
+
+/**
  * `lastlight_array.element`: doubles.
  */
 #define LASTLIGHT_FLOAT64 0
@@ -154,6 +179,10 @@ typedef enum lastlight_status {
    * A bug in lastlight. Destroy the finder.
    */
   LASTLIGHT_INTERNAL = 7,
+  /**
+   * The progress callback stopped the work. The same call goes on with it.
+   */
+  LASTLIGHT_CANCELLED = 8,
 } lastlight_status;
 
 /**
@@ -210,7 +239,7 @@ typedef struct lastlight_options {
    */
   const char *run_text;
   /**
-   * `metric.symmetry`, of the slices that the host feeds.
+   * `metric.symmetry`.
    */
   const char *symmetry;
   /**
@@ -289,6 +318,14 @@ typedef struct lastlight_options {
    * `resources.memory_mib`.
    */
   int32_t memory_mib;
+  /**
+   * `resources.checkpoint`: a file that keeps the work as it is done.
+   */
+  const char *checkpoint;
+  /**
+   * `resources.resume`, as 0 or 1: whether to go on from that file. Make the calls that the first run made.
+   */
+  int64_t resume;
 } lastlight_options;
 
 /**
@@ -353,6 +390,13 @@ typedef struct lastlight_cache_counters {
    */
   uint64_t peak_bytes;
 } lastlight_cache_counters;
+
+/**
+ * Is told one of `LASTLIGHT_PHASE_*`, and the fraction of that phase which is done. It returns 0 to go on. Any other
+ * value makes the call save its work to the checkpoint, if there is one, and return `LASTLIGHT_CANCELLED`. It runs
+ * only on the thread of that call, and must not use the finder.
+ */
+typedef int32_t (*lastlight_progress_callback)(void *user_data, int32_t phase, double done);
 
 /**
  * A standard map from a patch's logical coordinates to the grid frame. X, Y and Z are its own axes.
@@ -729,6 +773,17 @@ enum lastlight_status lastlight_get_cache_counters(const struct lastlight_finder
  * The message of the last failure on this thread. It stays valid until the next one.
  */
 const char *lastlight_last_error(void);
+
+/**
+ * Has `callback` called often during `lastlight_step`, `lastlight_refine` and `lastlight_detect_joins`. Null ends
+ * the reports.
+ *
+ * # Safety
+ * `finder` is a live handle. `user_data` stays valid for as long as the callback is set.
+ */
+enum lastlight_status lastlight_observe(struct lastlight_finder *finder,
+                                        lastlight_progress_callback callback,
+                                        void *user_data);
 
 /**
  * Leaves every option unset. `size` is `sizeof *options`.

@@ -57,12 +57,15 @@ inline lastlight_array array(const float* data, ptrdiff_t x = 0, ptrdiff_t y = 0
 // Like lastlight_metric_callback, but it fails by throwing. The exception's text goes into the finder's Error.
 using MetricCallback = std::function<void(double time, size_t count, const double* points, double* values)>;
 
+// Like lastlight_progress_callback: it returns true to stop the work. An exception stops it too.
+using ProgressCallback = std::function<bool(int32_t phase, double done)>;
+
 // Each method is the C function of the same name.
 class Finder {
  public:
   // With a callback, the finder is in callback mode.
   explicit Finder(lastlight_options options, MetricCallback callback = nullptr)
-      : host_(new Host{std::move(callback), ""}), handle_(nullptr, lastlight_destroy) {
+      : host_(new Host{std::move(callback), nullptr, ""}), handle_(nullptr, lastlight_destroy) {
     if (host_->callback) {
       options.metric_callback = call_host;
       options.user_data = host_.get();
@@ -73,6 +76,11 @@ class Finder {
   }
 
   lastlight_finder* get() const { return handle_.get(); }
+
+  void observe(ProgressCallback observer) {
+    check(lastlight_observe(get(), observer ? tell_host : nullptr, host_.get()));
+    host_->observer = std::move(observer);
+  }
 
   void set_generators(size_t count, const double* positions, const double* normals) {
     check(lastlight_set_generators(get(), count, positions, normals));
@@ -142,21 +150,33 @@ class Finder {
  private:
   struct Host {
     MetricCallback callback;
+    ProgressCallback observer;
     std::string failure;
   };
 
   // No exception may cross the library.
-  static int32_t call_host(void* user_data, double time, size_t count, const double* points, double* values) noexcept {
+  template <typename Call>
+  static int32_t guarded(void* user_data, Call call) noexcept {
     Host& host = *static_cast<Host*>(user_data);
     try {
-      host.callback(time, count, points, values);
-      return 0;
+      return call(host) ? 1 : 0;
     } catch (const std::exception& error) {
       host.failure = error.what();
     } catch (...) {
       host.failure = "it threw an exception";
     }
     return 1;
+  }
+
+  static int32_t call_host(void* user_data, double time, size_t count, const double* points, double* values) noexcept {
+    return guarded(user_data, [&](Host& host) {
+      host.callback(time, count, points, values);
+      return false;
+    });
+  }
+
+  static int32_t tell_host(void* user_data, int32_t phase, double done) noexcept {
+    return guarded(user_data, [&](Host& host) { return host.observer(phase, done); });
   }
 
   void check(lastlight_status status) const {

@@ -16,6 +16,9 @@ pub enum Error {
     /// The system refused to write, to read back, or to start threads.
     #[error("{0}")]
     System(String),
+    /// The observer stopped the work. The same call goes on with it.
+    #[error("{0}")]
+    Cancelled(String),
 }
 
 /// The result of every fallible call.
@@ -27,7 +30,8 @@ impl Error {
         let (Self::InvalidInput(message)
         | Self::CallOrder(message)
         | Self::MissingData(message)
-        | Self::System(message)) = &mut self;
+        | Self::System(message)
+        | Self::Cancelled(message)) = &mut self;
         *message = format!("{place}: {message}");
         self
     }

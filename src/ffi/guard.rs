@@ -27,6 +27,8 @@ pub enum lastlight_status {
     LASTLIGHT_SYSTEM = 6,
     /// A bug in lastlight. Destroy the finder.
     LASTLIGHT_INTERNAL = 7,
+    /// The progress callback stopped the work. The same call goes on with it.
+    LASTLIGHT_CANCELLED = 8,
 }
 use lastlight_status::*;
 
@@ -49,6 +51,7 @@ impl From<Error> for Failure {
             Error::CallOrder(message) => Self(LASTLIGHT_CALL_ORDER, message),
             Error::MissingData(message) => Self(LASTLIGHT_MISSING_DATA, message),
             Error::System(message) => Self(LASTLIGHT_SYSTEM, message),
+            Error::Cancelled(message) => Self(LASTLIGHT_CANCELLED, message),
         }
     }
 }

@@ -3,6 +3,7 @@
 
 mod cache;
 mod guard;
+mod observe;
 mod options;
 mod patches;
 mod refine;

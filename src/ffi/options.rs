@@ -2,7 +2,7 @@
 
 use super::guard::{Growable, Outcome, guard, lastlight_status, slice, text};
 use crate::error::invalid;
-use crate::options::{CallbackMetric, LiveMetric, Metric};
+use crate::options::{CallbackMetric, Metric, SlicedMetric};
 use crate::{MetricCallback, Options};
 use libc::{c_char, c_void, size_t};
 
@@ -38,7 +38,7 @@ pub struct lastlight_options {
     pub run_file: *const c_char,
     /// Or the text of one. Every key can be given this way.
     pub run_text: *const c_char,
-    /// `metric.symmetry`, of the slices that the host feeds.
+    /// `metric.symmetry`.
     pub symmetry: *const c_char,
     /// Chooses live mode, with this folder as `metric.path`.
     pub archive: *const c_char,
@@ -78,6 +78,10 @@ pub struct lastlight_options {
     pub threads: i32,
     /// `resources.memory_mib`.
     pub memory_mib: i32,
+    /// `resources.checkpoint`: a file that keeps the work as it is done.
+    pub checkpoint: *const c_char,
+    /// `resources.resume`, as 0 or 1: whether to go on from that file. Make the calls that the first run made.
+    pub resume: i64,
 }
 
 impl Growable for lastlight_options {
@@ -106,6 +110,8 @@ impl Growable for lastlight_options {
         log_energy: -1,
         threads: -1,
         memory_mib: -1,
+        checkpoint: std::ptr::null(),
+        resume: -1,
     };
 }
 
@@ -127,17 +133,17 @@ fn triple(values: [f64; 3]) -> Option<[f64; 3]> {
     values.iter().any(|value| !value.is_nan()).then_some(values)
 }
 
-fn count(value: i32, name: &str) -> Outcome<Option<u32>> {
-    match value {
+fn count(value: impl Into<i64>, name: &str) -> Outcome<Option<u32>> {
+    match value.into() {
         -1 => Ok(None),
-        _ => Ok(Some(value.try_into().map_err(|_| invalid!("{name} = {value} is negative"))?)),
+        value => Ok(Some(value.try_into().map_err(|_| invalid!("{name} = {value} is negative or huge"))?)),
     }
 }
 
 impl lastlight_options {
     fn choose_mode(&self, archive: Option<&str>, metric: &mut Metric) -> Outcome<()> {
         if *metric == Metric::default() && archive.is_some() {
-            *metric = Metric::Live(LiveMetric::default());
+            *metric = Metric::Live(SlicedMetric::default());
         } else if *metric == Metric::default() && self.metric_callback.is_some() {
             *metric = Metric::Callback(CallbackMetric::default());
         }
@@ -175,9 +181,10 @@ impl lastlight_options {
         };
         self.choose_mode(optional(self.archive, "archive")?, &mut model.metric)?;
         match (optional(self.symmetry, "symmetry")?, &mut model.metric) {
-            (Some(symmetry), Metric::Replay(replay)) => replay.symmetry = symmetry.into(),
-            (Some(symmetry), Metric::Live(live)) => live.symmetry = symmetry.into(),
-            (Some(_), _) => return Err(invalid!("symmetry applies only to slices that the host feeds").into()),
+            (Some(symmetry), Metric::Replay(slices) | Metric::Live(slices) | Metric::File(slices)) => {
+                slices.symmetry = Some(symmetry.into());
+            }
+            (Some(_), _) => return Err(invalid!("symmetry applies only to a metric that comes as slices").into()),
             (None, _) => {}
         }
         // SAFETY: the caller promises `harmonic_count` terms.
@@ -200,6 +207,8 @@ impl lastlight_options {
         record.t_coarse = real(self.t_coarse).or(record.t_coarse);
         resources.threads = count(self.threads, "threads")?.map(|threads| threads as usize).or(resources.threads);
         resources.memory_mib = count(self.memory_mib, "memory_mib")?.map_or(resources.memory_mib, |mib| mib as usize);
+        resources.checkpoint = optional(self.checkpoint, "checkpoint")?.map(Into::into).or(resources.checkpoint.take());
+        resources.resume = count(self.resume, "resume")?.map_or(resources.resume, |flag| flag != 0);
         Ok(model)
     }
 }

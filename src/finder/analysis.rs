@@ -76,19 +76,20 @@ impl Finder {
 
     fn analyse(&self) -> Result<Analysis> {
         let (recorded, began, journeys) = (self.recorded_for_joins()?, Instant::now(), self.all_journeys());
+        let ledger = self.ledger(&"analysis");
         let stencils = Stencil::for_mesh(&self.mesh, &self.workers);
         let front = Front { mesh: &self.mesh, stencils: &stencils, frames: &recorded, workers: &self.workers };
         self.clock.charge(Phase::Joins, began);
         let (joins, horizon, rough) = self.measure(front, &journeys)?;
 
-        let (began, mut warnings) = (Instant::now(), self.options.start.warnings.clone());
+        let (began, mut warnings) = (Instant::now(), self.input_warnings.clone());
         let stepper = estimate::stepper_displacement(&journeys, &joins);
         let mut displacements =
             Displacements { start: vec![0.0; horizon.times.len()], times: horizon.times.clone(), stepper };
         // In flat space the start surface is the problem itself, and no guess at a horizon.
         if let Some(probes) = self.probes.as_ref().filter(|_| !matches!(self.options.metric, Metric::Minkowski {})) {
             let remaining = probes.remaining(front, &joins);
-            let uncertainty = probes.start_uncertainty(front, &remaining)?;
+            let uncertainty = ledger.recall(|| probes.start_uncertainty(front, &remaining))?;
             displacements.start = remaining.iter().map(|left| left * uncertainty).collect();
             warnings.extend(warnings::early_start(&horizon, &remaining));
             warnings.extend(warnings::coarse_data(&horizon, &probes.cells_in_radius(front, &joins)?));
@@ -110,10 +111,13 @@ impl Finder {
             Ok(Measurement { joins, horizon, errors })
         });
         // A slicing that proves bad only now must not cost the horizon itself.
-        let resliced = resliced.transpose().unwrap_or_else(|error: Error| {
-            warnings.push(format!("there is no resliced horizon: {error}"));
-            None
-        });
+        let resliced = match resliced.transpose() {
+            Err(error @ (Error::InvalidInput(_) | Error::MissingData(_))) => {
+                warnings.push(format!("there is no resliced horizon: {error}"));
+                None
+            }
+            other => other?,
+        };
         Ok(Analysis { stencils, plain: Measurement { joins, horizon, errors }, resliced, warnings })
     }
 

@@ -1,7 +1,8 @@
 //! Progress reports, and the time spent in each phase.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use std::cell::{Cell, RefCell};
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 /// A part of the work, for progress reports and timings.
@@ -20,7 +21,7 @@ pub enum Phase {
     Estimate,
 }
 
-type Observer = Box<dyn FnMut(Phase, f64) + Send>;
+type Observer = Box<dyn FnMut(Phase, f64) -> ControlFlow<()> + Send>;
 
 #[derive(Default)]
 pub(super) struct Clock {
@@ -30,10 +31,10 @@ pub(super) struct Clock {
 
 impl Clock {
     pub fn report(&self, phase: Phase, done: f64) -> Result<()> {
-        if let Some(observer) = &mut *self.observer.borrow_mut() {
-            observer(phase, done);
+        match self.observer.borrow_mut().as_mut().map(|observer| observer(phase, done)) {
+            Some(ControlFlow::Break(())) => Err(Error::Cancelled("the progress callback stopped the work".into())),
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// Adds the time since `began` to a phase, and returns the present.

@@ -1,6 +1,7 @@
 //! The pipeline: the only thing that the front ends drive.
 
 mod analysis;
+mod checkpoint;
 mod clock;
 mod datasets;
 mod feed;
@@ -24,11 +25,13 @@ use crate::start::{Seed, Surface};
 use crate::trace::store::{Frame, Paths};
 use crate::trace::{Journey, Rays};
 use analysis::Analysis;
+use checkpoint::Checkpoint;
 use clock::Clock;
 pub use clock::Phase;
 pub use feed::*;
 pub use refinement::Refinement;
 pub use results::{Event, Summary};
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 /// What the host must do after a step.
@@ -66,6 +69,8 @@ pub struct Finder {
     journeys: Vec<Journey>,
     /// The rest of the generators, while they are being traced.
     rays: Option<Rays>,
+    /// Where the rays entered the span that they are crossing. After an error they go on through the same one.
+    span_entry: f64,
     paths: Option<Paths>,
     probes: Option<Probes>,
     analysis: Option<Analysis>,
@@ -75,6 +80,9 @@ pub struct Finder {
     metric_at_hand: bool,
     /// Why `options.reslice` is not spacelike, if a pass has shown that.
     slicing_fault: Option<Error>,
+    /// What was left out of the input, or assumed about it.
+    input_warnings: Vec<String>,
+    checkpoint: Option<Checkpoint>,
     clock: Clock,
 }
 
@@ -101,8 +109,9 @@ impl Finder {
         let began = Instant::now();
         options.validate()?;
         let mut start = options.start.clone();
-        let source = sources::open(&mut options)?;
-        let surface = start::start_surface(&mut start, source.extent())?;
+        let mut warnings = Vec::new();
+        let source = sources::open(&mut options, &mut warnings)?;
+        let surface = start::start_surface(&mut start, source.extent(), &mut warnings)?;
         start.time = start.time.or(options.start.time);
         options.start = start;
         options.validate()?;
@@ -110,6 +119,7 @@ impl Finder {
         let mut finder = Self::assemble(options, source, mesh)?;
         finder.origin = surface.map_or(Origin::Unknown, Origin::Surface);
         finder.check_before_work()?;
+        (finder.input_warnings, finder.checkpoint) = (warnings, Checkpoint::open(&finder.options)?);
         finder.clock.charge(Phase::Mesh, began);
         Ok(finder)
     }
@@ -123,18 +133,22 @@ impl Finder {
             origin: Origin::Unknown,
             journeys: Vec::new(),
             rays: None,
+            span_entry: f64::NAN,
             paths: None,
             probes: None,
             analysis: None,
             rounds_done: 0,
             metric_at_hand: true,
             slicing_fault: None,
+            input_warnings: Vec::new(),
+            checkpoint: None,
             clock: Clock::default(),
         })
     }
 
-    /// Has `observer` told, on the calling thread, which phase is running and what fraction of it is done.
-    pub fn observe(&mut self, observer: impl FnMut(Phase, f64) + Send + 'static) {
+    /// Has `observer` told, on the calling thread, which phase is running and what fraction of it is done. If it
+    /// breaks, the call saves its work to the checkpoint, if there is one, and fails with [`Error::Cancelled`].
+    pub fn observe(&mut self, observer: impl FnMut(Phase, f64) -> ControlFlow<()> + Send + 'static) {
         self.clock.observer.replace(Some(Box::new(observer)));
     }
 

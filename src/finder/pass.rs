@@ -1,5 +1,6 @@
 //! One pass: the pending generators, from the start time back to the end time.
 
+use super::checkpoint::Checkpoint;
 use super::{Finder, Origin, Phase, Refinement, Step};
 use crate::error::{Error, Result, require};
 use crate::estimate::probes::Probes;
@@ -7,7 +8,7 @@ use crate::horizon::reslice;
 use crate::mesh::Mesh;
 use crate::numerics::place;
 use crate::numerics::simd::instruction_set;
-use crate::options::RecordOptions;
+use crate::options::{Metric, RecordOptions};
 use crate::spacetime::{Spacetime, Span, same_time};
 use crate::start::apparent::{self, StartSlice};
 use crate::start::{Seed, Shape, Surface};
@@ -55,13 +56,16 @@ impl Finder {
             let Some(start) = self.options.start.time.or(self.source.extent()[1]) else {
                 return Ok(Step::NeedsSlice { before: f64::INFINITY });
             };
-            match self.source.span_before(self.rays.as_ref().map_or(start, Rays::time))? {
+            match self.source.span_before(if self.rays.is_some() { self.span_entry } else { start })? {
                 Span::Waiting { before } => return Ok(Step::NeedsSlice { before }),
                 Span::Ready { spacetime, earliest } => {
+                    self.checkpoint.as_mut().map_or(Ok(()), Checkpoint::confirm_slices)?;
                     if self.rays.is_none() {
                         self.launch(StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest })?;
                     }
-                    self.cross(&*spacetime, earliest)?;
+                    // A host's slices are checked against the checkpoint as they come. Others need not be read again.
+                    let saved = self.checkpoint.as_ref().filter(|_| !matches!(self.options.metric, Metric::Replay(_)));
+                    self.cross(&*spacetime, earliest.min(saved.map_or(earliest, Checkpoint::saved_time)))?;
                 }
             }
         }
@@ -104,19 +108,22 @@ impl Finder {
         let trace = &self.options.trace;
         let settings =
             Settings { tolerance: trace.tolerance, log_energy: trace.log_energy, arch: instruction_set(trace.simd) };
-        let rays = Rays::start(&seeds, start, slice.spacetime, settings, &self.workers)?;
+        let mut rays = Rays::start(&seeds, start, slice.spacetime, settings, &self.workers)?;
         if let Some(exit) = rays.journeys().into_iter().take(self.pending()).find_map(|journey| journey.exit) {
             let (position, reason) = (place(&exit.position), exit.reason);
             return Err(Error::MissingData(format!(
                 "the start surface is outside the data at t = {start}, x = {position}: {reason}"
             )));
         }
-        if self.paths.is_none() {
-            let area = polyhedron_area(&self.mesh, &rays.samples());
-            require!(
-                area > 0.0,
-                "the start surface is inside out: its normals must point the way the mesh's triangles face"
-            );
+        let area = self.paths.is_none().then(|| polyhedron_area(&self.mesh, &rays.samples()));
+        require!(
+            area.is_none_or(|area| area > 0.0),
+            "the start surface is inside out: its normals must point the way the mesh's triangles face"
+        );
+        if let Some(checkpoint) = &mut self.checkpoint {
+            checkpoint.begin_pass(&self.mesh, &seeds, [end, start], &mut rays)?;
+        }
+        if let Some(area) = area {
             let cadence = cadence(
                 &self.options.record,
                 default_step((area / (4.0 * std::f64::consts::PI)).sqrt(), start - end),
@@ -132,7 +139,7 @@ impl Finder {
             };
             (self.options.start.time, self.options.trace.end_time) = (Some(start), Some(end));
         }
-        self.rays = Some(rays);
+        (self.rays, self.span_entry) = (Some(rays), start);
         Ok(())
     }
 
@@ -153,26 +160,43 @@ impl Finder {
                 .filter(|time| (earliest..=rays.time()).contains(time));
             self.slicing_fault = times.find_map(|time| reslice::check(bump, spacetime, time).err());
         }
+        let report = |rays: &Rays, checkpoint: &mut Option<Checkpoint>| {
+            let outcome = self.clock.report(Phase::Trace, (start - rays.time()) / (start - end));
+            let urgent = outcome.is_err() || rays.time() == end;
+            checkpoint.as_mut().map_or(Ok(()), |checkpoint| checkpoint.save(rays, urgent)).and(outcome)
+        };
         for record in (0..paths.times().partition_point(|&time| time <= rays.time())).rev() {
-            let time = paths.times()[record];
+            let (time, row) = (paths.times()[record], count - 1 - record);
             if time < earliest && !same_time(time, earliest) {
-                return if same_time(rays.time(), earliest) {
-                    Ok(())
-                } else {
-                    rays.advance(earliest, spacetime, &self.workers)
-                };
+                if !same_time(rays.time(), earliest) {
+                    rays.advance(earliest, spacetime, &self.workers)?;
+                    report(rays, &mut self.checkpoint)?;
+                }
+                self.span_entry = rays.time();
+                return Ok(());
             }
             if paths.count(record) < self.mesh.len() {
                 rays.advance(time, spacetime, &self.workers)?;
-                let mut samples = rays.samples();
-                let probe_samples = samples.split_off(pending);
-                probes.record(count - 1 - record, &samples, &probe_samples, spacetime, time)?;
-                paths.append(record, samples)?;
-                self.clock.report(Phase::Trace, (start - time) / (start - end))?;
+                let frame = match self.checkpoint.as_ref().filter(|checkpoint| time >= checkpoint.saved_time()) {
+                    Some(checkpoint) => checkpoint.read_record(row, pending, probes)?,
+                    None => {
+                        let mut frame = rays.samples();
+                        let probe_samples = frame.split_off(pending);
+                        probes.record(row, &frame, &probe_samples, spacetime, time)?;
+                        frame
+                    }
+                };
+                if let Some(checkpoint) = &self.checkpoint {
+                    checkpoint.confirm_callback(record, time, &frame, spacetime)?;
+                    checkpoint.write_record(row, &frame, probes)?;
+                }
+                paths.append(record, frame)?;
+                report(rays, &mut self.checkpoint)?;
             }
         }
         self.journeys.extend(rays.journeys().into_iter().take(pending));
         self.rays = None;
+        self.checkpoint.iter_mut().for_each(|checkpoint| checkpoint.end_pass(self.journeys.len()));
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::numerics::simd::instruction_set;
-use crate::options::{Metric, Options, Order};
+use crate::options::{Metric, Options, SlicedMetric};
 use crate::spacetime::callback::Callback;
 use crate::spacetime::exact::{self, KastorTraschen, Kerr, Vaidya};
 use crate::spacetime::sliced::cache::Cache;
@@ -15,8 +15,8 @@ use std::sync::Arc;
 const CACHE_SHARE: f64 = 0.375;
 
 /// Opens the metric, and takes from it the start and end times that the options leave out.
-pub(super) fn open(options: &mut Options) -> Result<Box<dyn Source>> {
-    let mut source = source(options)?;
+pub(super) fn open(options: &mut Options, warnings: &mut Vec<String>) -> Result<Box<dyn Source>> {
+    let mut source = source(options, warnings)?;
     take_times(options, source.extent())?;
     // A horizon file may give the start time.
     let known_later = source.feed().is_some() || options.start.path.is_some();
@@ -28,35 +28,31 @@ pub(super) fn open(options: &mut Options) -> Result<Box<dyn Source>> {
     Ok(source)
 }
 
-fn source(options: &Options) -> Result<Box<dyn Source>> {
+#[cfg_attr(not(feature = "hdf5"), expect(unused_variables, clippy::ptr_arg, reason = "only files give warnings"))]
+fn source(options: &Options, warnings: &mut Vec<String>) -> Result<Box<dyn Source>> {
     let (arch, resources) = (instruction_set(options.trace.simd), &options.resources);
-    let settings = |order: Order, max_gap: Option<f64>| {
+    let settings = |&SlicedMetric { order, max_gap, .. }: &SlicedMetric| {
         let budget = (resources.memory_mib as f64 * f64::from(1 << 20) * CACHE_SHARE) as u64;
         let cache = Cache::new(budget, resources.scratch.clone().unwrap_or_else(std::env::temp_dir));
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let threads = Some(resources.threads.unwrap_or(1)).filter(|&threads| threads > 0).unwrap_or_else(cores);
         Settings { arch, threads, order, max_gap, cache: Arc::new(cache) }
     };
+    let fed = |metric: &SlicedMetric| {
+        Symmetry::parse(metric.symmetry.as_deref().unwrap_or_default())
+            .map(|symmetry| Slices::fed(symmetry, settings(metric)))
+    };
     Ok(match &options.metric {
-        Metric::Replay(replay) => {
-            Box::new(Slices::fed(Symmetry::parse(&replay.symmetry)?, settings(replay.order, replay.max_gap)))
-        }
+        Metric::Replay(replay) => Box::new(fed(replay)?),
         #[cfg(feature = "hdf5")]
-        Metric::Live(live) => {
-            let slices = Slices::fed(Symmetry::parse(&live.symmetry)?, settings(live.order, live.max_gap));
-            Box::new(super::feed::live::Live::new(live, slices)?)
-        }
+        Metric::Live(live) => Box::new(super::feed::live::Live::new(live, fed(live)?)?),
         #[cfg(feature = "hdf5")]
         Metric::File(file) => {
-            let mut source = crate::formats::open_metric(file, arch)?;
-            if let Some(slices) = (&mut *source as &mut dyn std::any::Any).downcast_mut::<Slices>() {
-                slices.settings = settings(file.order, file.max_gap);
-                if let Some(symmetry) = &file.symmetry {
-                    let (asked, found) = (Symmetry::parse(symmetry)?, slices.symmetry());
-                    require!(asked == found, "metric.symmetry is \"{asked}\", but the data state \"{found}\"");
-                }
-            }
-            source
+            let opened = crate::formats::open_metric(&file.path, file.symmetry.as_deref())?;
+            let mut slices = Slices::stored(opened.slices, opened.symmetry, arch)?;
+            slices.settings = settings(file);
+            warnings.extend(opened.notes);
+            Box::new(slices)
         }
         #[cfg(not(feature = "hdf5"))]
         Metric::Live(_) | Metric::File(_) => {

@@ -10,9 +10,13 @@ use crate::start::{Shape, Surface};
 use std::path::Path;
 
 /// The start surface that the options describe, if any. `start.time` is unset if the run leaves it open.
-pub(super) fn start_surface(start: &mut StartOptions, data_extent: [Option<f64>; 2]) -> Result<Option<Surface>> {
+pub(super) fn start_surface(
+    start: &mut StartOptions,
+    data_extent: [Option<f64>; 2],
+    warnings: &mut Vec<String>,
+) -> Result<Option<Surface>> {
     if let Some(path) = start.path.clone() {
-        return from_files(&path, start, data_extent).map(Some).map_err(|error| error.within("start.path"));
+        return from_files(&path, start, data_extent, warnings).map(Some).map_err(|error| error.within("start.path"));
     }
     let ellipsoid = start
         .radius
@@ -24,7 +28,12 @@ pub(super) fn start_surface(start: &mut StartOptions, data_extent: [Option<f64>;
 }
 
 /// Fills in which horizon was taken, its time and its centre, so that the resolved run file repeats the run.
-fn from_files(path: &Path, start: &mut StartOptions, data: [Option<f64>; 2]) -> Result<Surface> {
+fn from_files(
+    path: &Path,
+    start: &mut StartOptions,
+    data: [Option<f64>; 2],
+    warnings: &mut Vec<String>,
+) -> Result<Surface> {
     let histories = horizons::read(&Listing::new(path)?)?;
     let request = choice::Request {
         name: start.horizon.as_deref(),
@@ -35,6 +44,7 @@ fn from_files(path: &Path, start: &mut StartOptions, data: [Option<f64>; 2]) -> 
     let chosen = choice::choose(&histories, &request).map_err(|error| files::naming(path, error))?;
     require!(chosen.time.or(data[1]).is_some(), "{} does not give its time, so start.time is needed", path.display());
     (start.time, start.center) = (chosen.time, Some(chosen.series.center.into()));
-    (start.horizon, start.warnings) = (Some(chosen.name), chosen.warnings);
+    start.horizon = Some(chosen.name);
+    warnings.extend(chosen.warnings);
     Ok(chosen.series.into_surface())
 }

@@ -28,6 +28,7 @@ impl Finder {
     }
 
     fn read(path: &Path, resources: ResourceOptions) -> Result<Self> {
+        require!(resources.checkpoint.is_none(), "resources.checkpoint is for a new run, and not for a stored result");
         let file = Reader::open(path)?;
         let mut options = Options { resources, ..Options::parse(&file.text("run_file")?)? };
         options.validate()?;
@@ -39,16 +40,18 @@ impl Finder {
         let mesh = Mesh::from_triangles(file.table("/mesh/directions", None)?, triangles, options.mesh.angles)?;
         let (times, count) = (file.table::<1>("/times", None)?.into_flattened(), mesh.len());
         require!(times.len() >= 2 && times.is_sorted_by(|a, b| a < b), "/times must ascend");
-        let (source, metric) = match super::sources::open(&mut options) {
+        let mut warnings = Vec::new();
+        let (source, metric) = match super::sources::open(&mut options, &mut warnings) {
             Ok(source) => (source, true),
             Err(error) => (Box::new(Lost(error)) as Box<dyn Source>, false),
         };
         let mut finder = Self::assemble(options, source, mesh)?;
         (finder.metric_at_hand, finder.rounds_done) = (metric, u32::MAX);
-        finder.origin = match super::start::start_surface(&mut finder.options.start.clone(), [None; 2]) {
+        finder.origin = match super::start::start_surface(&mut finder.options.start.clone(), [None; 2], &mut warnings) {
             Ok(Some(surface)) => Origin::Surface(surface),
             _ => Origin::Supplied(Vec::new()),
         };
+        finder.input_warnings = warnings;
         let mut paths = finder.new_store(times.clone(), 2);
         for record in (0..times.len()).rev() {
             let [positions, momenta] =

@@ -1,4 +1,4 @@
-//! Files that the command line writes beside results: each is whole, or not there.
+//! Files that are written whole, or not at all.
 
 use super::files::folder_of;
 use crate::error::{Error, Result, invalid};
@@ -18,8 +18,16 @@ pub(crate) fn require_writable(folder: &Path) -> Result<()> {
 
 /// `fill` writes under another name, so a failure leaves an earlier file as it was.
 pub(crate) fn write_whole(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    let name = xxhash_rust::xxh3::xxh3_64(path.file_name().unwrap_or_default().as_encoded_bytes());
+    let prefix = format!(".lastlight-{name:016x}-");
+    // A killed process cannot remove its draft, so the next one that writes the same file does, if it can.
+    for entry in folder_of(path).read_dir().into_iter().flatten().flatten() {
+        if entry.file_name().as_encoded_bytes().starts_with(prefix.as_bytes()) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
     let mut builder = tempfile::Builder::new();
-    builder.prefix(".lastlight-").permissions(std::fs::Permissions::from_mode(0o666));
+    builder.prefix(&prefix).suffix(".partial").permissions(std::fs::Permissions::from_mode(0o666));
     let draft = builder.tempfile_in(folder_of(path)).map_err(|error| unwritable(path, error))?;
     fill(draft.path())?;
     draft.as_file().sync_all().map_err(|error| unwritable(path, error))?;

@@ -2,9 +2,9 @@
 
 use super::dataset::{Dataset, Element};
 use super::h5;
-use crate::error::{Error, Result, invalid, require};
+use super::output::{unwritable, write_whole};
+use crate::error::{Result, invalid, require};
 use hdf5::{Hyperslab, SliceOrIndex};
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 /// Numbers in memory at a time.
@@ -12,15 +12,7 @@ const BATCH: usize = 1 << 18;
 
 /// Writes under another name and then renames, so that `path` has a whole result or is left as it was.
 pub(crate) fn write(path: &Path, texts: &[(&str, String)], datasets: &[Dataset]) -> Result<()> {
-    let failed = |error: &dyn std::fmt::Display| Error::System(format!("cannot write {}: {error}", path.display()));
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let draft = (tempfile::Builder::new().prefix(".lastlight-").suffix(".partial"))
-        .permissions(std::fs::Permissions::from_mode(0o666))
-        .tempfile_in(folder)
-        .map_err(|error| failed(&error))?;
-    h5::exclusively(|| fill(draft.path(), texts, datasets)).map_err(|error| failed(&error))?;
-    draft.as_file().sync_all().map_err(|error| failed(&error))?;
-    draft.persist(path).map(drop).map_err(|error| failed(&error))
+    write_whole(path, |draft| h5::exclusively(|| fill(draft, texts, datasets)).map_err(|error| unwritable(path, error)))
 }
 
 fn fill(path: &Path, texts: &[(&str, String)], datasets: &[Dataset]) -> hdf5::Result<()> {

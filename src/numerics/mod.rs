@@ -1,6 +1,8 @@
 //! Numerical tools that know nothing of relativity.
 
 pub(crate) mod lagrange;
+pub(crate) mod ledger;
+pub(crate) mod logbook;
 pub(crate) mod simd;
 pub(crate) mod workers;
 

@@ -6,7 +6,7 @@ use crate::numerics::Vector;
 use crate::spacetime::callback::MetricCallback;
 use crate::spacetime::sliced::fields::FieldSet;
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Where the metric comes from.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -14,13 +14,13 @@ use std::path::PathBuf;
 #[non_exhaustive]
 pub enum Metric {
     /// The host feeds slices, latest first, between steps.
-    Replay(ReplayMetric),
+    Replay(SlicedMetric),
     /// The host feeds slices as it makes them, earliest first, and they are traced from an archive at the end.
-    Live(LiveMetric),
+    Live(SlicedMetric),
     /// The host's own interpolator gives the metric at the points that the finder names.
     Callback(CallbackMetric),
     /// Files on disk.
-    File(FileMetric),
+    File(SlicedMetric),
     /// Flat space.
     Minkowski {},
     /// A spinning, moving hole.
@@ -33,38 +33,33 @@ pub enum Metric {
 
 impl Default for Metric {
     fn default() -> Self {
-        Self::Replay(ReplayMetric::default())
+        Self::Replay(SlicedMetric::default())
     }
 }
 
-/// Slices that the host feeds.
+/// A metric that comes as time slices, from the host or from files.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
-pub struct ReplayMetric {
-    /// Any of the words `axial`, `reflect-x`, `reflect-y`, `reflect-z`, `half-turn` and `quarter-turn`.
-    pub symmetry: String,
+pub struct SlicedMetric {
+    /// A file, a folder or a glob to read, or the folder of a live archive, which a restarted host adds to. In a run
+    /// file it is relative to that file.
+    #[serde(skip_serializing_if = "is_unset")]
+    pub path: PathBuf,
+    /// Any of the words `axial`, `reflect-x`, `reflect-y`, `reflect-z`, `half-turn` and `quarter-turn`. By default
+    /// what the files state, or none.
+    pub symmetry: Option<String>,
     /// The longest time between slices that may be traced across. By default a gap is told from its neighbours.
     pub max_gap: Option<f64>,
     /// For spectral patches.
     pub order: Order,
+    /// Whether a live archive's fields are rounded to single precision, which halves it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub single_precision: bool,
 }
 
-/// Slices that the host feeds as it evolves.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct LiveMetric {
-    /// The folder of the archive. A restarted host adds to what is there.
-    pub path: PathBuf,
-    /// Whether to round the fields to single precision, which halves the archive.
-    pub single_precision: bool,
-    /// As for [`ReplayMetric`].
-    pub symmetry: String,
-    /// As for [`ReplayMetric`].
-    pub max_gap: Option<f64>,
-    /// As for [`ReplayMetric`].
-    pub order: Order,
+fn is_unset(path: &Path) -> bool {
+    path.as_os_str().is_empty()
 }
 
 /// The host's own interpolator.
@@ -81,21 +76,6 @@ pub struct CallbackMetric {
     pub difference_step: Option<f64>,
     /// Steps shorter than this are not halved. Set it if the interpolant is rough on a small scale.
     pub least_step: f64,
-}
-
-/// Slices on disk.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct FileMetric {
-    /// A file, a folder or a glob. In a run file it is relative to that file.
-    pub path: PathBuf,
-    /// The symmetry of the data, in the words of [`ReplayMetric::symmetry`], where the files do not state it.
-    pub symmetry: Option<String>,
-    /// The longest time between slices that may be traced across. By default a gap is told from its neighbours.
-    pub max_gap: Option<f64>,
-    /// For spectral patches.
-    pub order: Order,
 }
 
 /// The order in which a spectral patch is interpolated. The two agree to rounding.
@@ -183,18 +163,22 @@ impl Metric {
     pub(super) fn validate(&self) -> Result<()> {
         match self {
             Self::Minkowski {} => {}
-            Self::Replay(replay) => positive("metric.max_gap", replay.max_gap)?,
-            Self::Live(live) => {
-                positive("metric.max_gap", live.max_gap)?;
-                require!(!live.path.as_os_str().is_empty(), "metric.path, a folder, is needed for source = \"live\"");
+            Self::Replay(slices) | Self::Live(slices) | Self::File(slices) => {
+                positive("metric.max_gap", slices.max_gap)?;
+                let (replay, live) = (matches!(self, Self::Replay(_)), matches!(self, Self::Live(_)));
+                require!(
+                    replay || !is_unset(&slices.path),
+                    "metric.path is needed for the sources \"file\" and \"live\""
+                );
+                require!(
+                    !replay || is_unset(&slices.path),
+                    "metric.path is only for the sources \"file\" and \"live\""
+                );
+                require!(live || !slices.single_precision, "metric.single_precision is only for the source \"live\"");
             }
             Self::Callback(callback) => {
                 positive("metric.difference_step", callback.difference_step)?;
                 positive("metric.least_step", Some(callback.least_step).filter(|&step| step != 0.0))?;
-            }
-            Self::File(file) => {
-                positive("metric.max_gap", file.max_gap)?;
-                require!(!file.path.as_os_str().is_empty(), "metric.path is needed for source = \"file\"");
             }
             Self::KerrSchild(kerr) => {
                 positive("metric.mass", [kerr.mass])?;

@@ -102,10 +102,14 @@ pub struct ResourceOptions {
     pub memory_mib: usize,
     /// The folder for those paths. By default the system's temporary folder.
     pub scratch: Option<PathBuf>,
+    /// A file that keeps the work as it is done. It grows to about the size of the result.
+    pub checkpoint: Option<PathBuf>,
+    /// Whether to go on from what that file holds, if it exists. Otherwise it is set aside under the ending `.old`.
+    pub resume: bool,
 }
 
 impl Default for ResourceOptions {
     fn default() -> Self {
-        Self { threads: None, memory_mib: 1024, scratch: None }
+        Self { threads: None, memory_mib: 1024, scratch: None, checkpoint: None, resume: false }
     }
 }

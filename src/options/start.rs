@@ -26,9 +26,6 @@ pub struct StartOptions {
     pub path: Option<PathBuf>,
     /// Which of the horizons in `path`, such as `AhC` or `ah3`. By default the common one.
     pub horizon: Option<String>,
-    /// What had to be assumed about the horizon in `path`.
-    #[serde(skip)]
-    pub(crate) warnings: Vec<String>,
 }
 
 impl StartOptions {

@@ -42,6 +42,10 @@ impl Options {
         let threads = self.resources.threads.unwrap_or(1);
         require!(threads <= limits::THREADS, "threads = {threads} is over the limit of {}", limits::THREADS);
         require!(self.resources.memory_mib > 0, "resources.memory_mib must be positive");
+        require!(
+            self.resources.checkpoint.is_some() || !self.resources.resume,
+            "resources.resume needs resources.checkpoint"
+        );
         if let Some(scratch) = &self.resources.scratch {
             require!(scratch.is_dir(), "resources.scratch = {} is not a folder", scratch.display());
         }

@@ -11,7 +11,7 @@ use crate::numerics::workers::{ScratchPool, Workers};
 use crate::spacetime::Spacetime;
 use crate::start::Seed;
 pub(crate) use stepper::{Exit, Settings};
-use stepper::{Party, Scratch};
+use stepper::{Party, Ray, Scratch};
 use store::Sample;
 
 /// What tracing one generator cost, and how it ended.
@@ -51,6 +51,19 @@ impl Rays {
         let mut rays = Self { parties, order, time, settings, scratch: ScratchPool::default() };
         workers.try_each(&mut rays.parties, &rays.scratch, |party, scratch| party.start(time, spacetime, scratch))?;
         Ok(rays)
+    }
+
+    /// All that the further paths depend on, in an order that follows from the seeds alone.
+    pub fn saved(&self) -> Vec<Ray> {
+        self.parties.iter().flat_map(Party::rays).collect()
+    }
+
+    /// Takes the rays that the same seeds led to. They wait where they were saved until `advance` has come that far.
+    pub fn restore(&mut self, saved: Vec<Ray>) {
+        let mut saved = saved.into_iter();
+        for party in &mut self.parties {
+            *party = Party::from_rays(saved.by_ref().take(party.rays().count()));
+        }
     }
 
     pub fn time(&self) -> f64 {

@@ -106,12 +106,10 @@ impl Party {
         Self(seeds.map(ray).collect())
     }
 
-    #[allow(dead_code)]
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
         Self(rays.into_iter().collect())
     }
 
-    #[allow(dead_code)]
     pub fn rays(&self) -> impl Iterator<Item = Ray> {
         self.0.iter().cloned()
     }

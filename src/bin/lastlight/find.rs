@@ -1,11 +1,13 @@
 //! `lastlight find` and `lastlight reslice`.
 
+use crate::signals::Stop;
 use crate::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lastlight::options::Metric;
 use lastlight::{Error, ErrorEstimate, Event, Finder, Options, Phase, Result};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 const PHASES: [(Phase, &str); 5] = [
     (Phase::Mesh, "mesh"),
@@ -15,8 +17,11 @@ const PHASES: [(Phase, &str); 5] = [
     (Phase::Estimate, "estimating"),
 ];
 
+/// A run that meets bad input sooner than this leaves no checkpoint of its own behind.
+const WORTH_KEEPING: Duration = Duration::from_secs(60);
+
 #[derive(clap::Args)]
-pub struct Arguments {
+struct Arguments {
     /// The run file
     #[arg(value_name = "RUN.toml")]
     run_file: PathBuf,
@@ -28,13 +33,26 @@ pub struct Arguments {
     threads: Option<usize>,
 }
 
-pub fn run(arguments: &Arguments) -> Result<()> {
-    let mut options = Options::read(&arguments.run_file)?;
-    let mut inputs = vec![arguments.run_file.as_path()];
+#[derive(clap::Args)]
+pub struct FindArguments {
+    #[command(flatten)]
+    run: Arguments,
+    /// Go on from RESULT.h5.checkpoint, if a stopped run left one
+    #[arg(long)]
+    resume: bool,
+    /// Keep no checkpoint, which halves the disk space that a run needs
+    #[arg(long, conflicts_with = "resume")]
+    no_checkpoint: bool,
+}
+
+pub fn run(FindArguments { run, resume, no_checkpoint }: &FindArguments) -> Result<()> {
+    let (began, stop) = (Instant::now(), Stop::on_signals()?);
+    let mut options = Options::read(&run.run_file)?;
+    let mut inputs = vec![run.run_file.as_path()];
     inputs.extend(options.start.path.as_deref());
     match &options.metric {
         Metric::Replay(_) | Metric::Live(_) | Metric::Callback(_) => {
-            let name = arguments.run_file.display();
+            let name = run.run_file.display();
             return Err(Error::InvalidInput(format!(
                 "{name}: [metric] needs a source that the command line can read, such as \"file\""
             )));
@@ -42,9 +60,42 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         Metric::File(file) => inputs.push(&file.path),
         _ => {}
     }
-    check_output(&arguments.output, &inputs)?;
-    options.resources.threads = arguments.threads.or(options.resources.threads).or(Some(0));
-    complete(Finder::new(options)?, &arguments.output)
+    inputs.extend(options.resources.checkpoint.as_deref());
+    check_output(&run.output, &inputs)?;
+    let resources = &mut options.resources;
+    resources.threads = run.threads.or(resources.threads).or(Some(0));
+    if *no_checkpoint {
+        (resources.checkpoint, resources.resume) = (None, false);
+        return complete(Finder::new(options)?, &run.output, stop);
+    }
+    resources.resume |= resume;
+    let checkpoint = resources.checkpoint.get_or_insert_with(|| with_ending(&run.output, ".checkpoint")).clone();
+    let resumed = resources.resume && checkpoint.exists();
+    match (resources.resume, checkpoint.exists(), checkpoint.display()) {
+        (true, true, name) => tell(format_args!("resuming from {name}")),
+        (true, false, name) => tell(format_args!("there is no {name}, so the run starts afresh")),
+        (false, true, name) => {
+            tell(format_args!("without --resume the run starts afresh, and {name} becomes {name}.old"))
+        }
+        (false, false, _) => {}
+    }
+    let outcome = complete(Finder::new(options)?, &run.output, stop);
+    // A checkpoint that cannot be removed does no harm.
+    match &outcome {
+        Ok(()) => drop([with_ending(&checkpoint, ".old"), checkpoint].map(std::fs::remove_file)),
+        Err(Error::InvalidInput(_) | Error::MissingData(_)) if resumed => {}
+        Err(Error::InvalidInput(_) | Error::MissingData(_)) if began.elapsed() < WORTH_KEEPING => {
+            drop(std::fs::remove_file(checkpoint));
+        }
+        Err(_) => tell(format_args!("the work so far is in {}; --resume goes on from there", checkpoint.display())),
+    }
+    outcome
+}
+
+fn with_ending(path: &Path, ending: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(ending);
+    name.into()
 }
 
 #[derive(clap::Args)]
@@ -58,21 +109,26 @@ pub struct ResliceArguments {
 
 /// Of the run file only `[reslice]` and `[resources]` are used.
 pub fn reslice(ResliceArguments { result, run }: &ResliceArguments) -> Result<()> {
+    let stop = Stop::on_signals()?;
     let Options { reslice, mut resources, .. } = Options::read(&run.run_file)?;
     let slicing = reslice
         .ok_or_else(|| Error::InvalidInput(format!("{}: there is no [reslice] table", run.run_file.display())))?;
     check_output(&run.output, &[&run.run_file])?;
     resources.threads = run.threads.or(resources.threads).or(Some(0));
+    (resources.checkpoint, resources.resume) = (None, false);
     let mut finder = Finder::open_result(result, resources)?;
     finder.reslice(Some(slicing))?;
-    complete(finder, &run.output)
+    complete(finder, &run.output, stop)
 }
 
-fn complete(mut finder: Finder, output: &Path) -> Result<()> {
-    let bar = progress_bar(&mut finder);
+fn complete(mut finder: Finder, output: &Path, stop: Stop) -> Result<()> {
+    let bar = progress_bar(&mut finder, stop);
     let outcome = finder.step().and_then(|_| finder.detect_joins());
     bar.finish_and_clear();
-    outcome?;
+    outcome.map_err(|error| match error {
+        Error::Cancelled(_) => Error::Cancelled("stopped by a signal".into()),
+        other => other,
+    })?;
     let began = Instant::now();
     finder.write_result(output)?;
     summarise(&finder, output, began.elapsed().as_secs_f64())
@@ -95,7 +151,7 @@ fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
 }
 
 /// The bar shows only on a terminal.
-fn progress_bar(finder: &mut Finder) -> ProgressBar {
+fn progress_bar(finder: &mut Finder, stop: Stop) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg:10} {wide_bar} {percent:>3}%  {elapsed}")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear);
@@ -103,6 +159,7 @@ fn progress_bar(finder: &mut Finder) -> ProgressBar {
     finder.observe(move |phase, done| {
         shown.set_message(PHASES.iter().find(|entry| entry.0 == phase).map_or("", |entry| entry.1));
         shown.set_position((1000.0 * done) as u64);
+        if stop.is_asked() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     bar
 }

@@ -2,6 +2,7 @@
 
 mod find;
 mod pictures;
+mod signals;
 mod sources;
 
 use clap::{Parser, Subcommand};
@@ -20,7 +21,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Find the event horizon that a run file describes
-    Find(find::Arguments),
+    Find(find::FindArguments),
     /// Measure a stored result in another time coordinate
     Reslice(find::ResliceArguments),
     /// Tell what a metric source, a horizon file or a result holds

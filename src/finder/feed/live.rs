@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::finder::{Finder, sources};
 use crate::formats::archive::{self, Journal};
-use crate::options::LiveMetric;
+use crate::options::SlicedMetric;
 use crate::spacetime::sliced::record::Records;
 use crate::spacetime::sliced::{Slice, Slices, check_max_gap};
 use crate::spacetime::{Source, Span, same_time};
@@ -20,7 +20,7 @@ pub(in crate::finder) struct Live {
 }
 
 impl Live {
-    pub fn new(options: &LiveMetric, slices: Slices) -> Result<Self> {
+    pub fn new(options: &SlicedMetric, slices: Slices) -> Result<Self> {
         let journal = Journal::open(&options.path, slices.symmetry())?;
         Ok(Self { slices, journal, single_precision: options.single_precision, last: None })
     }

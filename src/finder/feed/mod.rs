@@ -156,8 +156,12 @@ impl Finder {
             return live.append(records);
         }
         let start_time = self.options.start.time;
-        let slices = self.fed_slices()?;
-        slices.push(records.prepare(&slices.settings)?, start_time)
+        let (needed, slices) = (self.pending() > 0, self.fed_slices()?);
+        slices.push(records.prepare(&slices.settings)?, start_time)?;
+        if let Some(checkpoint) = self.checkpoint.as_mut().filter(|_| needed) {
+            checkpoint.note_slice(records.time, super::checkpoint::digest_patches(&records));
+        }
+        Ok(())
     }
 
     fn fed_slices(&mut self) -> Result<&mut Slices> {

@@ -18,15 +18,15 @@ impl Options {
             .and_then(|text| Self::parse(&text))
             .map_err(|error| error.within(path.display()))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let metric = match &mut options.metric {
-            Metric::File(file) => Some(&mut file.path),
-            Metric::Live(live) => Some(&mut live.path),
+        let Self { metric, start, resources, .. } = &mut options;
+        let metric = match metric {
+            Metric::File(slices) | Metric::Live(slices) => Some(&mut slices.path),
             _ => None,
         };
-        for path in metric.into_iter().chain(&mut options.start.path).filter(|path| !path.as_os_str().is_empty()) {
+        let paths = [metric, start.path.as_mut(), resources.scratch.as_mut(), resources.checkpoint.as_mut()];
+        for path in paths.into_iter().flatten().filter(|path| !path.as_os_str().is_empty()) {
             *path = folder.join(&path);
         }
-        options.resources.scratch = options.resources.scratch.map(|scratch| folder.join(scratch));
         Ok(options)
     }
 
