@@ -6,12 +6,15 @@ use crate::front::{Frames, Front};
 use crate::horizon::Horizon;
 use crate::joins;
 use crate::mesh::stencils::Stencil;
+use crate::numerics::tracker::Tracker;
+use crate::numerics::workers::Workers;
 use crate::trace::Journey;
 use crate::trace::store::Frame;
 use std::sync::Arc;
 
 struct Thinned<'a> {
     full: &'a dyn Frames,
+    workers: &'a Workers,
     vertices: Vec<usize>,
     records: Vec<usize>,
     times: Vec<f64>,
@@ -24,18 +27,19 @@ impl Frames for Thinned<'_> {
 
     fn frame(&self, record: usize) -> Result<Frame> {
         let frame = self.full.frame(self.records[record])?;
-        Ok(Arc::new(self.vertices.iter().map(|&vertex| frame[vertex]).collect()))
+        Ok(Arc::new(self.workers.map(self.vertices.len(), |index| frame[self.vertices[index]])))
     }
 }
 
 /// `None` if there are too few generators or times to leave any out, or if what remains loses the horizon.
-pub(super) fn measure(front: Front, journeys: &[Journey]) -> Result<Option<Horizon>> {
+pub(super) fn measure(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Option<Horizon>> {
     let last = front.times().len() - 1;
     let Some((mesh, vertices)) = front.mesh.coarsened().filter(|_| last >= 2) else { return Ok(None) };
     let records: Vec<usize> = (0..last - 1).step_by(2).chain([last]).collect();
     let journeys: Vec<Journey> = vertices.iter().map(|&vertex| journeys[vertex].clone()).collect();
     let frames = Thinned {
         full: front.frames,
+        workers: front.workers,
         vertices,
         times: records.iter().map(|&record| front.times()[record]).collect(),
         records,
@@ -46,8 +50,8 @@ pub(super) fn measure(front: Front, journeys: &[Journey]) -> Result<Option<Horiz
         frames: &frames,
         workers: front.workers,
     };
-    match joins::find(front, &journeys, &mut |_| Ok(())) {
-        Ok((joins, _)) => Horizon::measure(front, &joins, &mut |_| Ok(())).map(Some),
+    match joins::find(front, &journeys, tracker.part(0.0, 0.7)) {
+        Ok((joins, _)) => Horizon::measure(front, &joins, tracker.part(0.7, 1.0)).map(Some),
         Err(crate::Error::MissingData(_)) => Ok(None),
         Err(error) => Err(error),
     }

@@ -11,8 +11,8 @@ use crate::horizon::Horizon;
 use crate::horizon::events::Event;
 use crate::joins::Join;
 use crate::numerics::Vector;
+use crate::numerics::tracker::Tracker;
 use crate::trace::Journey;
-use crate::trace::store::Sample;
 
 /// An estimate of one figure's error, by its cause. Errors in the metric data themselves are not among them.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -79,18 +79,18 @@ impl Errors {
     pub fn new(
         front: Front,
         journeys: &[Journey],
-        joins: &[Join],
         horizon: &Horizon,
         displacements: &Displacements,
+        tracker: Tracker,
     ) -> Result<Self> {
-        let coarse = coarse::measure(front, journeys)?;
+        let coarse = coarse::measure(front, journeys, tracker)?;
         let mesh_errors = coarse.as_ref().map(|coarse| coarse::area_differences(horizon, coarse));
         let mut areas = Vec::new();
         for (record, &time) in horizon.times.iter().enumerate() {
             // Displacing a surface by d changes its area by 2 d / r of itself. Near a horizon the metric changes
             // over the same length, so this allows as much again.
             let area = horizon.area(record);
-            let per_length = if area > 0.0 { 4.0 * area / curvature_radius(front, joins, record)? } else { 0.0 };
+            let per_length = if area > 0.0 { 4.0 * area / horizon.radii[record] } else { 0.0 };
             let mesh = mesh_errors.as_ref().map_or(f64::INFINITY, |errors| errors[record]) + horizon.doubtful[record];
             areas.push(ErrorEstimate {
                 start: per_length * displacements.start_near(time),
@@ -117,23 +117,6 @@ impl Errors {
             coarse.is_some() && events.iter().map(|event| event.after).eq(others.iter().map(|event| event.after));
         Ok(Self { areas, events: events.iter().map(estimate).collect::<Result<_>>()?, topology_confirmed })
     }
-}
-
-/// The horizon's mean radius of curvature in the coordinates: the Euclidean lengths of edges over the turns of the
-/// normal along them, on a sample of its generators.
-pub(crate) fn curvature_radius(front: Front, joins: &[Join], record: usize) -> Result<f64> {
-    const SAMPLE: usize = 256;
-    let (frame, time) = (front.frames.frame(record)?, front.times()[record]);
-    let on_horizon = |vertex: &usize| joins[*vertex].on_horizon_at(time);
-    let edges = (0..joins.len())
-        .filter(on_horizon)
-        .take(SAMPLE)
-        .flat_map(|vertex| front.mesh.neighbours(vertex).map(move |other| (vertex, other)));
-    let sizes = edges
-        .filter(|(_, other)| on_horizon(other))
-        .map(|(a, b)| [Sample::place, Sample::normal].map(|part| (part(&frame[a]) - part(&frame[b])).norm()));
-    let [length, turn] = sizes.fold([0.0; 2], |sum, size| [sum[0] + size[0], sum[1] + size[1]]);
-    Ok(if turn > 0.0 { length / turn } else { f64::MIN_POSITIVE })
 }
 
 /// Half the speed at which the sheets that make an event approach each other.

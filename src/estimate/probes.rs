@@ -4,6 +4,7 @@
 use crate::error::Result;
 use crate::front::Front;
 use crate::front::window::Window;
+use crate::horizon::Horizon;
 use crate::joins::Join;
 use crate::numerics::Vector;
 use crate::spacetime::Spacetime;
@@ -72,9 +73,9 @@ impl Probes {
         Ok(())
     }
 
-    /// For each of the front's recording times, the horizon's radius of curvature in cells of the data.
-    pub fn cells_in_radius(&self, front: Front, joins: &[Join]) -> Result<Vec<f64>> {
-        let times = front.times();
+    /// For each of its recording times, the horizon's radius of curvature in cells of the data.
+    pub fn cells_in_radius(&self, horizon: &Horizon, joins: &[Join]) -> Vec<f64> {
+        let times = &horizon.times;
         let count = |record: usize| {
             let on_horizon = self.cells[times.len() - 1 - record]
                 .iter()
@@ -82,7 +83,7 @@ impl Probes {
                 .filter(|(_, join)| join.on_horizon_at(times[record]));
             let cells: Vec<f64> = on_horizon.map(|(&cell, _)| cell).collect();
             let cell = cells.iter().sum::<f64>() / cells.len() as f64;
-            Ok(if cell > 0.0 { super::curvature_radius(front, joins, record)? / cell } else { f64::INFINITY })
+            if cell > 0.0 { horizon.radii[record] / cell } else { f64::INFINITY }
         };
         (0..times.len()).map(count).collect()
     }

@@ -7,6 +7,8 @@ use crate::front::Front;
 use crate::horizon::{Horizon, reslice};
 use crate::joins::{self, Join};
 use crate::mesh::stencils::Stencil;
+use crate::numerics::ledger::Ledger;
+use crate::numerics::tracker::Tracker;
 use crate::options::{Metric, ResliceOptions};
 use crate::spacetime::Span;
 use crate::trace::Journey;
@@ -76,11 +78,12 @@ impl Finder {
 
     fn analyse(&self) -> Result<Analysis> {
         let (recorded, began, journeys) = (self.recorded_for_joins()?, Instant::now(), self.all_journeys());
-        let ledger = self.ledger(&"analysis");
+        let (ledger, report) = (self.ledger(&"analysis"), |done| self.clock.report(Phase::Estimate, done));
+        let estimating = Tracker::new(&ledger, &report);
         let stencils = Stencil::for_mesh(&self.mesh, &self.workers);
         let front = Front { mesh: &self.mesh, stencils: &stencils, frames: &recorded, workers: &self.workers };
         self.clock.charge(Phase::Joins, began);
-        let (joins, horizon, rough) = self.measure(front, &journeys)?;
+        let (joins, horizon, rough) = self.measure(front, &journeys, &ledger)?;
 
         let (began, mut warnings) = (Instant::now(), self.input_warnings.clone());
         let stepper = estimate::stepper_displacement(&journeys, &joins);
@@ -92,10 +95,10 @@ impl Finder {
             let uncertainty = ledger.recall(|| probes.start_uncertainty(front, &remaining))?;
             displacements.start = remaining.iter().map(|left| left * uncertainty).collect();
             warnings.extend(warnings::early_start(&horizon, &remaining));
-            warnings.extend(warnings::coarse_data(&horizon, &probes.cells_in_radius(front, &joins)?));
+            warnings.extend(warnings::coarse_data(&horizon, &probes.cells_in_radius(&horizon, &joins)));
         }
         warnings.extend(warnings::falling_area(&horizon));
-        let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements)?;
+        let errors = Errors::new(front, &journeys, &horizon, &displacements, estimating)?;
         warnings.extend(warnings::about_mesh(&horizon, &errors, rough));
         self.clock.charge(Phase::Estimate, began);
 
@@ -103,8 +106,8 @@ impl Finder {
             self.slicing_fault.clone().map_or(Ok(()), Err)?;
             let paths = reslice::frames(front, &joins, bump, |times| self.new_store(times, 4))?;
             let front = Front { frames: &Recorded { paths: &paths, first: 0 }, ..front };
-            let (joins, horizon, rough) = self.measure(front, &journeys)?;
-            let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements)?;
+            let (joins, horizon, rough) = self.measure(front, &journeys, &ledger)?;
+            let errors = Errors::new(front, &journeys, &horizon, &displacements, estimating)?;
             warnings.extend(
                 warnings::about_mesh(&horizon, &errors, rough).iter().map(|warning| format!("resliced: {warning}")),
             );
@@ -122,11 +125,13 @@ impl Finder {
     }
 
     /// Also returns the number of joins that are only first order.
-    fn measure(&self, front: Front, journeys: &[Journey]) -> Result<(Vec<Join>, Horizon, usize)> {
+    fn measure(&self, front: Front, journeys: &[Journey], ledger: &Ledger) -> Result<(Vec<Join>, Horizon, usize)> {
         let began = Instant::now();
-        let (joins, rough) = joins::find(front, journeys, &mut |done| self.clock.report(Phase::Joins, done))?;
+        let (joins, rough) =
+            joins::find(front, journeys, Tracker::new(ledger, &|done| self.clock.report(Phase::Joins, done)))?;
         let began = self.clock.charge(Phase::Joins, began);
-        let horizon = Horizon::measure(front, &joins, &mut |done| self.clock.report(Phase::Measure, done))?;
+        let horizon =
+            Horizon::measure(front, &joins, Tracker::new(ledger, &|done| self.clock.report(Phase::Measure, done)))?;
         self.clock.charge(Phase::Measure, began);
         self.clock.report(Phase::Estimate, 0.0)?;
         Ok((joins, horizon, rough))

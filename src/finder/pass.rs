@@ -102,7 +102,7 @@ impl Finder {
             self.find_start_surface(slice)?;
         }
         let mut seeds = self.seeds()?;
-        let hosts = Probes::hosts(2 + 10 * 3_usize.pow(self.options.mesh.level));
+        let hosts = Probes::hosts(Mesh::uniform_len(self.options.mesh.level));
         let (probes, probe_seeds) = self.paths.is_none().then(|| Probes::new(&seeds[..hosts])).unzip();
         seeds.extend(probe_seeds.into_iter().flatten());
         let trace = &self.options.trace;

@@ -7,6 +7,7 @@ use crate::horizon::events::History;
 use crate::joins;
 use crate::mesh::Mesh;
 use crate::mesh::stencils::Stencil;
+use crate::numerics::tracker::Tracker;
 use crate::options::{Criterion, RefineOptions};
 use crate::refine;
 use std::time::Instant;
@@ -59,18 +60,22 @@ impl Finder {
         if self.pending() > 0 {
             return Err(Error::CallOrder("adaptive refinement needs a finished pass; step to the end first".into()));
         }
-        let (recorded, fresh_stencils, fresh_joins) =
-            (self.recorded_for_joins()?, std::cell::OnceCell::new(), std::cell::OnceCell::new());
+        let recorded = self.recorded_for_joins()?;
+        let (fresh_stencils, fresh_joins);
         let stencils = match &self.analysis {
             Some(analysis) => &analysis.stencils,
-            None => fresh_stencils.get_or_init(|| Stencil::for_mesh(&self.mesh, &self.workers)),
+            None => {
+                fresh_stencils = Stencil::for_mesh(&self.mesh, &self.workers);
+                &fresh_stencils
+            }
         };
         let front = Front { mesh: &self.mesh, stencils, frames: &recorded, workers: &self.workers };
         let joins = match &self.analysis {
             Some(analysis) => &analysis.plain.joins,
             None => {
-                let (joins, _) = joins::find(front, &self.journeys, &mut |done| self.clock.report(Phase::Joins, done))?;
-                fresh_joins.get_or_init(|| joins)
+                let (ledger, report) = (self.ledger(&"refinement"), |done| self.clock.report(Phase::Joins, done));
+                fresh_joins = joins::find(front, &self.journeys, Tracker::new(&ledger, &report))?.0;
+                &fresh_joins
             }
         };
         match options.by {

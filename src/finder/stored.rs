@@ -83,7 +83,7 @@ impl Finder {
             }),
         };
         finder.journeys = exits?.into_iter().zip(steps?).zip(errors?).map(journey).collect();
-        let hosts = Probes::hosts(2 + 10 * 3_usize.pow(finder.options.mesh.level));
+        let hosts = Probes::hosts(Mesh::uniform_len(finder.options.mesh.level));
         let history =
             |name: &str| (0..times.len()).rev().map(|record| file.row(name, record, hosts)).collect::<Result<Vec<_>>>();
         finder.probes = Some(Probes {

@@ -1,9 +1,11 @@
 //! The expansion of each generator: the rate at which its area element grows, per unit coordinate time.
 
-use super::Front;
 use super::window::Window;
+use super::{Front, TRUSTED_TILT, tilt};
 use crate::error::Result;
+use crate::mesh::stencils::Stencil;
 use crate::numerics::Vector;
+use crate::trace::store::Sample;
 
 impl Front<'_> {
     /// `d ln(area element) / dt` at one recording time. NaN where the front is not resolved or has left the data.
@@ -17,30 +19,29 @@ impl Front<'_> {
         window.move_to(self.frames, interval)?;
         let frame = window.ends()[record - interval];
         let whole = window.blend(0..window.frames.len(), time);
-        // The velocity, and the logarithmic rate of the factor that turns a Euclidean area into a proper one.
-        let rates = self.workers.map(frame.len(), |vertex| {
-            let reach = window.reach([vertex].into_iter());
-            let shorter = (reach.start > 0).then(|| window.blend(reach, time));
-            let (blend, at) = (shorter.as_ref().unwrap_or(&whole), |index: usize| &window.frames[index][vertex]);
-            let factor = |index: usize| at(index).density / Vector::from(at(index).momentum).norm();
-            let growth: f64 = blend.frames.clone().map(|index| blend.rates[index] * factor(index)).sum();
-            let velocity = blend.rate(|index| at(index).place());
-            [velocity.x, velocity.y, velocity.z, growth / factor(window.earlier + record - interval)]
-        });
-        Ok(self.workers.map(frame.len(), |vertex| {
-            let tangents = if on_horizon(vertex) {
-                self.tangents(frame, vertex, &on_horizon)
-            } else {
-                self.standard_tangents(frame, vertex)
+        // The position, the velocity, and the logarithmic rate of the factor that makes a Euclidean area a proper one.
+        let motions = self.workers.map(frame.len(), |vertex| {
+            let [_, rate] = match window.frames[0][vertex].is_present() {
+                true => whole.generator(window, vertex),
+                false => window.blend(window.reach([vertex].into_iter()), time).generator(window, vertex),
             };
-            let ([a, b], [a_rate, b_rate]) = (
-                tangents.vectors,
-                tangents.stencil.gradient(|member| rates[member]).map(|[x, y, z, _]| Vector::new(x, y, z)),
-            );
-            let normal = a.cross(&b);
-            let expansion =
-                (a_rate.cross(&b) + a.cross(&b_rate)).dot(&normal) / normal.norm_squared() + rates[vertex][3];
-            if on_horizon(vertex) || tangents.is_trusted() { expansion } else { f64::NAN }
+            let (Sample { position: [x, y, z], momentum, density, .. }, [u, v, w]) = (frame[vertex], rate.position);
+            let momentum = Vector::from(momentum);
+            let growth = rate.density / density - momentum.dot(&Vector::from(rate.momentum)) / momentum.norm_squared();
+            [x, y, z, u, v, w, growth, 0.0]
+        });
+        let by = |stencil: &Stencil| {
+            let [first, second] = stencil.gradient(|member| motions[member]);
+            let part = |slopes: &[f64; 8], at: usize| Vector::new(slopes[at], slopes[at + 1], slopes[at + 2]);
+            let (a, b) = (part(&first, 0), part(&second, 0));
+            let (normal, rate) = (a.cross(&b), part(&first, 3).cross(&b) + a.cross(&part(&second, 3)));
+            let trusted = tilt(&[a, b], &frame[stencil.centre]) <= TRUSTED_TILT;
+            (rate.dot(&normal) / normal.norm_squared() + motions[stencil.centre][6], trusted)
+        };
+        Ok(self.mesh.map_vertices(self.workers, |vertex| match by(&self.stencils[vertex]) {
+            (expansion, true) => expansion,
+            _ if on_horizon(vertex) => by(&self.tangents(frame, vertex, &on_horizon).stencil).0,
+            _ => f64::NAN,
         }))
     }
 }

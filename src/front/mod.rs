@@ -44,18 +44,22 @@ pub(crate) struct Tangents<'a> {
 /// The derivatives of position by a stencil.
 pub(crate) fn tangents_by(stencil: &Stencil, frame: &[Sample]) -> [Vector; 2] {
     // A fourth number rides along, to fill a vector register.
-    let padded = |Sample { position: [x, y, z], momentum, .. }: &Sample| [*x, *y, *z, momentum[0]];
-    stencil.gradient(|member| padded(&frame[member])).map(|[x, y, z, _]| Vector::new(x, y, z))
+    let [[a, b, c, _], [x, y, z, _]] =
+        stencil.gradient(|member| bytemuck::cast_ref::<_, [[f64; 4]; 2]>(&frame[member])[0]);
+    [Vector::new(a, b, c), Vector::new(x, y, z)]
+}
+
+fn tilt([first, second]: &[Vector; 2], sample: &Sample) -> f64 {
+    let normal = Vector::from(sample.momentum);
+    let size = (first.norm_squared() + second.norm_squared()) * normal.norm_squared();
+    let tilt = ((first.dot(&normal).powi(2) + second.dot(&normal).powi(2)) / size).sqrt();
+    if tilt.is_nan() { f64::INFINITY } else { tilt }
 }
 
 impl<'a> Tangents<'a> {
     pub fn new(stencil: Cow<'a, Stencil>, frame: &[Sample], vertex: usize) -> Self {
         let vectors = tangents_by(&stencil, frame);
-        let ([first, second], normal) = (&vectors, frame[vertex].normal());
-        let tilt = ((first.dot(&normal).powi(2) + second.dot(&normal).powi(2))
-            / (first.norm_squared() + second.norm_squared()))
-        .sqrt();
-        Self { vectors, stencil, tilt: if tilt.is_nan() { f64::INFINITY } else { tilt } }
+        Self { vectors, stencil, tilt: tilt(&vectors, &frame[vertex]) }
     }
 
     pub fn is_trusted(&self) -> bool {

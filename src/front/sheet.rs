@@ -3,7 +3,7 @@
 use super::window::{WIDTH, Window};
 use crate::mesh::Mesh;
 use crate::mesh::fit::{LocalFit, MAX_DEGREE};
-use crate::numerics::{Vector, add_multiple, tangent_frame};
+use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
 use std::ops::Range;
 
 /// How much work a sheet is worth.
@@ -48,12 +48,12 @@ impl<'a> Sheet<'a> {
             Effort::Routine => &[(6, true), (8, true), (4, true), (4, false), (2, true)],
             Effort::Utmost => &[(6, true), (8, true), (10, true), (MAX_DEGREE, true), (4, true), (4, false), (2, true)],
         };
-        let present = window.ends()[0];
+        let [present, later] = window.ends();
         let cell = mesh
             .neighbours(centre)
             .map(|other| (present[other].place() - present[centre].place()).norm())
             .fold(0.0, f64::max);
-        let mut best: Option<Self> = None;
+        let mut best: Option<(LocalFit, f64)> = None;
         for &(degree, anywhere) in ladder {
             // Past these parts of a cell, no other degree is worth its cost.
             let enough = if degree < 6 {
@@ -63,23 +63,23 @@ impl<'a> Sheet<'a> {
             } else {
                 0.0
             };
-            if best.as_ref().is_some_and(|sheet| sheet.error <= enough * cell) {
+            if best.as_ref().is_some_and(|best| best.1 <= enough * cell) {
                 continue;
             }
             let usable =
                 |vertex: usize| present[vertex].is_present() && (anywhere || vertex == centre || on_horizon(vertex));
-            let other =
-                LocalFit::new(mesh, centre, degree, usable).map(|fit| Self::from_fit(mesh, window, fit, centre));
-            if other.as_ref().is_some_and(|other| {
-                best.as_ref().map_or(other.error.is_finite(), |best| other.error < 0.7 * best.error)
-            }) {
-                best = other;
+            let Some(fit) = LocalFit::new(mesh, centre, degree, usable) else { continue };
+            let ends = |&member: &usize| {
+                let ([a, b, c], [x, y, z]) = (present[member].position, later[member].position);
+                [a, b, c, 0.0, x, y, z, 0.0]
+            };
+            let error =
+                fit.misfit(&fit.members.iter().map(ends).collect::<Vec<_>>()) + 1e-15 * present[centre].place().amax();
+            if error < best.as_ref().map_or(f64::INFINITY, |best| 0.7 * best.1) {
+                best = Some((fit, error));
             }
         }
-        best
-    }
-
-    fn from_fit(mesh: &Mesh, window: &'a Window, fit: LocalFit, centre: usize) -> Self {
+        let (fit, error) = best?;
         let frames = window.reach(fit.members.iter().copied());
         let mut values = vec![[0.0; 6 * WIDTH]; fit.members.len()];
         for frame in frames.clone() {
@@ -89,29 +89,28 @@ impl<'a> Sheet<'a> {
                 row[6 * frame + 3..][..3].copy_from_slice(&sample.momentum);
             }
         }
-        let (coefficients, residuals) = fit.solve(&values);
-        let misfit = |frame: usize| Vector::from_column_slice(&residuals[6 * frame..][..3]).amax();
-        let error =
-            misfit(window.earlier).max(misfit(window.earlier + 1)) + 1e-15 * window.ends()[0][centre].place().amax();
-        Self { window, fit, frames, coefficients, origin: mesh.direction(centre), centre, error }
+        let coefficients = fit.solve(&values);
+        Some(Self { window, fit, frames, coefficients, origin: mesh.direction(centre), centre, error })
     }
 
     pub fn at(&self, time: f64) -> Snapshot<'_> {
         let blend = self.window.blend(self.frames.clone(), time);
-        let [values, rates] = [blend.values, blend.rates].map(|weights| {
-            let blended = |terms: &[f64; 6 * WIDTH]| {
-                let mut sum = [0.0; 6];
-                terms.as_chunks().0.iter().zip(weights).for_each(|(term, weight)| add_multiple(&mut sum, weight, term));
-                sum
-            };
-            self.coefficients.iter().map(blended).collect()
-        });
-        Snapshot {
-            sheet: self,
-            values,
-            rates,
-            anchor: blend.value(|frame| self.window.frames[frame][self.centre].place()),
-        }
+        let mut terms = vec![[0.0; 12]; self.coefficients.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (term, coefficients) in terms.iter_mut().zip(&self.coefficients) {
+                    let [mut value, mut rate] = [[0.0; 6]; 2];
+                    for (frame, fields) in coefficients.as_chunks().0.iter().enumerate() {
+                        add_multiple(&mut value, blend.values[frame], fields);
+                        add_multiple(&mut rate, blend.rates[frame], fields);
+                    }
+                    term[..6].copy_from_slice(&value);
+                    term[6..].copy_from_slice(&rate);
+                }
+            },
+        );
+        Snapshot { sheet: self, terms, anchor: blend.value(|frame| self.window.frames[frame][self.centre].place()) }
     }
 
     /// How far [`Snapshot::point`] is from the centre's neighbours: along their normals, and along `across`.
@@ -129,14 +128,15 @@ impl<'a> Sheet<'a> {
 /// A sheet at one time.
 pub(crate) struct Snapshot<'a> {
     sheet: &'a Sheet<'a>,
-    values: Vec<[f64; 6]>,
-    rates: Vec<[f64; 6]>,
+    /// For each term, its coefficient in the position, the momentum, and their rates.
+    terms: Vec<[f64; 12]>,
     /// The true position of the generator at the centre.
     anchor: Vector,
 }
 
-fn split(fields: [f64; 6]) -> [Vector; 2] {
-    [0, 3].map(|first| Vector::from_column_slice(&fields[first..first + 3]))
+#[inline(always)]
+fn part(fields: &[f64; 12], which: usize) -> Vector {
+    Vector::new(fields[3 * which], fields[3 * which + 1], fields[3 * which + 2])
 }
 
 impl Snapshot<'_> {
@@ -148,19 +148,25 @@ impl Snapshot<'_> {
         const GAUSS: [(f64, f64); 3] =
             [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
         let (fit, origin, axes) = (&self.sheet.fit, &self.sheet.origin, tangent_frame(direction));
-        let [centre, centre_normal] = split(self.values[0]);
-        let climb = |&(fraction, weight): &(f64, f64)| {
-            let [[_, normal], [slope, _], _] =
-                fit.evaluate(&self.values, &origin.lerp(direction, fraction), &[direction - origin; 2]).map(split);
-            weight * slope.dot(&normal.normalize())
+        let evaluate = |direction: &Vector, along: &[Vector; 2]| {
+            vectorised(
+                #[inline(always)]
+                || fit.evaluate(&self.terms, direction, along),
+            )
         };
-        let drift = (centre - self.anchor).dot(&centre_normal.normalize()) + GAUSS.iter().map(climb).sum::<f64>();
-        let ([mut values, first, second], rates) = (
-            fit.evaluate(&self.values, direction, &axes).map(split),
-            split(fit.evaluate(&self.rates, direction, &axes)[0]),
-        );
-        values[0] -= values[1].normalize() * drift;
-        [0, 1].map(|field| Jet { value: values[field], rate: rates[field], slopes: [first[field], second[field]] })
+        let mut drift = (part(&self.terms[0], 0) - self.anchor).dot(&part(&self.terms[0], 1).normalize());
+        for (fraction, weight) in GAUSS {
+            let [values, slopes, _] = evaluate(&origin.lerp(direction, fraction), &[direction - origin; 2]);
+            drift += weight * part(&slopes, 0).dot(&part(&values, 1).normalize());
+        }
+        let [values, first, second] = evaluate(direction, &axes);
+        let jet = |field: usize| Jet {
+            value: part(&values, field),
+            rate: part(&values, 2 + field),
+            slopes: [part(&first, field), part(&second, field)],
+        };
+        let (position, momentum) = (jet(0), jet(1));
+        [Jet { value: position.value - momentum.value.normalize() * drift, ..position }, momentum]
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Frames, tangents_by};
 use crate::error::Result;
 use crate::mesh::stencils::Stencil;
-use crate::numerics::{Vector, lagrange};
+use crate::numerics::{Vector, add_multiple, lagrange, vectorised};
 use crate::trace::store::{Frame, Sample};
 use std::ops::Range;
 
@@ -18,6 +18,8 @@ pub(crate) struct Window {
     pub frames: Vec<Frame>,
     /// The index here of the interval's earlier end.
     pub earlier: usize,
+    /// The reciprocal denominators of the Lagrange basis through all the frames.
+    scales: [f64; WIDTH],
 }
 
 /// The weight of each frame of a window in a value at some time, and in its rate of change.
@@ -32,8 +34,21 @@ impl Blend {
         self.frames.clone().map(|frame| field(frame) * self.values[frame]).sum()
     }
 
-    pub fn rate(&self, field: impl Fn(usize) -> Vector) -> Vector {
-        self.frames.clone().map(|frame| field(frame) * self.rates[frame]).sum()
+    /// One generator, and the rate of change of each of its numbers.
+    #[inline]
+    pub fn generator(&self, window: &Window, vertex: usize) -> [Sample; 2] {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut sums = [[0.0; 8]; 2];
+                for frame in self.frames.clone() {
+                    let numbers = bytemuck::cast_ref(&window.frames[frame][vertex]);
+                    add_multiple(&mut sums[0], self.values[frame], numbers);
+                    add_multiple(&mut sums[1], self.rates[frame], numbers);
+                }
+                bytemuck::cast(sums)
+            },
+        )
     }
 }
 
@@ -53,6 +68,10 @@ impl Window {
             .collect::<Result<_>>()?;
         (self.first, self.earlier, self.times) =
             (records.start, record - records.start, source.times()[records].to_vec());
+        for (scale, &node) in self.scales.iter_mut().zip(&self.times) {
+            *scale =
+                self.times.iter().filter(|&&other| other != node).map(|other| node - other).product::<f64>().recip();
+        }
         Ok(())
     }
 
@@ -73,17 +92,34 @@ impl Window {
 
     pub fn blend(&self, frames: Range<usize>, time: f64) -> Blend {
         let (mut values, mut rates) = ([0.0; WIDTH], [0.0; WIDTH]);
-        lagrange::basis(&self.times[frames.clone()], time, &mut values[frames.clone()], &mut rates[frames.clone()]);
+        if frames.len() < WIDTH {
+            lagrange::basis(&self.times[frames.clone()], time, &mut values[frames.clone()], &mut rates[frames.clone()]);
+            return Blend { frames, values, rates };
+        }
+        // Each basis function is the product of the factors before its node and of those after.
+        let (mut before, mut after) = ((1.0, 0.0), (1.0, 0.0));
+        let extend =
+            |(product, slope): (f64, f64), node: f64| (product * (time - node), slope * (time - node) + product);
+        for frame in 0..WIDTH {
+            (values[frame], rates[frame]) = before;
+            before = extend(before, self.times[frame]);
+        }
+        for frame in (0..WIDTH).rev() {
+            rates[frame] = (rates[frame] * after.0 + values[frame] * after.1) * self.scales[frame];
+            values[frame] *= after.0 * self.scales[frame];
+            after = extend(after, self.times[frame]);
+        }
         Blend { frames, values, rates }
     }
 
     /// The tangents at a stencil's centre as a function of time, if its members are in the data all through the interval.
     pub fn tangents(&self, stencil: &Stencil) -> Option<impl Fn(f64) -> [Vector; 2] + use<'_>> {
         let frames = self.reach(stencil.members().chain([stencil.centre]));
-        let recorded: Vec<_> = self.frames.iter().map(|frame| tangents_by(stencil, frame)).collect();
+        let mut recorded = [[Vector::zeros(); 2]; WIDTH];
+        frames.clone().for_each(|frame| recorded[frame] = tangents_by(stencil, &self.frames[frame]));
         (frames.start <= self.earlier).then_some(move |time: f64| {
             let blend = self.blend(frames.clone(), time);
-            [0, 1].map(|axis| blend.value(|frame| recorded[frame][axis]))
+            [blend.value(|frame| recorded[frame][0]), blend.value(|frame| recorded[frame][1])]
         })
     }
 
@@ -93,14 +129,7 @@ impl Window {
         if blend.frames.len() < 2 {
             return (Sample::ABSENT, Vector::repeat(f64::NAN));
         }
-        let at = |frame: usize| &self.frames[frame][vertex];
-        let rest = blend.value(|frame| Vector::new(at(frame).density, at(frame).log_energy, 0.0));
-        let sample = Sample {
-            position: blend.value(|frame| at(frame).place()).into(),
-            momentum: blend.value(|frame| at(frame).momentum.into()).into(),
-            density: rest.x,
-            log_energy: rest.y,
-        };
-        (sample, blend.rate(|frame| at(frame).place()))
+        let [sample, rate] = blend.generator(self, vertex);
+        (sample, rate.place())
     }
 }

@@ -7,7 +7,7 @@ use crate::joins::Join;
 use crate::mesh::stencils::Stencil;
 use crate::numerics::{Vector, tangent_frame};
 use crate::trace::store::Sample;
-use std::borrow::Cow;
+use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
 /// An area element whose tangents tilt more than this is not used at all.
@@ -16,7 +16,7 @@ const USABLE_TILT: f64 = 0.05;
 const FLOWN: f64 = 100.0;
 
 /// A part of the horizon.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Piece {
     pub area: f64,
     /// The integral of the position over the area.
@@ -28,7 +28,7 @@ impl Piece {
         Self { area, moment: sample.place() * area }
     }
 
-    pub fn add(&mut self, other: &Self) {
+    fn add(&mut self, other: &Self) {
         self.area += other.area;
         self.moment += other.moment;
     }
@@ -42,6 +42,45 @@ impl Piece {
     }
 }
 
+/// The horizon at one time.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Tally {
+    pub pieces: Vec<Piece>,
+    /// The area that rests on untrusted tangents.
+    pub doubtful: f64,
+    /// The mean radius of curvature in the coordinates.
+    pub radius: f64,
+}
+
+impl Tally {
+    fn new(pieces: usize) -> Self {
+        Self { pieces: vec![Piece::default(); pieces], doubtful: 0.0, radius: f64::MIN_POSITIVE }
+    }
+
+    fn add(&mut self, owner: Option<usize>, cell: &Piece, usable: bool) {
+        if let Some(owner) = owner {
+            self.pieces[owner].add(cell);
+        }
+        self.doubtful += if usable { 0.0 } else { cell.area.abs() };
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.pieces.iter_mut().zip(&other.pieces).for_each(|(piece, other)| piece.add(other));
+        self.doubtful += other.doubtful;
+    }
+}
+
+/// A generator's area element.
+#[derive(Clone, Copy)]
+struct Reading {
+    now: f64,
+    /// Whether it can be used in fits.
+    usable: bool,
+    /// Its value at the start time, and at the earliest time yet that the generator was on the horizon.
+    initial: f64,
+    ceiling: f64,
+}
+
 /// Measures the horizon at one recording time after another, latest first.
 ///
 /// Along a generator on the horizon the area element never grows backward in time. Where the mesh no longer resolves
@@ -49,117 +88,185 @@ impl Piece {
 pub(super) struct Meter<'a> {
     front: Front<'a>,
     joins: &'a [Join],
+    /// Each generator's join time, close together; minus infinity if it never joins.
+    join_times: Vec<f64>,
     /// For each vertex, when the horizon's edge may cross its cell.
     cut_times: Vec<RangeInclusive<f64>>,
+    /// The same for any cell.
+    any_cut: RangeInclusive<f64>,
     /// Weights for the integral over the whole sphere.
     quadrature: Vec<f64>,
-    /// Each generator's area element at the start time, and at the earliest time yet that it was on the horizon.
-    ceilings: Vec<[f64; 2]>,
+    readings: Vec<Reading>,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(front: Front<'a>, joins: &'a [Join]) -> Self {
-        let (cut_times, quadrature) = (boundary::cut_times(front, joins), Stencil::quadrature(front.stencils));
-        Self { front, joins, cut_times, quadrature, ceilings: vec![[f64::INFINITY; 2]; joins.len()] }
+        let cut_times = boundary::cut_times(front, joins);
+        let first = cut_times.iter().fold(f64::INFINITY, |first, times| first.min(*times.start()));
+        let last = cut_times.iter().fold(f64::NEG_INFINITY, |last, times| last.max(*times.end()));
+        let unread = Reading { now: f64::NAN, usable: false, initial: f64::INFINITY, ceiling: f64::INFINITY };
+        Self {
+            front,
+            joins,
+            join_times: joins.iter().map(|join| join.time.max(f64::NEG_INFINITY)).collect(),
+            cut_times,
+            any_cut: first..=last,
+            quadrature: Stencil::quadrature(front.mesh, front.stencils),
+            readings: vec![unread; joins.len()],
+        }
     }
 
-    /// The horizon in each vertex's cell, and the area that rests on untrusted tangents. If the horizon is
-    /// `one_piece`, the cells may trade area among themselves.
-    pub fn cells(&mut self, record: usize, one_piece: bool) -> Result<(Vec<Piece>, f64)> {
+    /// All that later measurements take from those so far.
+    pub fn bounds(&self) -> Vec<[f64; 2]> {
+        self.readings.iter().map(|reading| [reading.initial, reading.ceiling]).collect()
+    }
+
+    pub fn set_bounds(&mut self, bounds: Vec<[f64; 2]>) {
+        for (reading, bounds) in self.readings.iter_mut().zip(bounds) {
+            [reading.initial, reading.ceiling] = bounds;
+        }
+    }
+
+    /// Sums the vertices' cells into so many `pieces`, each into its `owner`. If there is just one piece, which is
+    /// then the `sole` owner, the cells may trade area among themselves.
+    pub fn tally(
+        &mut self,
+        record: usize,
+        (pieces, sole): (usize, Option<usize>),
+        owner: impl Fn(usize) -> Option<usize> + Sync,
+    ) -> Result<Tally> {
         let (Front { mesh, workers, .. }, time) = (self.front, self.front.times()[record]);
-        if !self.cut_times.iter().any(|times| time >= *times.start()) {
-            return Ok((Vec::new(), 0.0));
+        let mut total = Tally::new(pieces);
+        if time < *self.any_cut.start() {
+            return Ok(total);
         }
         let frame = &*self.front.frames.frame(record)?;
-        let (elements, usable) = self.elements(frame, time);
-        if one_piece && (0..mesh.len()).all(|vertex| usable[vertex] && time > *self.cut_times[vertex].end()) {
-            return Ok((
-                (0..mesh.len())
-                    .map(|vertex| Piece::at(&frame[vertex], self.quadrature[vertex] * elements[vertex]))
-                    .collect(),
-                0.0,
-            ));
+        self.read(frame, time)?;
+        total.radius = self.curvature_radius(frame, time);
+        if sole.is_some() && time > *self.any_cut.end() && self.readings.iter().all(|reading| reading.usable) {
+            total.add(sole, &self.whole_sphere(frame), true);
+            return Ok(total);
         }
-        let measured = workers.map(mesh.len(), |vertex| self.whole_cell(frame, (&elements, &usable), vertex, time));
-        let cells = workers.map(mesh.len(), |vertex| {
-            let mut cell = if self.joins[vertex].on_horizon_at(time) { measured[vertex].0 } else { Piece::default() };
-            if !self.cut_times[vertex].contains(&time) || !frame[vertex].is_present() {
-                return cell;
-            }
-            let cut = boundary::correction(
-                mesh,
-                self.joins,
-                |corner| measured[corner].1,
-                vertex,
-                [self.front.times()[0], time],
-            );
-            let ceiling =
-                mesh.neighbours(vertex).fold(self.ceilings[vertex][1], |most, other| most.max(self.ceilings[other][1]));
-            let area = (cell.area + cut).min(ceiling * self.front.stencils[vertex].cell).max(0.0);
-            cell.add(&Piece::at(&frame[vertex], area - cell.area));
-            cell
+
+        // The integrands of the area and its moment; NaN where they must not be used.
+        let fields = workers.map(mesh.len(), |vertex| {
+            let Reading { now, usable, .. } = self.readings[vertex];
+            let Piece { area, moment } = Piece::at(&frame[vertex], if usable { now } else { f64::NAN });
+            [area, moment.x, moment.y, moment.z]
         });
-        let untrusted =
-            (0..mesh.len()).filter(|&vertex| !usable[vertex]).fold(0.0, |sum, vertex| sum + cells[vertex].area.abs());
-        Ok((cells, untrusted))
+        let patches = mesh.share_patches(workers, |patch| {
+            let (mut tally, mut cut) = (Tally::new(pieces), Vec::new());
+            for &vertex in patch {
+                if self.cut_times[vertex].contains(&time) && frame[vertex].is_present() {
+                    cut.push((vertex, self.whole_cell(frame, &fields, vertex, time)));
+                } else if self.join_times[vertex] < time {
+                    let cell = self.whole_cell(frame, &fields, vertex, time).0;
+                    tally.add(owner(vertex), &cell, self.readings[vertex].usable);
+                }
+            }
+            (tally, cut)
+        })?;
+        patches.iter().for_each(|(tally, _)| total.merge(tally));
+        let element = |corner: usize| {
+            let cut = patches[mesh.patch_of(corner).0].1.iter().find(|(vertex, _)| *vertex == corner);
+            cut.map_or_else(|| self.bare_element(corner, time), |(_, (_, element))| *element)
+        };
+        let cut: Vec<_> = patches.iter().flat_map(|(_, cut)| cut).collect();
+        let cells = workers.share(cut.len(), |index| {
+            let &(vertex, (whole, _)) = cut[index];
+            let mut cell = if self.join_times[vertex] < time { whole } else { Piece::default() };
+            let change = boundary::correction(mesh, self.joins, element, vertex, [self.front.times()[0], time]);
+            let ceilings = mesh.neighbours(vertex).chain([vertex]).map(|near| self.readings[near].ceiling);
+            let most = ceilings.fold(f64::NEG_INFINITY, f64::max) * self.front.stencils[vertex].cell;
+            cell.add(&Piece::at(&frame[vertex], (cell.area + change).min(most).max(0.0) - cell.area));
+            cell
+        })?;
+        for (&&(vertex, _), cell) in cut.iter().zip(&cells) {
+            total.add(owner(vertex), cell, self.readings[vertex].usable);
+        }
+        Ok(total)
     }
 
-    /// The area element of each generator, and whether it can be used in fits.
-    fn elements(&mut self, frame: &[Sample], time: f64) -> (Vec<f64>, Vec<bool>) {
-        let on_horizon = |vertex: usize| self.joins[vertex].on_horizon_at(time);
-        let found = self.front.workers.map(frame.len(), |vertex| {
-            let tangents = match time >= *self.cut_times[vertex].start() {
-                true => self.front.tangents(frame, vertex, on_horizon),
-                false => self.front.standard_tangents(frame, vertex),
-            };
-            let (element, [initial, latest]) = (frame[vertex].area(&tangents.vectors), self.ceilings[vertex]);
-            match (on_horizon(vertex), tangents.is_trusted()) {
-                (true, true) => (element, true),
-                (true, false) => (element.min(latest).max(0.0), tangents.tilt <= USABLE_TILT && element <= latest),
-                (false, _) => (element, tangents.tilt <= USABLE_TILT && element.abs() <= FLOWN * initial),
+    fn read(&mut self, frame: &[Sample], time: f64) -> Result<()> {
+        let (Front { mesh, workers, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
+        let measure = |&vertex: &usize| {
+            let mut tangents = self.front.standard_tangents(frame, vertex);
+            if !tangents.is_trusted() && time >= *self.cut_times[vertex].start() {
+                tangents = self.front.tangents(frame, vertex, on_horizon);
             }
+            (frame[vertex].area(&tangents.vectors), tangents.is_trusted(), tangents.tilt <= USABLE_TILT)
+        };
+        let patches = mesh.share_patches(workers, |patch| patch.iter().map(measure).collect::<Vec<_>>())?;
+        self.readings = workers.map(mesh.len(), |vertex| {
+            let ((patch, index), last) = (mesh.patch_of(vertex), self.readings[vertex]);
+            let (element, trusted, fair) = patches[patch][index];
+            if !on_horizon(vertex) {
+                return Reading { now: element, usable: fair && element.abs() <= FLOWN * last.initial, ..last };
+            }
+            let now = if trusted { element } else { element.min(last.ceiling).max(0.0) };
+            let initial = if last.initial.is_finite() { last.initial } else { now };
+            Reading { now, usable: trusted || fair && element <= last.ceiling, initial, ceiling: now }
         });
-        for (vertex, ceilings) in self.ceilings.iter_mut().enumerate().filter(|&(vertex, _)| on_horizon(vertex)) {
-            *ceilings = [if ceilings[0].is_finite() { ceilings[0] } else { found[vertex].0 }, found[vertex].0];
+        Ok(())
+    }
+
+    /// The Euclidean lengths of edges over the turns of the normal along them, on a sample of the horizon.
+    fn curvature_radius(&self, frame: &[Sample], time: f64) -> f64 {
+        /// The generators of mesh level 3.
+        const SAMPLE: usize = 272;
+        let on_horizon = |vertex: &usize| self.join_times[*vertex] < time;
+        let sample = (0..frame.len()).filter(on_horizon).take(SAMPLE);
+        let (mut length, mut turn) = (0.0, 0.0);
+        for (vertex, own) in sample.map(|vertex| (vertex, &frame[vertex])) {
+            for other in self.front.mesh.neighbours(vertex).filter(on_horizon).map(|other| &frame[other]) {
+                length += (own.place() - other.place()).norm();
+                turn += (own.normal() - other.normal()).norm();
+            }
         }
-        found.into_iter().unzip()
+        if turn > 0.0 { length / turn } else { f64::MIN_POSITIVE }
+    }
+
+    fn whole_sphere(&self, frame: &[Sample]) -> Piece {
+        const RUN: usize = 1024;
+        let sum = |mut sum: Piece, part: Piece| {
+            sum.add(&part);
+            sum
+        };
+        let runs = self.front.workers.map(frame.len().div_ceil(RUN), |run| {
+            let cell = |vertex: usize| Piece::at(&frame[vertex], self.quadrature[vertex] * self.readings[vertex].now);
+            (run * RUN..frame.len()).take(RUN).map(cell).fold(Piece::default(), sum)
+        });
+        runs.into_iter().fold(Piece::default(), sum)
+    }
+
+    /// Whether the vertex has an area element that its own cell can be measured by.
+    fn is_known(&self, vertex: usize, time: f64) -> bool {
+        time >= *self.cut_times[vertex].start() && (self.readings[vertex].usable || self.join_times[vertex] < time)
+    }
+
+    fn bare_element(&self, vertex: usize, time: f64) -> Element {
+        let Reading { now, usable, .. } = self.readings[vertex];
+        Element { value: if usable || self.is_known(vertex, time) { now } else { f64::NAN }, gradient: Vector::zeros() }
     }
 
     /// The vertex's cell as if all of it had joined, and its area element for cutting cells.
-    fn whole_cell(
-        &self,
-        frame: &[Sample],
-        (elements, usable): (&[f64], &[bool]),
-        vertex: usize,
-        time: f64,
-    ) -> (Piece, Element) {
-        let (mesh, standard) = (self.front.mesh, &self.front.stencils[vertex]);
-        let known =
-            time >= *self.cut_times[vertex].start() && (usable[vertex] || self.joins[vertex].on_horizon_at(time));
-        let mut element = Element {
-            value: if known || usable[vertex] { elements[vertex] } else { f64::NAN },
-            gradient: Vector::zeros(),
-        };
-        let stencil = match known && usable[vertex] {
-            true if standard.members().all(|member| usable[member]) => Some(Cow::Borrowed(standard)),
-            true => Stencil::new(mesh, vertex, 3, |member| usable[member]).map(Cow::Owned),
-            false => None,
-        };
-        let Some(stencil) = stencil else {
-            return (
-                if known { Piece::at(&frame[vertex], element.value * standard.cell) } else { Piece::default() },
-                element,
-            );
-        };
-        if self.cut_times[vertex].contains(&time) {
-            let ([[first], [second]], axes) =
-                (stencil.gradient(|member| [elements[member]]), tangent_frame(&mesh.direction(vertex)));
-            element.gradient = axes[0] * first + axes[1] * second;
+    fn whole_cell(&self, frame: &[Sample], fields: &[[f64; 4]], vertex: usize, time: f64) -> (Piece, Element) {
+        let (mesh, standard, element) =
+            (self.front.mesh, &self.front.stencils[vertex], self.bare_element(vertex, time));
+        if !self.is_known(vertex, time) {
+            return (Piece::default(), element);
         }
-        let [area, x, y, z] = stencil.integral(|member| {
-            let Piece { area, moment } = Piece::at(&frame[member], elements[member]);
-            [area, moment.x, moment.y, moment.z]
-        });
-        (Piece { area, moment: Vector::new(x, y, z) }, element)
+        let by = |stencil: &Stencil| {
+            let ([area, x, y, z], mut element) = (stencil.integral(|member| fields[member]), element);
+            if self.cut_times[vertex].contains(&time) {
+                let [[first], [second]] = stencil.gradient(|member| [fields[member][0]]);
+                let axes = tangent_frame(&mesh.direction(vertex));
+                element.gradient = axes[0] * first + axes[1] * second;
+            }
+            area.is_finite().then(|| (Piece { area, moment: Vector::new(x, y, z) }, element))
+        };
+        let usable = |member: usize| self.readings[member].usable;
+        let fitted = usable(vertex).then(|| by(standard).or_else(|| by(&Stencil::new(mesh, vertex, 3, usable)?)));
+        fitted.flatten().unwrap_or_else(|| (Piece::at(&frame[vertex], element.value * standard.cell), element))
     }
 }

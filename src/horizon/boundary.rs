@@ -13,7 +13,7 @@ use std::ops::RangeInclusive;
 const DIVISIONS: usize = 3;
 
 /// A scalar at a vertex, and its gradient over the reference sphere. Either may be NaN.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(super) struct Element {
     pub value: f64,
     pub gradient: Vector,

@@ -8,6 +8,7 @@ use crate::front::sheet::{Effort, Walker};
 use crate::front::window::{Window, interval_of};
 use crate::joins::{Join, Kind};
 use crate::numerics::{Vector, tangent_frame};
+use serde::{Deserialize, Serialize};
 
 /// Changes closer than this many of their fit errors are one event.
 const SIMULTANEOUS: f64 = 10.0;
@@ -17,7 +18,7 @@ const FLAT: f64 = 0.05;
 /// The number of components, and their total genus.
 pub(crate) type Topology = [i32; 2];
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Event {
     pub time: f64,
     /// From the fits, or from the size of a cell where the change is not a smooth touch.
@@ -38,11 +39,13 @@ enum Change {
 }
 
 /// When a piece exists on its own, and the piece that it then merges into.
+#[derive(Serialize, Deserialize)]
 struct Life {
     birth: f64,
     merger: Option<(f64, usize)>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct History {
     initial: Topology,
     pub events: Vec<Event>,

@@ -10,8 +10,12 @@ mod touch;
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::Join;
+use crate::numerics::tracker::Tracker;
 pub(crate) use area::Piece;
 use events::History;
+
+/// Recording times in one piece of work. Each piece leaves a checkpoint two numbers for each generator.
+const RECORDS_IN_PIECE: usize = 8;
 
 pub(crate) struct Horizon {
     pub times: Vec<f64>,
@@ -21,31 +25,33 @@ pub(crate) struct Horizon {
     pub pieces: Vec<Vec<Option<Piece>>>,
     /// For each recording time, the part of the area whose tangents could not be trusted.
     pub doubtful: Vec<f64>,
+    /// For each recording time, the mean radius of curvature in the coordinates.
+    pub radii: Vec<f64>,
 }
 
 impl Horizon {
-    /// `report` is told the fraction done.
-    pub fn measure(front: Front, joins: &[Join], report: &mut dyn FnMut(f64) -> Result<()>) -> Result<Self> {
-        let (history, times) = (History::new(front, joins)?, front.times().to_vec());
+    pub fn measure(front: Front, joins: &[Join], tracker: Tracker) -> Result<Self> {
+        let (history, times) = (tracker.piece(0.0, || History::new(front, joins))?, front.times().to_vec());
         let mut meter = area::Meter::new(front, joins);
-        let (mut pieces, mut doubtful) = (Vec::new(), Vec::new());
-        for (record, &time) in times.iter().enumerate().rev() {
-            report(1.0 - record as f64 / times.len() as f64)?;
-            let owners = history.owners_at(time);
-            let mut now: Vec<Option<Piece>> =
-                owners.iter().enumerate().map(|(piece, owner)| (*owner == Some(piece)).then(Piece::default)).collect();
-            let (cells, untrusted) = meter.cells(record, now.iter().flatten().count() == 1)?;
-            for (vertex, cell) in cells.iter().enumerate() {
-                if let Some(piece) = owners[history.basins[vertex]].and_then(|owner| now[owner].as_mut()) {
-                    piece.add(cell);
-                }
-            }
-            pieces.push(now);
-            doubtful.push(untrusted);
+        let measure = |meter: &mut area::Meter, record: usize| {
+            let owners = history.owners_at(times[record]);
+            let alive: Vec<usize> = (0..owners.len()).filter(|&piece| owners[piece] == Some(piece)).collect();
+            let sole = alive.first().copied().filter(|_| alive.len() == 1);
+            let tally = meter.tally(record, (owners.len(), sole), |vertex| owners[history.basins[vertex]])?;
+            let pieces = (0..owners.len()).map(|piece| alive.contains(&piece).then(|| tally.pieces[piece]));
+            Ok((pieces.collect::<Vec<_>>(), (tally.doubtful, tally.radius)))
+        };
+        let mut rows = Vec::new();
+        for records in (0..times.len()).rev().collect::<Vec<_>>().chunks(RECORDS_IN_PIECE) {
+            let (found, bounds) = tracker.piece(rows.len() as f64 / times.len() as f64, || {
+                let found: Result<Vec<_>> = records.iter().map(|&record| measure(&mut meter, record)).collect();
+                Ok((found?, meter.bounds()))
+            })?;
+            meter.set_bounds(bounds);
+            rows.extend(found);
         }
-        pieces.reverse();
-        doubtful.reverse();
-        Ok(Self { times, history, pieces, doubtful })
+        let (pieces, (doubtful, radii)) = rows.into_iter().rev().unzip();
+        Ok(Self { times, history, pieces, doubtful, radii })
     }
 
     pub fn area(&self, record: usize) -> f64 {

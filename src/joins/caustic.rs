@@ -8,7 +8,8 @@ use super::{Join, Kind};
 use crate::front::window::Window;
 use crate::front::{Front, Tangents};
 use crate::mesh::stencils::{DEGREE, Stencil};
-use crate::numerics::{Vector, bisect};
+use crate::numerics::Vector;
+use crate::numerics::root::sign_change;
 use std::borrow::Cow;
 
 /// Steps across an interval, short enough that the front turns little in each.
@@ -66,7 +67,7 @@ fn collapse(window: &Window, vertex: usize, stencil: &Stencil, [earlier, later]:
         let tangents = tangents_at(time);
         (tangents, window.generator(vertex, time).0.area(&tangents))
     };
-    let (mut before, initial_area) = front_at(later);
+    let mut before @ (_, initial_area) = front_at(later);
     if initial_area <= 0.0 {
         // Another stencil saw it just short of collapse at the end of the last interval.
         return Some(later);
@@ -74,17 +75,19 @@ fn collapse(window: &Window, vertex: usize, stencil: &Stencil, [earlier, later]:
     let time_of = |step: usize| later + (earlier - later) * step as f64 / SCAN_STEPS as f64;
     for step in 1..=SCAN_STEPS {
         // Rounding blurs the sign of a double root's area, so a negative area must be clearly negative.
-        let open = |time: f64| {
-            let (tangents, area) = front_at(time);
-            area > -1e-20 * initial_area && transfer(&before, &tangents).0 > 1e-9
+        let openness = |(tangents, area): ([Vector; 2], f64)| {
+            let trace = transfer(&before.0, &tangents).0 - 1e-9;
+            if area.is_nan() || trace.is_nan() { f64::NAN } else { trace.min(area / initial_area + 1e-20) }
         };
-        if !open(time_of(step)) {
-            let time = bisect(time_of(step - 1), time_of(step), open);
+        let now = front_at(time_of(step));
+        if openness(now).is_nan() || openness(now) <= 0.0 {
+            let open = [time_of(step - 1), openness(before).max(f64::MIN_POSITIVE)];
+            let time = sign_change(open, [time_of(step), openness(now)], |time| openness(front_at(time)));
             if front_at(time).1.abs() < 1e-6 * initial_area {
                 return Some(time);
             }
         }
-        before = front_at(time_of(step)).0;
+        before = now;
     }
     None
 }

@@ -3,12 +3,13 @@
 //! In a symmetric problem a vertex hits an edge or another vertex exactly, or moves in a triangle's plane. So the
 //! polynomial only proposes times, generously, and distance decides.
 
-use crate::numerics::{Vector, bisect};
+use crate::numerics::Vector;
+use crate::numerics::root::sign_change;
 
 /// A hit is a distance below this part of the triangle's size.
 pub(super) const CONTACT: f64 = 1e-9;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) struct Contact {
     pub fraction: f64,
     /// The weight of each corner in the point that was hit.
@@ -16,10 +17,10 @@ pub(super) struct Contact {
 }
 
 /// The first contact with `s <= limit`. `start` and `end` are the corners, relative to the point.
-#[inline]
 pub(super) fn first_contact(start: &[Vector; 3], end: &[Vector; 3], limit: f64) -> Option<Contact> {
+    let end = &between(start, end, limit);
     // The volume of the tetrahedron is a cubic in s, with these Bernstein coefficients.
-    let [edges, moved] = [start, end].map(|[a, b, c]| [b - a, c - a]);
+    let (edges, moved) = ([start[1] - start[0], start[2] - start[0]], [end[1] - end[0], end[2] - end[0]]);
     let normals =
         [edges[0].cross(&edges[1]), edges[0].cross(&moved[1]) + moved[0].cross(&edges[1]), moved[0].cross(&moved[1])];
     let volume = [
@@ -34,46 +35,44 @@ pub(super) fn first_contact(start: &[Vector; 3], end: &[Vector; 3], limit: f64) 
     if volume.iter().all(|&value| value > slack) || volume.iter().all(|&value| value < -slack) {
         return None;
     }
-    let corners_at = |s: f64| [0, 1, 2].map(|corner| start[corner].lerp(&end[corner], s));
-    // Near a focus a point crosses the planes of many triangles that stay to one side of it.
-    let (last, margin) = (corners_at(limit), 4.0 * CONTACT * size_squared.sqrt());
-    let beside = |axis: &Vector| start.iter().chain(&last).all(|corner| corner.dot(axis) > margin * axis.norm());
-    if start.iter().chain(&last).any(beside) {
-        return None;
-    }
-    let mut times = proposals(volume, slack);
+    let mut first: Option<Contact> = None;
+    let mut consider = |fraction: f64| {
+        if first.is_none_or(|first| fraction < first.fraction)
+            && let Some(weights) = touching(&between(start, end, fraction))
+        {
+            first = Some(Contact { fraction, weights });
+        }
+    };
+    propose(volume, slack, &mut consider);
     if volume.iter().all(|value| value.abs() <= slack) {
         // The point stays in the plane, so it can only enter across an edge.
         let normal = normals.iter().max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))?;
         for (i, j) in [(0, 1), (1, 2), (2, 0)] {
             let side = |a: &[Vector; 3], b: &[Vector; 3]| a[i].cross(&b[j]).dot(normal);
             let (first, mixed, last) = (side(start, start), side(start, end) + side(end, start), side(end, end));
-            times.extend(proposals([first, (first + mixed) / 3.0, (mixed + last) / 3.0, last], 0.0));
+            propose([first, (first + mixed) / 3.0, (mixed + last) / 3.0, last], 0.0, &mut consider);
         }
     }
-    let contacts = times
-        .into_iter()
-        .filter(|&s| s <= limit)
-        .filter_map(|fraction| Some(Contact { fraction, weights: touching(&corners_at(fraction))? }));
-    contacts.min_by(|a, b| a.fraction.total_cmp(&b.fraction))
+    first.map(|contact| Contact { fraction: contact.fraction * limit, ..contact })
+}
+
+fn between(start: &[Vector; 3], end: &[Vector; 3], s: f64) -> [Vector; 3] {
+    [start[0].lerp(&end[0], s), start[1].lerp(&end[1], s), start[2].lerp(&end[2], s)]
 }
 
 /// The roots in [0, 1] of a cubic in Bernstein form, and its ends and turning points that are within `slack` of zero.
-fn proposals([b0, b1, b2, b3]: [f64; 4], slack: f64) -> Vec<f64> {
+fn propose([b0, b1, b2, b3]: [f64; 4], slack: f64, consider: &mut impl FnMut(f64)) {
     let value = |s: f64| (1.0 - s) * ((1.0 - s) * ((1.0 - s) * b0 + 3.0 * s * b1) + 3.0 * s * s * b2) + s * s * s * b3;
     // The derivative is proportional to a s^2 + 2 b s + c.
     let (a, b, c) = (b3 - b0 + 3.0 * (b1 - b2), b2 - 2.0 * b1 + b0, b1 - b0);
     let stable = -(b + (b * b - a * c).sqrt().copysign(b));
     let [first, second] = [stable / a, c / stable].map(|s| if s > 0.0 && s < 1.0 { s } else { 0.0 });
     let knots = [0.0, first.min(second), first.max(second), 1.0];
-    let mut times: Vec<f64> = knots.into_iter().filter(|&s| value(s).abs() <= slack).collect();
-    for pair in knots.windows(2) {
-        let positive = value(pair[0]) > 0.0;
-        if positive != (value(pair[1]) > 0.0) {
-            times.push(bisect(pair[0], pair[1], |s| (value(s) > 0.0) == positive));
-        }
+    let knots = knots.map(|s| [s, value(s)]);
+    for pair in knots.windows(2).filter(|pair| (pair[0][1] > 0.0) != (pair[1][1] > 0.0)) {
+        consider(sign_change(pair[0], pair[1], value));
     }
-    times
+    knots.into_iter().filter(|knot| knot[1].abs() <= slack).for_each(|knot| consider(knot[0]));
 }
 
 /// The corners' weights, if the origin touches the triangle.

@@ -17,6 +17,7 @@ pub(super) const CLEARANCE: f64 = 4.0;
 /// The cosine between the normals above which a crossover is near the rim of its crease.
 const RIM: f64 = 0.9;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) enum Crossing {
     Found(Join),
     /// The root lies outside the window's trusted times, near this time and partner.
@@ -46,8 +47,13 @@ pub(super) fn solve(
 /// Whether flat triangles may hit the generator only because it is about to reach a caustic. They are a sagitta
 /// from the front, so they cut a tube of about that radius.
 pub(super) fn nearly_focused(mesh: &Mesh, vertex: usize, tangents: &[Vector; 2]) -> bool {
+    focal_part(mesh, vertex, tangents) > 1.0
+}
+
+/// The last part of its way to a caustic in which a generator with these tangents is [`nearly_focused`].
+pub(super) fn focal_part(mesh: &Mesh, vertex: usize, tangents: &[Vector; 2]) -> f64 {
     let [least, greatest] = stretches(tangents);
-    least < mesh.cell_size(vertex) * greatest
+    mesh.cell_size(vertex) * greatest / least
 }
 
 fn newton(

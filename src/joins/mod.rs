@@ -4,25 +4,30 @@ mod caustic;
 mod collision;
 mod crossing;
 mod polish;
+mod prisms;
 mod search;
+mod survey;
 mod sweep;
+mod tree;
 
 use crate::error::Result;
 use crate::front::Front;
 use crate::numerics::Vector;
+use crate::numerics::tracker::Tracker;
 use crate::trace::Journey;
+use serde::{Deserialize, Serialize};
 
-/// The join of each generator, and how many of them are only first order. `report` is told the fraction done.
-pub(crate) fn find(
-    front: Front,
-    journeys: &[Journey],
-    report: &mut dyn FnMut(f64) -> Result<()>,
-) -> Result<(Vec<Join>, usize)> {
-    polish::polish(front, &sweep::sweep(front, journeys, &mut |done| report(0.7 * done))?)
+/// The part of the work that the sweep is taken to be. `benches/speed` times the intervals by the reports up to it.
+const SWEEP: f64 = 0.5;
+
+/// The join of each generator, and how many of them are only first order.
+pub(crate) fn find(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<(Vec<Join>, usize)> {
+    let sightings = sweep::sweep(front, journeys, tracker.part(0.0, SWEEP))?;
+    polish::polish(front, &sightings, tracker.part(SWEEP, 1.0))
 }
 
 /// How a generator joined. The numbers are those of the result file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Kind {
     /// On the horizon throughout.
     None = 0,
@@ -32,7 +37,7 @@ pub(crate) enum Kind {
     Crossover = 2,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Join {
     pub kind: Kind,
     /// NaN, like the position, for [`Kind::None`].

@@ -4,22 +4,22 @@
 //! and all its crossings. Each hit is a guess for one crossing, and each crossing a guess for its neighbours'.
 
 use super::crossing::{self, Crossing};
-use super::sweep::Sighting;
+use super::sweep::{Sighting, is_scout};
 use super::{Join, Kind, caustic};
 use crate::error::Result;
 use crate::front::Front;
 use crate::front::window::{Window, interval_of};
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
+use crate::numerics::tracker::Tracker;
 use std::collections::BTreeMap;
 
 /// How often a guess may move to another interval.
 const MOVES: u8 = 12;
-/// Of the hits just before a caustic, which are mostly false, one in this many is followed up. Where there is a thin
-/// crease, guesses spread from those to the rest.
-const SAMPLING: usize = 7;
 /// How far guesses spread from neighbour to neighbour, at most.
 const ROUNDS: usize = 64;
+/// The part of the remaining work that each round is taken to be.
+const ROUND: f64 = 0.7;
 
 #[derive(Clone, Copy)]
 struct Guess {
@@ -32,26 +32,29 @@ struct Guess {
 }
 
 /// The joins, and how many of them stay at first order because no crossing was found near their hit.
-pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>, usize)> {
+pub(super) fn polish(front: Front, sightings: &[Sighting], tracker: Tracker) -> Result<(Vec<Join>, usize)> {
     let (mesh, times) = (front.mesh, front.times());
-    let mut joins = caustics(front, sightings)?;
+    let mut joins = caustics(front, sightings, tracker.part(0.0, 0.2))?;
     let mut unconfirmed = Vec::new();
-    let hit = |(vertex, sighting): (usize, &Sighting)| {
-        let hit = sighting
-            .hit
-            .filter(|_| !(sighting.focused && sighting.caustic.is_some()) || vertex.is_multiple_of(SAMPLING))?;
+    let hit = |&vertex: &usize| {
+        let sighting = &sightings[vertex];
+        let hit =
+            sighting.hit.filter(|_| !(sighting.focused && sighting.caustic.is_some()) || is_scout(mesh, vertex))?;
         Some(Guess { vertex, time: hit.time, partner: hit.partner, moves: 0, seen: true })
     };
-    let mut guesses: Vec<Guess> = sightings.iter().enumerate().filter_map(hit).collect();
+    let mut guesses: Vec<Guess> = mesh.in_order().iter().filter_map(hit).collect();
     let mut window = Window::default();
+    let mut tracker = tracker.part(0.2, 1.0);
     for _ in 0..ROUNDS {
         let mut changed = Vec::new();
-        for (record, batch) in by_interval(times, std::mem::take(&mut guesses), |guess| guess.time) {
-            window.move_to(front.frames, record)?;
+        for (record, done, batch) in by_interval(times, std::mem::take(&mut guesses), |guess| guess.time) {
             let on_horizon = |vertex: usize| sightings[vertex].on_horizon_at(times[record + 1]);
-            let crossings = front.workers.map(batch.len(), |i| {
-                crossing::solve(front, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
-            });
+            let crossings = tracker.piece(ROUND * done, || {
+                window.move_to(front.frames, record)?;
+                front.workers.share(batch.len(), |i| {
+                    crossing::solve(front, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
+                })
+            })?;
             for (guess, crossing) in batch.into_iter().zip(crossings) {
                 let best = &mut joins[guess.vertex];
                 match crossing {
@@ -70,6 +73,7 @@ pub(super) fn polish(front: Front, sightings: &[Sighting]) -> Result<(Vec<Join>,
                 }
             }
         }
+        tracker = tracker.part(ROUND, 1.0);
         guesses.extend(spread(mesh, &joins, &changed, times[0]));
         if guesses.is_empty() {
             break;
@@ -91,15 +95,22 @@ fn beats(crossing: &Join, best: &Join) -> bool {
     best.on_horizon_at(crossing.time - crossing.error - doubt)
 }
 
-/// Groups items by the interval of their time, latest first, so that a window slides through them.
-fn by_interval<T>(times: &[f64], items: Vec<T>, time: impl Fn(&T) -> f64) -> Vec<(usize, Vec<T>)> {
+/// Groups items by the interval of their time, latest first, so that a window slides through them. Each group has the
+/// fraction of the items that come before it.
+fn by_interval<T>(times: &[f64], items: Vec<T>, time: impl Fn(&T) -> f64) -> Vec<(usize, f64, Vec<T>)> {
+    let (count, mut done) = (items.len() as f64, 0.0);
     let mut groups: BTreeMap<usize, Vec<T>> = BTreeMap::new();
     items.into_iter().for_each(|item| groups.entry(interval_of(times, time(&item))).or_default().push(item));
-    groups.into_iter().rev().collect()
+    let counted = groups.into_iter().rev().map(|(record, group)| {
+        let before = done;
+        done += group.len() as f64 / count;
+        (record, before, group)
+    });
+    counted.collect()
 }
 
 /// Each generator's caustic, sharpened unless a hit came well before it.
-fn caustics(front: Front, sightings: &[Sighting]) -> Result<Vec<Join>> {
+fn caustics(front: Front, sightings: &[Sighting], tracker: Tracker) -> Result<Vec<Join>> {
     let mut joins: Vec<Join> = sightings.iter().map(|sighting| sighting.caustic.unwrap_or(Join::NONE)).collect();
     let candidate = |vertex: &usize| {
         sightings[*vertex]
@@ -107,11 +118,12 @@ fn caustics(front: Front, sightings: &[Sighting]) -> Result<Vec<Join>> {
             .is_some_and(|caustic| sightings[*vertex].hit.is_none_or(|hit| hit.time - hit.error < caustic.time))
     };
     let mut window = Window::default();
-    for (record, batch) in
-        by_interval(front.times(), (0..joins.len()).filter(candidate).collect(), |&vertex| joins[vertex].time)
-    {
-        window.move_to(front.frames, record)?;
-        let sharpened = front.workers.map(batch.len(), |i| caustic::sharpen(front, &window, batch[i], joins[batch[i]]));
+    let candidates = front.mesh.in_order().iter().copied().filter(candidate).collect();
+    for (record, done, batch) in by_interval(front.times(), candidates, |&vertex| joins[vertex].time) {
+        let sharpened = tracker.piece(done, || {
+            window.move_to(front.frames, record)?;
+            front.workers.share(batch.len(), |i| caustic::sharpen(front, &window, batch[i], joins[batch[i]]))
+        })?;
         batch.into_iter().zip(sharpened).for_each(|(vertex, join)| joins[vertex] = join);
     }
     Ok(joins)
@@ -134,7 +146,7 @@ fn spread(mesh: &Mesh, joins: &[Join], changed: &[usize], earliest: f64) -> Vec<
             }
         }
     }
-    guesses.sort_by_key(|guess| guess.vertex);
+    guesses.sort_by_key(|guess| mesh.patch_of(guess.vertex));
     guesses.dedup_by(|a, b| a.vertex == b.vertex && (a.partner - b.partner).norm() < 3.0 * mesh.cell_size(a.vertex));
     guesses
 }

@@ -1,30 +1,34 @@
 //! The search for vertices that pass through triangles in one interval.
 //!
-//! The connectivity is fixed, so one tree over the reference sphere is refitted for each interval. Its boxes move
-//! linearly in time, so they stay as thin as the front however far that travels.
+//! The trees are refitted for each interval. Their boxes move linearly in time, so they stay as thin as the front
+//! however far that travels.
 
 use super::collision::{CONTACT, Contact, first_contact};
-use crate::mesh::Mesh;
-use crate::numerics::Vector;
+use super::prisms::Prisms;
+use super::tree::{Leaf, Tree, lanes};
+use crate::error::Result;
+use crate::numerics::simd::{BLOCK, Row, greater, mask};
+use crate::numerics::vectorised;
 use crate::numerics::workers::Workers;
 use crate::trace::store::Sample;
+use pulp::{Arch, Simd};
+use serde::{Deserialize, Serialize};
 
-const LEAF_TRIANGLES: usize = 8;
-/// Pairs of nodes to share among the threads.
-const TASKS: usize = 256;
+/// The level of the nodes of triangles that are shared among the threads.
+const TASK_LEVEL: usize = 5;
 
 /// What is searched: the front, moving backward in time from `from` to `to`.
 pub(super) struct Passage<'a> {
-    pub mesh: &'a Mesh,
+    pub tree: &'a Tree,
     pub from: &'a [Sample],
     pub to: &'a [Sample],
     /// For each vertex, the fraction of the interval in which it can hit anything; negative if it is not searched.
     pub limits: &'a [f64],
-    /// For each triangle, whether it can be hit.
-    pub targets: &'a [bool],
+    /// For each leaf, a bit for each triangle that can be hit.
+    pub targets: &'a [u8],
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) struct Hit {
     pub vertex: usize,
     pub triangle: usize,
@@ -32,30 +36,76 @@ pub(super) struct Hit {
 }
 
 impl Passage<'_> {
-    fn test(&self, vertex: usize, triangle: usize) -> Option<Hit> {
-        let corners = self.mesh.corners(triangle);
-        if corners.contains(&vertex) {
-            return None;
-        }
-        let [start, end] =
-            [self.from, self.to].map(|frame| corners.map(|corner| frame[corner].place() - frame[vertex].place()));
-        first_contact(&start, &end, self.limits[vertex]).map(|contact| Hit { vertex, triangle, contact })
+    /// Each vertex's first hit, in order of vertex.
+    pub fn search(&self, workers: &Workers) -> Result<Vec<Hit>> {
+        let (leaves, vertices) = (&self.tree.leaves, &self.tree.vertices);
+        let height = leaves.len().next_power_of_two().ilog2().max(TASK_LEVEL as u32) as usize;
+        let triangle_box = |leaf: usize| {
+            let mut bounds = MovingBox::EMPTY;
+            for lane in lanes(self.targets[leaf]) {
+                leaves[leaf].triangle(lane).into_iter().for_each(|corner| bounds.include(&self.point(corner, 1.0)));
+            }
+            bounds.padded()
+        };
+        let vertex_box = |leaf: usize| {
+            let mut bounds = MovingBox::EMPTY;
+            for vertex in self.searched(leaf) {
+                bounds.include(&self.point(vertex, self.limits[vertex]));
+            }
+            bounds
+        };
+        let fitted = Fitted {
+            passage: self,
+            triangles: Boxes::new(leaves.len(), height, workers, triangle_box),
+            vertices: Boxes::new(vertices.len().div_ceil(BLOCK), height, workers, vertex_box),
+        };
+        let tasks = leaves.len().div_ceil(1 << TASK_LEVEL);
+        let tasks: Vec<usize> = (0..tasks).filter(|&node| fitted.triangles.get(TASK_LEVEL, node).is_some()).collect();
+        let hits =
+            workers.share(tasks.len(), |task| Arch::new().dispatch(Task { fitted: &fitted, node: tasks[task] }))?;
+        Ok(first_hits(hits.concat()))
+    }
+
+    /// The vertices of a leaf that can hit anything.
+    #[inline(always)]
+    fn searched(&self, leaf: usize) -> impl Iterator<Item = usize> {
+        let vertices = self.tree.vertices[leaf * BLOCK..].iter().take(BLOCK);
+        vertices.map(|&vertex| vertex as usize).filter(|&vertex| self.limits[vertex] >= 0.0)
+    }
+
+    #[inline(always)]
+    fn point(&self, vertex: usize, until: f64) -> MovingBox {
+        let ([a, b, c], [x, y, z]) = (self.from[vertex].position, self.to[vertex].position);
+        MovingBox { ends: [[a, b, c, 0.0, -a, -b, -c, 0.0], [x, y, z, 0.0, -x, -y, -z, 0.0]], until }
+    }
+
+    fn test(&self, vertex: usize, leaf: &Leaf, lane: usize) -> Option<Hit> {
+        let [a, b, c] = leaf.triangle(lane);
+        let relative = |frame: &[Sample]| {
+            let origin = frame[vertex].place();
+            [frame[a].place() - origin, frame[b].place() - origin, frame[c].place() - origin]
+        };
+        let contact = first_contact(&relative(self.from), &relative(self.to), self.limits[vertex])?;
+        Some(Hit { vertex, triangle: leaf.triangles[lane] as usize, contact })
     }
 
     /// The paper's search, of every vertex against every triangle.
     #[cfg(test)]
-    pub fn all_pairs(&self) -> Vec<Hit> {
-        let vertices = (0..self.mesh.len()).filter(|&vertex| self.limits[vertex] >= 0.0);
-        let triangles = || (0..self.targets.len()).filter(|&triangle| self.targets[triangle]);
-        first_hits(
-            vertices.flat_map(|vertex| triangles().filter_map(move |triangle| self.test(vertex, triangle))).collect(),
-        )
+    fn all_pairs(&self) -> Vec<Hit> {
+        let mut hits = Vec::new();
+        for vertex in (0..self.limits.len()).filter(|&vertex| self.limits[vertex] >= 0.0) {
+            for (leaf, &targets) in self.tree.leaves.iter().zip(self.targets) {
+                let others = lanes(targets).filter(|&lane| !leaf.triangle(lane).contains(&vertex));
+                hits.extend(others.filter_map(|lane| self.test(vertex, leaf, lane)));
+            }
+        }
+        first_hits(hits)
     }
 }
 
 /// Each vertex's first hit, in order of vertex. A tie goes to the lowest triangle.
 fn first_hits(mut hits: Vec<Hit>) -> Vec<Hit> {
-    hits.sort_by(|a, b| {
+    hits.sort_unstable_by(|a, b| {
         (a.vertex.cmp(&b.vertex))
             .then(a.contact.fraction.total_cmp(&b.contact.fraction))
             .then(a.triangle.cmp(&b.triangle))
@@ -64,179 +114,206 @@ fn first_hits(mut hits: Vec<Hit>) -> Vec<Hit> {
     hits
 }
 
-/// At each end of the passage, the greatest x, y, z, -x, -y and -z.
 #[derive(Clone, Copy)]
-struct MovingBox([[f64; 6]; 2]);
+struct MovingBox {
+    /// At each end of the passage, the greatest x, y and z, a zero, and the same for -x, -y and -z.
+    ends: [Row; 2],
+    /// The fraction of the passage in which its contents matter; negative if it is empty.
+    until: f64,
+}
 
 impl MovingBox {
-    const EMPTY: Self = Self([[f64::NEG_INFINITY; 6]; 2]);
+    const EMPTY: Self = Self { ends: [[f64::NEG_INFINITY; BLOCK]; 2], until: -1.0 };
 
-    fn point(ends: [Vector; 2]) -> Self {
-        Self(ends.map(|p| [p.x, p.y, p.z, -p.x, -p.y, -p.z]))
+    #[inline(always)]
+    fn include(&mut self, other: &Self) {
+        for (own, &other) in self.ends.as_flattened_mut().iter_mut().zip(other.ends.as_flattened()) {
+            *own = greater(other, *own);
+        }
+        self.until = greater(other.until, self.until);
     }
 
-    fn union(mut self, other: &Self) -> Self {
-        for (own, &other) in self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened()) {
-            *own = if other > *own { other } else { *own };
+    #[inline(always)]
+    fn padded(mut self) -> Self {
+        let mut size = 0.0;
+        for end in &self.ends {
+            (0..3).for_each(|axis| size = greater(end[axis] + end[axis + 4], size));
         }
+        self.ends.as_flattened_mut().iter_mut().for_each(|side| *side += 4.0 * CONTACT * size);
         self
     }
 
-    fn padded(self) -> Self {
-        let size = self.0.iter().flat_map(|end| (0..3).map(|axis| end[axis] + end[axis + 3])).fold(0.0, f64::max);
-        Self(self.0.map(|end| end.map(|side| side + 4.0 * CONTACT * size)))
-    }
-
-    /// Whether the two overlap at one and the same time.
-    #[inline]
-    fn meets(&self, other: &Self) -> bool {
-        let [start, end] =
-            [0, 1].map(|end| [0, 1, 2, 3, 4, 5].map(|side| self.0[end][side] + other.0[end][(side + 3) % 6]));
-        if (0..6).fold(false, |apart, side| apart | (start[side] < 0.0) & (end[side] < 0.0)) {
-            return false;
+    /// Whether the box of some vertices overlaps this one at one and the same time.
+    #[inline(always)]
+    fn meets(&self, vertices: &Self) -> bool {
+        let [mut first, mut last] = [[0.0; BLOCK]; 2];
+        for side in 0..BLOCK {
+            first[side] = self.ends[0][side] + vertices.ends[0][side ^ 4];
+            let end = self.ends[1][side] + vertices.ends[1][side ^ 4];
+            last[side] = first[side] * (1.0 - vertices.until) + end * vertices.until;
         }
-        let (mut from, mut until) = (0.0_f64, 1.0_f64);
-        for side in 0..6 {
-            if start[side] < 0.0 {
-                from = from.max(start[side] / (start[side] - end[side]));
-            } else if end[side] < 0.0 {
-                until = until.min(start[side] / (start[side] - end[side]));
-            }
+        let (apart_first, apart_last) = (mask(|side| first[side] < 0.0), mask(|side| last[side] < 0.0));
+        if apart_first & apart_last != 0 || apart_first == 0 || apart_last == 0 {
+            return apart_first & apart_last == 0;
         }
-        from <= until
+        let crossing = |side: usize| first[side] / (first[side] - last[side]);
+        lanes(apart_first).map(crossing).fold(0.0, greater)
+            <= -lanes(apart_last).map(|side| -crossing(side)).fold(-1.0, greater)
     }
 }
 
-/// A complete binary tree: node `n` has the children `2n` and `2n + 1`, and the second half of the nodes are leaves.
-pub(super) struct Tree {
-    leaves: Vec<Leaf>,
+/// The boxes of one tree.
+struct Boxes {
+    /// For each task's node, the levels under it from the leaves up, one after another.
+    low: Vec<Vec<MovingBox>>,
+    /// The levels from the tasks' up to the root.
+    high: Vec<Vec<MovingBox>>,
 }
 
-struct Leaf {
-    triangles: Vec<usize>,
-    /// Each vertex belongs to one leaf.
-    vertices: Vec<usize>,
-}
-
-impl Tree {
-    pub fn new(mesh: &Mesh) -> Self {
-        let mut centroids: Vec<(usize, Vector)> =
-            (0..mesh.triangles().len()).map(|triangle| (triangle, mesh.centroid(triangle))).collect();
-        let mut groups = vec![centroids.as_mut_slice()];
-        while groups.iter().any(|group| group.len() > LEAF_TRIANGLES) {
-            groups = groups.into_iter().flat_map(halve).collect();
-        }
-        let mut owned = vec![false; mesh.len()];
-        let leaf = |group: &mut [(usize, Vector)]| {
-            let triangles: Vec<usize> = group.iter().map(|&(triangle, _)| triangle).collect();
-            let corners = triangles.iter().flat_map(|&triangle| mesh.corners(triangle));
-            Leaf {
-                vertices: corners.filter(|&vertex| !std::mem::replace(&mut owned[vertex], true)).collect(),
-                triangles,
-            }
+impl Boxes {
+    fn new(leaves: usize, height: usize, workers: &Workers, leaf_box: impl Fn(usize) -> MovingBox + Sync) -> Self {
+        let union = |children: &[MovingBox]| {
+            let mut bounds = children[0];
+            bounds.include(&children[children.len() - 1]);
+            bounds
         };
-        Self { leaves: groups.into_iter().map(leaf).collect() }
-    }
-
-    pub fn search(&self, passage: &Passage, workers: &Workers) -> Vec<Hit> {
-        // Boxes through a focus are loose, so they end where the last vertex stops looking.
-        let reach = passage.limits.iter().copied().fold(0.0, f64::max);
-        let mut fitted =
-            Fitted { leaves: &self.leaves, passage, reach, boxes: vec![MovingBox::EMPTY; self.leaves.len()] };
-        fitted.boxes.extend(workers.map(self.leaves.len(), |leaf| fitted.leaf_box(&self.leaves[leaf])));
-        for node in (1..self.leaves.len()).rev() {
-            fitted.boxes[node] = fitted.boxes[2 * node].union(&fitted.boxes[2 * node + 1]);
-        }
-        let mut tasks = vec![(1, 1)];
-        while tasks.len() < TASKS && tasks.first().is_some_and(|&(node, _)| node < self.leaves.len()) {
-            tasks = tasks.into_iter().flat_map(|pair| fitted.meeting_children(pair)).collect();
-        }
-        let hits = workers.map(tasks.len(), |task| {
-            let mut hits = Vec::new();
-            fitted.descend(tasks[task], &mut hits);
-            first_hits(hits)
+        let low = workers.map(leaves.div_ceil(1 << TASK_LEVEL), |task| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut boxes = Vec::with_capacity(2 << TASK_LEVEL);
+                    for leaf in task << TASK_LEVEL..(task + 1) << TASK_LEVEL {
+                        boxes.push(if leaf < leaves { leaf_box(leaf) } else { MovingBox::EMPTY });
+                    }
+                    for pair in 0..(1 << TASK_LEVEL) - 1 {
+                        boxes.push(union(&boxes[2 * pair..][..2]));
+                    }
+                    if boxes[boxes.len() - 1].until < 0.0 { Vec::new() } else { boxes }
+                },
+            )
         });
-        first_hits(hits.concat())
+        let mut high = vec![low.iter().map(|boxes| *boxes.last().unwrap_or(&MovingBox::EMPTY)).collect::<Vec<_>>()];
+        for below in 0..height - TASK_LEVEL {
+            high.push(high[below].chunks(2).map(union).collect());
+        }
+        Self { low, high }
+    }
+
+    /// `None` if there is no such node or it is empty.
+    #[inline(always)]
+    fn get(&self, level: usize, node: usize) -> Option<&MovingBox> {
+        let bounds = match TASK_LEVEL.checked_sub(level) {
+            Some(depth) => self.low.get(node >> depth)?.get((2 << TASK_LEVEL) - (2 << depth) + node % (1 << depth)),
+            None => self.high[level - TASK_LEVEL].get(node),
+        };
+        bounds.filter(|bounds| bounds.until >= 0.0)
     }
 }
 
-/// Splits at the median along the widest axis.
-fn halve(group: &mut [(usize, Vector)]) -> [&mut [(usize, Vector)]; 2] {
-    let (low, high) = group
-        .iter()
-        .fold((Vector::repeat(1.0), Vector::repeat(-1.0)), |(low, high), (_, point)| (low.inf(point), high.sup(point)));
-    let (axis, middle) = ((high - low).imax(), group.len() / 2);
-    group.select_nth_unstable_by(middle, |a, b| a.1[axis].total_cmp(&b.1[axis]));
-    group.split_at_mut(middle).into()
-}
-
-/// The tree with its boxes for one passage.
+/// The trees with their boxes for one passage.
 struct Fitted<'a> {
-    leaves: &'a [Leaf],
     passage: &'a Passage<'a>,
-    reach: f64,
-    boxes: Vec<MovingBox>,
+    triangles: Boxes,
+    vertices: Boxes,
 }
 
 impl Fitted<'_> {
-    fn vertex_box(&self, vertex: usize) -> MovingBox {
-        let from = self.passage.from[vertex].place();
-        MovingBox::point([from, from.lerp(&self.passage.to[vertex].place(), self.reach)])
-    }
-
-    fn searched(&self, leaf: &Leaf) -> impl Iterator<Item = usize> {
-        leaf.vertices.iter().copied().filter(|&vertex| self.passage.limits[vertex] >= 0.0)
-    }
-
-    fn targets(&self, leaf: &Leaf) -> impl Iterator<Item = usize> {
-        leaf.triangles.iter().copied().filter(|&triangle| self.passage.targets[triangle])
-    }
-
-    fn leaf_box(&self, leaf: &Leaf) -> MovingBox {
-        let vertices =
-            self.targets(leaf).flat_map(|triangle| self.passage.mesh.corners(triangle)).chain(self.searched(leaf));
-        vertices.fold(MovingBox::EMPTY, |sum, vertex| sum.union(&self.vertex_box(vertex))).padded()
-    }
-
-    fn meeting_children(&self, (a, b): (usize, usize)) -> impl Iterator<Item = (usize, usize)> {
-        let pairs = [(2 * a, 2 * b), (2 * a, 2 * b + 1), (2 * a + 1, 2 * b), (2 * a + 1, 2 * b + 1)];
-        pairs.into_iter().filter(|&(a, b)| a <= b && self.boxes[a].meets(&self.boxes[b]))
-    }
-
-    fn descend(&self, (a, b): (usize, usize), hits: &mut Vec<Hit>) {
-        if a < self.leaves.len() {
-            return self.meeting_children((a, b)).for_each(|pair| self.descend(pair, hits));
+    /// Replaces `children` by the nodes of vertices at `level`, under `parents`, that meet `bounds`.
+    #[inline(always)]
+    fn narrow(&self, bounds: &MovingBox, level: usize, parents: &[usize], children: &mut Vec<usize>) {
+        children.clear();
+        for &parent in parents {
+            for child in [2 * parent, 2 * parent + 1] {
+                if let Some(vertices) = self.vertices.get(level, child)
+                    && bounds.meets(vertices)
+                {
+                    children.push(child);
+                }
+            }
         }
-        for &(movers, targets) in &[(a, b), (b, a)][..if a == b { 1 } else { 2 }] {
-            for vertex in self.searched(&self.leaves[movers - self.leaves.len()]) {
-                if self.vertex_box(vertex).meets(&self.boxes[targets]) {
-                    hits.extend(
-                        self.targets(&self.leaves[targets - self.leaves.len()])
-                            .filter_map(|triangle| self.passage.test(vertex, triangle)),
-                    );
+    }
+
+    /// Tests a leaf of triangles against the vertices in some leaves.
+    #[inline(always)]
+    fn search_leaf<S: Simd>(&self, simd: S, index: usize, movers: &[usize], prisms: &mut Prisms, hits: &mut Vec<Hit>) {
+        let (passage, leaf) = (self.passage, &self.passage.tree.leaves[index]);
+        let Some(bounds) = self.triangles.get(0, index) else { return };
+        prisms.fit(simd, leaf, [passage.from, passage.to], passage.targets[index]);
+        for &mover in movers {
+            for vertex in passage.searched(mover) {
+                let limit = passage.limits[vertex];
+                if !bounds.meets(&passage.point(vertex, limit)) {
+                    continue;
+                }
+                let ([a, b, c], own) = (&leaf.corners, vertex as u32);
+                let others =
+                    passage.targets[index] & mask(|lane| (a[lane] != own) & (b[lane] != own) & (c[lane] != own));
+                let ends = [passage.from[vertex].place(), passage.to[vertex].place()];
+                for lane in lanes(prisms.near(simd, ends, limit, others)) {
+                    hits.extend(passage.test(vertex, leaf, lane));
                 }
             }
         }
     }
 }
 
+/// The search of the triangles under one node.
+struct Task<'a> {
+    fitted: &'a Fitted<'a>,
+    node: usize,
+}
+
+impl pulp::WithSimd for Task<'_> {
+    type Output = Vec<Hit>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<Hit> {
+        let (Self { fitted, node }, mut hits, mut prisms) = (self, Vec::new(), Prisms::default());
+        // For each level, the nodes of vertices that meet the present leaf's ancestor there.
+        let mut meeting = vec![Vec::new(); TASK_LEVEL + fitted.vertices.high.len()];
+        meeting.push(vec![0]);
+        for leaf in node << TASK_LEVEL..(node + 1) << TASK_LEVEL {
+            let changed = if leaf == node << TASK_LEVEL { meeting.len() - 2 } else { leaf.trailing_zeros() as usize };
+            for level in (0..=changed).rev() {
+                let (below, above) = meeting.split_at_mut(level + 1);
+                let own_level = level.min(TASK_LEVEL);
+                match fitted.triangles.get(own_level, leaf >> own_level) {
+                    Some(bounds) => fitted.narrow(bounds, level, &above[0], &mut below[level]),
+                    None => below[level].clear(),
+                }
+            }
+            if !meeting[0].is_empty() {
+                fitted.search_leaf(simd, leaf, &meeting[0], &mut prisms, &mut hits);
+            }
+        }
+        first_hits(hits)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mesh::Angles;
+    use crate::mesh::{Angles, Mesh};
+    use crate::numerics::Vector;
 
     #[test]
     fn the_tree_finds_what_the_all_pairs_search_finds() {
-        let mesh = Mesh::uniform(4, Angles::Spherical).unwrap();
-        let (tree, workers, mut random) = (Tree::new(&mesh), Workers::new(2).unwrap(), fastrand::Rng::with_seed(3));
-        // Flat-space fronts: aligned with the mesh, axisymmetric, and crumpled, with more and more left out.
-        for (axes, crumple, left_out) in
-            [([1.5, 1.2, 1.0], 0.0, 0), ([1.0, 1.0, 1.6], 0.0, 1), ([1.3, 1.0, 1.1], 0.1, 3)]
-        {
+        let (workers, mut random) = (Workers::new(2).unwrap(), fastrand::Rng::with_seed(3));
+        // Flat-space fronts: aligned with the mesh, axisymmetric, crumpled, and spun, with more and more left out.
+        for (level, axes, crumple, spin, left_out) in [
+            (4, [1.5, 1.2, 1.0], 0.0, 0.0, 0),
+            (4, [1.0, 1.0, 1.6], 0.0, 0.0, 1),
+            (4, [1.3, 1.0, 1.1], 0.1, 0.0, 3),
+            (5, [1.4, 1.1, 0.9], 0.0, 0.3, 2),
+            (1, [1.2, 1.0, 0.8], 0.3, 0.5, 0),
+        ] {
+            let mesh = Mesh::uniform(level, Angles::Spherical).unwrap();
+            let tree = Tree::new(&mesh);
             let mut front = |depth: f64| -> Vec<Sample> {
                 let sample = |direction: &[f64; 3]| {
                     let (direction, axes) = (Vector::from(*direction), Vector::from(axes));
                     let position = direction.component_mul(&axes) - direction.component_div(&axes).normalize() * depth;
+                    let position = nalgebra::Rotation3::new(direction * spin * depth) * position;
                     Sample { position: position.map(|x| x + crumple * random.f64()).into(), ..Sample::ABSENT }
                 };
                 mesh.directions().iter().map(sample).collect()
@@ -244,11 +321,12 @@ mod tests {
             let (from, to) = (front(0.6), front(1.1));
             let limits: Vec<f64> =
                 (0..mesh.len()).map(|_| if random.u8(..10) < left_out { random.f64() - 0.3 } else { 0.95 }).collect();
-            let targets: Vec<bool> = mesh.triangles().iter().map(|_| random.u8(..10) >= left_out).collect();
-            let passage = Passage { mesh: &mesh, from: &from, to: &to, limits: &limits, targets: &targets };
+            let mut bits = |count: usize| (0..count).map(|lane| u8::from(random.u8(..10) >= left_out) << lane).sum();
+            let targets: Vec<u8> = tree.leaves.iter().map(|leaf| bits(leaf.count)).collect();
+            let passage = Passage { tree: &tree, from: &from, to: &to, limits: &limits, targets: &targets };
             let expected = passage.all_pairs();
-            assert!(expected.len() > 200);
-            assert_eq!(tree.search(&passage, &workers), expected);
+            assert!(expected.len() > mesh.len() / 4);
+            assert_eq!(passage.search(&workers).unwrap(), expected);
         }
     }
 }

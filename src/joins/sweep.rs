@@ -1,21 +1,20 @@
 //! One sweep backward through the recording times that finds caustics and crossovers together.
 
-use super::search::{Hit, Passage, Tree};
+use super::search::{Hit, Passage};
+use super::survey::{Scene, Survey};
+use super::tree::Tree;
 use super::{Join, Kind, caustic, crossing};
 use crate::error::{Error, Result};
 use crate::front::window::Window;
 use crate::front::{Front, tangents_by};
 use crate::mesh::Mesh;
+use crate::numerics::tracker::Tracker;
 use crate::numerics::{Vector, place};
 use crate::trace::Journey;
-use crate::trace::store::Sample;
-use once_cell::unsync::Lazy;
+use serde::{Deserialize, Serialize};
 
-/// A vertex stops looking for crossovers this part of an interval before its caustic, where everything touches.
+/// A scout stops looking for crossovers this part of an interval before its caustic, where everything touches.
 const FOCUS_MARGIN: f64 = 1e-6;
-
-/// The angle between the normals at the ends of an edge that has been torn apart.
-const TORN: f64 = 0.5;
 
 /// A hit whose time is uncertain by more than this many intervals only grazes.
 const GRAZING: f64 = 6.0;
@@ -36,100 +35,130 @@ impl Sighting {
     }
 }
 
-/// `report` is told the fraction done.
-pub(super) fn sweep(
-    front: Front,
-    journeys: &[Journey],
-    report: &mut dyn FnMut(f64) -> Result<()>,
-) -> Result<Vec<Sighting>> {
-    let (mesh, intervals) = (front.mesh, front.times().len() - 1);
-    let tree = Lazy::new(|| Tree::new(mesh));
-    let mut sightings = vec![Sighting::default(); mesh.len()];
-    // Whether each generator is still watched for a caustic.
-    let mut watched = vec![true; mesh.len()];
+/// Just before a caustic a vertex hits many triangles, mostly falsely, so only scouts are followed that far. Where
+/// there is a thin crease, guesses spread from them to the rest. Their number goes as the root of the mesh's.
+pub(super) fn is_scout(mesh: &Mesh, vertex: usize) -> bool {
+    vertex.is_multiple_of(((0.3 / mesh.cell_size(vertex)) as usize).max(7) | 1)
+}
+
+pub(super) fn sweep(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Vec<Sighting>> {
+    let (count, intervals) = (front.mesh.len(), front.times().len() - 1);
+    let mut sweep = Sweep {
+        front,
+        journeys,
+        tree: Tree::new(front.mesh),
+        sightings: vec![Sighting::default(); count],
+        on_horizon: vec![true; count],
+        watched: vec![true; count],
+        lingering: Vec::new(),
+    };
     let mut window = Window::default();
     for record in (0..intervals).rev() {
-        report(1.0 - (record + 1) as f64 / intervals as f64)?;
-        if !watched.contains(&true) {
+        if !sweep.watched.contains(&true) {
             break;
         }
-        let on_horizon: Vec<bool> = sightings.iter().map(|seen| seen.caustic.is_none() && seen.hit.is_none()).collect();
-        window.move_to(front.frames, record)?;
-        let ([earlier, later], [to, from]) = (window.span(), window.ends());
-        if let Some(vertex) = (0..mesh.len()).find(|&vertex| on_horizon[vertex] && !to[vertex].is_present()) {
-            return Err(left_the_data(vertex, &journeys[vertex]));
-        }
-        let unbroken = !on_horizon.contains(&false) && is_star_shaped(mesh, to);
+        sweep.lapse(front.times()[record + 1]);
+        let findings = tracker.piece(1.0 - (record + 1) as f64 / intervals as f64, || {
+            window.move_to(front.frames, record)?;
+            sweep.examine(&window)
+        })?;
+        sweep.note(findings);
+    }
+    tracker.report(1.0)?;
+    Ok(sweep.sightings)
+}
 
-        for vertex in 0..mesh.len() {
-            // A hit may prove false, so the watch goes on for as long as that could matter.
-            let lapsed =
-                |hit: Join| later < hit.time - hit.error && !mesh.neighbours(vertex).any(|other| on_horizon[other]);
-            watched[vertex] = watched[vertex] && to[vertex].is_present() && !sightings[vertex].hit.is_some_and(lapsed);
-        }
-        let suspects = squeezed_vertices(front, [to, from], &watched);
-        let caustics = front.workers.map(suspects.len(), |index| {
-            let vertex = suspects[index];
-            let now = front.tangents(to, vertex, |member| on_horizon[member]);
-            let collapsed = to[vertex].area(&now.vectors) <= 0.0
-                || !unbroken && caustic::reversed(&tangents_by(&now.stencil, from), &now.vectors);
-            collapsed.then(|| caustic::locate(&window, vertex, &now.stencil)).flatten()
+struct Sweep<'a> {
+    front: Front<'a>,
+    journeys: &'a [Journey],
+    tree: Tree,
+    sightings: Vec<Sighting>,
+    on_horizon: Vec<bool>,
+    /// Whether each generator is still watched for a caustic.
+    watched: Vec<bool>,
+    /// Those that are watched though they have hit a triangle.
+    lingering: Vec<usize>,
+}
+
+/// What happened in one interval.
+#[derive(Default, Serialize, Deserialize)]
+struct Findings {
+    left_the_data: Vec<usize>,
+    caustics: Vec<(usize, Join)>,
+    /// Each with whether the generator was close to a caustic.
+    hits: Vec<(usize, Join, bool)>,
+}
+
+impl Sweep<'_> {
+    /// A hit may prove false, so the watch goes on for as long as that could matter.
+    fn lapse(&mut self, now: f64) {
+        self.lingering.retain(|&vertex| {
+            let past = self.sightings[vertex].hit.is_some_and(|hit| now < hit.time - hit.error);
+            self.watched[vertex] &= !past || self.front.mesh.neighbours(vertex).any(|other| self.on_horizon[other]);
+            self.watched[vertex]
         });
-        let mut limits: Vec<f64> = on_horizon.iter().map(|&on| if on { 1.0 } else { -1.0 }).collect();
-        for (vertex, caustic) in
-            suspects.into_iter().zip(caustics).filter_map(|(vertex, caustic)| Some((vertex, caustic?)))
-        {
-            (watched[vertex], sightings[vertex].caustic) = (false, Some(caustic));
-            limits[vertex] = limits[vertex].min((later - caustic.time) / (later - earlier) - FOCUS_MARGIN);
+    }
+
+    fn note(&mut self, findings: Findings) {
+        findings.left_the_data.into_iter().for_each(|vertex| self.watched[vertex] = false);
+        for (vertex, caustic) in findings.caustics {
+            (self.on_horizon[vertex], self.watched[vertex]) = (false, false);
+            self.sightings[vertex].caustic = Some(caustic);
         }
+        for (vertex, hit, focused) in findings.hits {
+            self.on_horizon[vertex] = false;
+            self.sightings[vertex] = Sighting { hit: Some(hit), focused, ..self.sightings[vertex] };
+            self.lingering.push(vertex);
+        }
+    }
+
+    fn examine(&self, window: &Window) -> Result<Findings> {
+        let (Front { mesh, workers, stencils, .. }, on_horizon) = (self.front, &self.on_horizon);
+        let ([earlier, later], [to, from]) = (window.span(), window.ends());
+        let Survey { suspects, targets, unbroken } =
+            Scene { to, from, on_horizon, watched: &self.watched }.survey(&self.tree, workers);
+        let (suspects, left): (Vec<usize>, _) = suspects.into_iter().partition(|&vertex| to[vertex].is_present());
+        if let Some(vertex) = left.iter().copied().filter(|&vertex| on_horizon[vertex]).min() {
+            return Err(left_the_data(vertex, &self.journeys[vertex]));
+        }
+        let mut findings = Findings { left_the_data: left, ..Findings::default() };
+        let caustics =
+            workers.share(suspects.len(), |index| self.caustic(window, suspects[index], unbroken).map(Box::new))?;
+        let caustics = suspects.into_iter().zip(caustics).filter_map(|(vertex, found)| Some((vertex, *found?)));
+        let (caustics, limits): (_, Vec<f64>) = caustics.map(|(vertex, (join, limit))| ((vertex, join), limit)).unzip();
+        findings.caustics = caustics;
         if unbroken || !on_horizon.contains(&true) {
-            continue;
+            return Ok(findings);
         }
 
-        // A triangle stays in the search until all three of its vertices have left, or those that have left have
-        // flown so far that it no longer follows the front, and would cut through the horizon.
-        let stays = |corners: [usize; 3]| match corners.iter().filter(|&&corner| on_horizon[corner]).count() {
-            0 => false,
-            3 => true,
-            _ => (0..3).all(|i| to[corners[i]].normal().dot(&to[corners[(i + 1) % 3]].normal()) > TORN.cos()),
-        };
-        let targets: Vec<bool> = (0..mesh.triangles().len()).map(|triangle| stays(mesh.corners(triangle))).collect();
-        for hit in tree.search(&Passage { mesh, from, to, limits: &limits, targets: &targets }, front.workers) {
-            let join = first_order_join(mesh, &window, hit);
+        let mut all_limits: Vec<f64> = on_horizon.iter().map(|&on| if on { 1.0 } else { -1.0 }).collect();
+        for (&(vertex, _), limit) in findings.caustics.iter().zip(limits) {
+            all_limits[vertex] = all_limits[vertex].min(limit);
+        }
+        let hits = Passage { tree: &self.tree, from, to, limits: &all_limits, targets: &targets }.search(workers)?;
+        let judged = workers.map(hits.len(), |index| {
+            let (hit, join) = (hits[index], first_order_join(mesh, window, hits[index]));
             // Future generators can hug the horizon for ever, so that their triangles sag through it.
             let sagging = join.error > GRAZING * (later - earlier)
                 && mesh.corners(hit.triangle).iter().any(|&corner| !on_horizon[corner]);
-            if !sagging {
-                let focused = crossing::nearly_focused(mesh, hit.vertex, &tangents_by(&front.stencils[hit.vertex], to));
-                sightings[hit.vertex] = Sighting { hit: Some(join), focused, ..sightings[hit.vertex] };
-            }
-        }
+            let [start, end] = [from, to].map(|frame| tangents_by(&stencils[hit.vertex], frame));
+            let tangents = [0, 1].map(|axis| start[axis].lerp(&end[axis], hit.contact.fraction));
+            (!sagging).then(|| (hit.vertex, join, crossing::nearly_focused(mesh, hit.vertex, &tangents)))
+        });
+        findings.hits = judged.into_iter().flatten().collect();
+        Ok(findings)
     }
-    Ok(sightings)
-}
 
-/// The `watched` vertices that may be near a caustic: those of triangles that are thin, turned over or reversed.
-fn squeezed_vertices(front: Front, [to, from]: [&[Sample]; 2], watched: &[bool]) -> Vec<usize> {
-    /// Twice a triangle's area over the sum of its squared edges, at the least. An equilateral one has 0.29.
-    const PLUMP: f64 = 0.06;
-    let squeezed = front.workers.map(front.mesh.triangles().len(), |triangle| {
-        let corners = front.mesh.corners(triangle);
-        if !corners.iter().any(|&corner| watched[corner]) {
-            return false;
-        }
-        let [now, before] =
-            [to, from].map(|frame| [1, 2].map(|i| frame[corners[i]].place() - frame[corners[0]].place()));
-        let size = now[0].norm_squared() + now[1].norm_squared() + (now[1] - now[0]).norm_squared();
-        let normal = Vector::from(to[corners[0]].momentum);
-        let (area, overlap) = (now[0].cross(&now[1]).dot(&normal), now[0].dot(&before[0]) + now[1].dot(&before[1]));
-        !(area > PLUMP * size * normal.norm() && overlap > 0.1 * (before[0].norm_squared() + before[1].norm_squared()))
-    });
-    let mut suspect = vec![false; watched.len()];
-    (0..squeezed.len())
-        .filter(|&triangle| squeezed[triangle])
-        .flat_map(|triangle| front.mesh.corners(triangle))
-        .for_each(|corner| suspect[corner] = true);
-    (0..watched.len()).filter(|&vertex| suspect[vertex] && watched[vertex]).collect()
+    /// The caustic of `vertex` in the interval, if any, and the fraction of the interval in which it may hit before.
+    fn caustic(&self, window: &Window, vertex: usize, unbroken: bool) -> Option<(Join, f64)> {
+        let (mesh, [earlier, later], [to, from]) = (self.front.mesh, window.span(), window.ends());
+        let now = self.front.tangents(to, vertex, |member| self.on_horizon[member]);
+        let before = tangents_by(&now.stencil, from);
+        let collapsed = to[vertex].area(&now.vectors) <= 0.0 || !unbroken && caustic::reversed(&before, &now.vectors);
+        let join = collapsed.then(|| caustic::locate(window, vertex, &now.stencil))??;
+        let skipped = if is_scout(mesh, vertex) { 0.0 } else { crossing::focal_part(mesh, vertex, &before).min(1.0) };
+        Some((join, (later - join.time) / (later - earlier) * (1.0 - skipped) - FOCUS_MARGIN))
+    }
 }
 
 fn first_order_join(mesh: &Mesh, window: &Window, Hit { vertex, triangle, contact }: Hit) -> Join {
@@ -151,21 +180,6 @@ fn first_order_join(mesh: &Mesh, window: &Window, Hit { vertex, triangle, contac
         error,
         ..Join::NONE
     }
-}
-
-/// Whether each ray from the front's middle meets it once, from inside. Then it has not yet crossed itself.
-fn is_star_shaped(mesh: &Mesh, frame: &[Sample]) -> bool {
-    let middle = frame.iter().map(Sample::place).sum::<Vector>() / frame.len() as f64;
-    let probe = Vector::new(0.327_419, 0.577_215, 0.751_988);
-    let mut windings = 0;
-    let outward = (0..mesh.triangles().len()).all(|triangle| {
-        let [a, b, c] = mesh.corners(triangle).map(|vertex| frame[vertex].place() - middle);
-        let side = b.cross(&c);
-        windings +=
-            usize::from(side.dot(&probe) >= 0.0 && c.cross(&a).dot(&probe) >= 0.0 && a.cross(&b).dot(&probe) >= 0.0);
-        a.dot(&side) > 0.0
-    });
-    outward && windings == 1
 }
 
 fn left_the_data(vertex: usize, journey: &Journey) -> Error {

@@ -1,6 +1,6 @@
 //! Point location, insertion and edge flips. Topology is decided by exact predicates.
 
-use super::{Angles, Mesh};
+use super::{Angles, Mesh, spatial_order};
 use crate::error::{Result, require};
 use crate::limits;
 use crate::numerics::Vector;
@@ -45,7 +45,9 @@ impl Mesh {
                 .map(|triangle| (triangle, mesh.centroid(triangle)))
                 .collect();
             check_count((mesh.len() + centroids.len()) as f64)?;
-            for (triangle, centroid) in centroids {
+            // Neighbours then get nearby numbers, and so nearby places in memory.
+            for index in spatial_order(centroids.iter().map(|&(_, centroid)| centroid)) {
+                let (triangle, centroid) = centroids[index];
                 mesh.insert(centroid.into(), triangle, &mut lineage, Self::should_flip);
             }
         }
@@ -80,7 +82,7 @@ impl Mesh {
 
     /// The triangle that holds `direction`, searched for from the vertex `near`.
     pub(crate) fn locate_from(&self, direction: &Vector, near: usize) -> usize {
-        self.walk((*direction).into(), self.incident[near] as usize)
+        self.walk((*direction).into(), self.incident[self.vertex_near(direction, near)] as usize)
     }
 
     /// The corner nearest to `direction` of the triangle that holds it.
@@ -118,6 +120,7 @@ impl Mesh {
         let parent = self.walk(point, near);
         let (vertex, corners, outer) = (self.len() as u32, self.triangles[parent], self.across[parent]);
         let children = [parent, self.triangles.len(), self.triangles.len() + 1];
+        self.rings.take();
         self.directions.push(point);
         self.incident.push(parent as u32);
         self.triangles.extend([[0; 3]; 2]);

@@ -1,36 +1,99 @@
 //! Least-squares polynomials about a vertex, for high-order values, derivatives and integrals on the sphere.
 
 use super::Mesh;
+use crate::numerics::cholesky::Factors;
+use crate::numerics::simd::{BLOCK, Row};
 use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn, Matrix2, Vector2};
+use nalgebra::{Matrix2, Vector2};
+use std::cell::Cell;
 
 pub(crate) const MAX_DEGREE: usize = 12;
 
-/// The number of monomials in two variables up to a total degree.
+/// The number of monomials in two variables up to a total degree. They are in order of that degree, and then of the
+/// second variable's power.
 const fn term_count(degree: usize) -> usize {
     (degree + 1) * (degree + 2) / 2
 }
 
-/// The exponents of those monomials, in order of total degree.
-fn exponents(degree: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..=degree).flat_map(|total| (0..=total).map(move |second| (total - second, second)))
+/// Points in the plane of a fit, each with a weight, as rows of first coordinates, second ones and weights.
+#[derive(Default)]
+struct Cloud {
+    blocks: Vec<[Row; 3]>,
+    count: usize,
 }
 
-/// Fills `terms`, whose length is a term count, with `scale` times the monomials at `point`.
+impl Cloud {
+    fn with_capacity(points: usize) -> Self {
+        Self { blocks: Vec::with_capacity(points.div_ceil(BLOCK)), count: 0 }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, point: Vector2<f64>, weight: f64) {
+        let (block, lane) = (self.count / BLOCK, self.count % BLOCK);
+        if lane == 0 {
+            self.blocks.push([[0.0; BLOCK]; 3]);
+        }
+        let [first, second, weights] = &mut self.blocks[block];
+        (first[lane], second[lane], weights[lane]) = (point.x, point.y, weight);
+        self.count += 1;
+    }
+
+    /// The weighted sum of each monomial up to `degree`.
+    #[inline(always)]
+    fn moments(&self, degree: usize) -> Vec<f64> {
+        let mut sums = vec![[0.0; BLOCK]; term_count(degree)];
+        let mut terms = [[0.0; BLOCK]; 2 * MAX_DEGREE + 1];
+        for [first, second, weights] in &self.blocks {
+            terms[0] = *weights;
+            for total in 0..=degree {
+                if total > 0 {
+                    raise(&mut terms[..=total], first, second);
+                }
+                for (sum, term) in sums[total * (total + 1) / 2..].iter_mut().zip(&terms[..=total]) {
+                    add_multiple(sum, 1.0, term);
+                }
+            }
+        }
+        let mut moments = vec![0.0; sums.len()];
+        for (moment, [a, b, c, d, e, f, g, h]) in moments.iter_mut().zip(sums) {
+            *moment = ((a + e) + (c + g)) + ((b + f) + (d + h));
+        }
+        moments
+    }
+
+    /// For each block, its weighted monomials up to `degree`.
+    #[inline(always)]
+    fn design(&self, degree: usize) -> Vec<Row> {
+        let mut design = Vec::with_capacity(self.blocks.len() * term_count(degree));
+        let mut terms = [[0.0; BLOCK]; MAX_DEGREE + 1];
+        for [first, second, weights] in &self.blocks {
+            terms[0] = *weights;
+            design.push(*weights);
+            for total in 1..=degree {
+                raise(&mut terms[..=total], first, second);
+                design.extend_from_slice(&terms[..=total]);
+            }
+        }
+        design
+    }
+}
+
+/// Takes the monomials of one total degree to those of the next, which are one more and fill `terms`.
 #[inline(always)]
-fn monomials(point: Vector2<f64>, scale: f64, terms: &mut [f64]) {
-    const POWERS: usize = 2 * MAX_DEGREE + 1;
-    // The powers of the first coordinate descend, so that each total degree is a product of two runs.
-    let (mut first, mut second) = ([1.0; POWERS], [scale; POWERS]);
-    let degree = (2 * terms.len()).isqrt() - 1;
-    for power in 1..=degree {
-        first[POWERS - 1 - power] = first[POWERS - power] * point.x;
-        second[power] = second[power - 1] * point.y;
+fn raise(terms: &mut [Row], first: &Row, second: &Row) {
+    let last = terms.len() - 1;
+    terms[last] = product(terms[last - 1], second);
+    for term in &mut terms[..last] {
+        *term = product(*term, first);
     }
-    for total in 0..=degree {
-        let run = terms[term_count(total) - total - 1..].iter_mut().zip(&first[POWERS - 1 - total..]);
-        run.zip(&second).for_each(|((term, first), second)| *term = first * second);
+}
+
+#[inline(always)]
+fn product(mut row: Row, other: &Row) -> Row {
+    for lane in 0..BLOCK {
+        row[lane] *= other[lane];
     }
+    row
 }
 
 /// A polynomial fit to the vertices around one, in the coordinates of its tangent plane.
@@ -40,212 +103,221 @@ pub(crate) struct LocalFit {
     pub degree: usize,
     /// Takes a direction to its two coordinates, scaled so that the members form a round cloud of unit size.
     axes: [Vector; 2],
-    points: Vec<Vector2<f64>>,
-    emphasis: Vec<f64>,
-    normal_equations: Cholesky<f64, Dyn>,
+    /// For each block of members, each monomial times their emphasis.
+    design: Vec<Row>,
+    normal_equations: Factors,
 }
 
 impl LocalFit {
     /// A fit about `centre` to the vertices that are `usable`. Its degree is lower than asked if too few are.
     pub fn new(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
         let (members, rings) = gather(mesh, centre, degree, usable);
+        Self::through(mesh, centre, degree, members, &rings)
+    }
+
+    fn through(mesh: &Mesh, centre: usize, degree: usize, members: Vec<usize>, rings: &[u8]) -> Option<Self> {
         let degree = (1..=degree).rev().find(|&degree| 2 * members.len() >= 3 * term_count(degree))?;
         let outermost = *rings.last()?;
         // Favouring the inner rings brings the fit close to interpolation; the outer ones only keep it determined.
-        let decay = 1.5 * degree as f64;
-        let by_ring: Vec<f64> =
-            (0..=outermost).map(|ring| (-decay * (f64::from(ring) / f64::from(outermost)).powi(2)).exp()).collect();
-        let emphasis: Vec<f64> = rings.iter().map(|&ring| by_ring[usize::from(ring)]).collect();
-
-        let frame = tangent_frame(&mesh.direction(centre));
-        let project = |axes: &[Vector; 2], vertex: usize| {
-            let direction = mesh.direction(vertex);
-            Vector2::new(axes[0].dot(&direction), axes[1].dot(&direction))
-        };
-        let spread: Matrix2<f64> = members.iter().map(|&v| project(&frame, v)).map(|p| p * p.transpose()).sum();
-        let whiten = (spread * (2.0 / members.len() as f64)).cholesky()?.l().try_inverse()?;
-        let axes = [0, 1].map(|row| frame[0] * whiten[(row, 0)] + frame[1] * whiten[(row, 1)]);
-        let points: Vec<_> = members.iter().map(|&vertex| project(&axes, vertex)).collect();
-
-        // Each entry of the normal matrix is one moment of the cloud.
-        let mut moments = vec![0.0; term_count(2 * degree)];
-        let mut terms = moments.clone();
-        for (point, &weight) in points.iter().zip(&emphasis) {
-            monomials(*point, weight, &mut terms);
-            moments.iter_mut().zip(&terms).for_each(|(sum, term)| *sum += term);
+        let mut emphasis = [0.0; MAX_DEGREE + 3];
+        for ring in 0..=outermost {
+            emphasis[usize::from(ring)] =
+                (-1.5 * degree as f64 * (f64::from(ring) / f64::from(outermost)).powi(2)).exp();
         }
-        (1..=degree)
-            .rev()
-            .find_map(|degree| {
-                let powers: Vec<_> = exponents(degree).collect();
-                let matrix = DMatrix::from_fn(powers.len(), powers.len(), |row, column| {
-                    let (second, total) = (powers[row].1 + powers[column].1, powers[row].0 + powers[column].0);
-                    moments[(total + second) * (total + second + 1) / 2 + second]
-                });
-                let diagonal = matrix.diagonal();
-                let factor = matrix.cholesky()?;
-                let determined = (0..powers.len()).all(|i| factor.l_dirty()[(i, i)].powi(2) > 1e-11 * diagonal[i]);
-                determined.then_some((degree, factor))
-            })
-            .map(|(degree, normal_equations)| Self { members, degree, axes, points, emphasis, normal_equations })
-    }
-
-    fn coordinates(&self, direction: &Vector) -> Vector2<f64> {
-        Vector2::new(self.axes[0].dot(direction), self.axes[1].dot(direction))
+        let frame = tangent_frame(&mesh.direction(centre));
+        let points = members.iter().map(|&vertex| project(&frame, &mesh.direction(vertex)));
+        let spread: Matrix2<f64> = points.map(|point| point * point.transpose()).sum();
+        let whiten = (spread * (2.0 / members.len() as f64)).cholesky()?.l().try_inverse()?;
+        let axes = [frame[0] * whiten.m11, frame[0] * whiten.m21 + frame[1] * whiten.m22];
+        let mut cloud = Cloud::with_capacity(members.len());
+        for (&vertex, &ring) in members.iter().zip(rings) {
+            cloud.push(project(&axes, &mesh.direction(vertex)), emphasis[usize::from(ring)]);
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                // Each entry of the normal matrix is one moment of the cloud.
+                let (moments, mut matrix) = (cloud.moments(2 * degree), Factors::zeros(term_count(degree)));
+                for total in 0..=degree {
+                    for second in 0..=total {
+                        let row = matrix.row_mut(total * (total + 1) / 2 + second);
+                        for other in total..=degree {
+                            let first = (total + other) * (total + other + 1) / 2 + second;
+                            row[other * (other + 1) / 2..][..=other].copy_from_slice(&moments[first..][..=other]);
+                        }
+                    }
+                }
+                let determined = matrix.factorise(1e-11);
+                let degree = (1..=degree).rev().find(|&degree| term_count(degree) <= determined)?;
+                Some(Self { members, degree, axes, design: cloud.design(degree), normal_equations: matrix })
+            },
+        )
     }
 
     /// Several polynomials at `direction`, and their derivatives along two tangent vectors.
-    #[inline]
+    #[inline(always)]
     pub fn evaluate<const N: usize>(
         &self,
         coefficients: &[[f64; N]],
         direction: &Vector,
         along: &[Vector; 2],
     ) -> [[f64; N]; 3] {
-        let mut terms = [0.0; term_count(MAX_DEGREE)];
-        monomials(self.coordinates(direction), 1.0, &mut terms[..coefficients.len()]);
+        let point = project(&self.axes, direction);
+        // Horner's rule in each coordinate, carrying the derivatives along.
         let [mut value, mut by_first, mut by_second] = [[0.0; N]; 3];
-        for total in 0..=self.degree {
-            for second in 0..=total {
-                let (index, above) = (total * (total + 1) / 2 + second, (total + 1) * (total + 2) / 2 + second);
-                (0..N).for_each(|i| value[i] += terms[index] * coefficients[index][i]);
-                if total < self.degree {
-                    let factors = [total + 1 - second, second + 1].map(|power| power as f64 * terms[index]);
-                    (0..N).for_each(|i| by_first[i] += factors[0] * coefficients[above][i]);
-                    (0..N).for_each(|i| by_second[i] += factors[1] * coefficients[above + 1][i]);
+        for second in (0..=self.degree).rev() {
+            let [mut inner, mut slope] = [[0.0; N]; 2];
+            for total in (second..=self.degree).rev() {
+                let term = &coefficients[total * (total + 1) / 2 + second];
+                for i in 0..N {
+                    slope[i] = slope[i] * point.x + inner[i];
+                    inner[i] = inner[i] * point.x + term[i];
                 }
             }
+            for i in 0..N {
+                by_second[i] = by_second[i] * point.y + value[i];
+                by_first[i] = by_first[i] * point.y + slope[i];
+                value[i] = value[i] * point.y + inner[i];
+            }
         }
-        let [a, b] = along
-            .map(|along| self.coordinates(&along))
-            .map(|step| std::array::from_fn(|i| by_first[i] * step.x + by_second[i] * step.y));
-        [value, a, b]
-    }
-
-    /// The sum of the monomials over the points and weights of a quadrature rule.
-    pub fn integral_terms(&self, rule: impl Iterator<Item = (Vector, f64)>) -> DVector<f64> {
-        let mut sum = DVector::zeros(term_count(self.degree));
-        let mut terms = sum.clone();
-        for (direction, weight) in rule {
-            monomials(self.coordinates(&direction), weight, terms.as_mut_slice());
-            sum += &terms;
+        let mut jet = [value, [0.0; N], [0.0; N]];
+        for (slope, along) in jet[1..].iter_mut().zip(along) {
+            let step = project(&self.axes, along);
+            add_multiple(slope, step.x, &by_first);
+            add_multiple(slope, step.y, &by_second);
         }
-        sum
+        jet
     }
 
-    /// The derivatives of the monomials at the centre, along the tangent vector `along`.
-    pub fn slope_terms(&self, along: &Vector) -> DVector<f64> {
-        let mut terms = DVector::zeros(term_count(self.degree));
-        terms.fixed_rows_mut::<2>(1).copy_from(&self.coordinates(along));
-        terms
-    }
-
-    /// For each set of terms, the weight of each member's value in that functional of the fitted polynomial.
-    pub fn weights<const N: usize>(&self, mut functionals: [DVector<f64>; N]) -> Vec<[f64; N]> {
-        functionals.iter_mut().for_each(|terms| self.normal_equations.solve_mut(terms));
-        let mut terms = DVector::zeros(term_count(self.degree));
-        (self.points.iter().zip(&self.emphasis))
-            .map(|(point, &weight)| {
-                monomials(*point, weight, terms.as_mut_slice());
-                std::array::from_fn(|i| functionals[i].dot(&terms))
-            })
-            .collect()
-    }
-
-    /// Fits `N` fields at once; `values` has them for each member. Returns their coefficients for each term, and
-    /// the most that the fit leaves unexplained of each field in the innermost two rings.
-    pub fn solve<const N: usize>(&self, values: &[[f64; N]]) -> (Vec<[f64; N]>, [f64; N]) {
+    /// The weight of each member's value in the fitted polynomial's slopes at the centre `along` two vectors, and in
+    /// its integral by a quadrature `rule`. Also the sum of the rule's own weights.
+    pub fn weights(&self, along: &[Vector; 2], rule: &[(Vector, f64)]) -> (Vec<[f64; 3]>, f64) {
+        let mut cloud = Cloud::with_capacity(rule.len());
+        rule.iter().for_each(|(direction, weight)| cloud.push(project(&self.axes, direction), *weight));
         vectorised(
             #[inline(always)]
             || {
-                let mut coefficients = self.project(values);
-                if self.degree > 8 {
-                    // The normal equations square the condition number; one correction wins the digits back.
-                    let correction = self.project(&self.residuals(values, &coefficients));
-                    coefficients.iter_mut().zip(&correction).for_each(|(term, change)| add_multiple(term, 1.0, change));
+                let moments = cloud.moments(self.degree);
+                let mut functionals: Vec<[f64; 4]> = moments.iter().map(|&moment| [0.0, 0.0, moment, 0.0]).collect();
+                for (which, along) in along.iter().enumerate() {
+                    [functionals[1][which], functionals[2][which]] = project(&self.axes, along).into();
                 }
-                let residuals = self.residuals(&values[..values.len().min(19)], &coefficients);
-                (
-                    coefficients,
-                    residuals
-                        .iter()
-                        .fold([0.0; N], |most: [f64; N], row| std::array::from_fn(|i| most[i].max(row[i].abs()))),
-                )
+                self.normal_equations.solve(&mut functionals);
+                let mut weights = Vec::with_capacity(self.members.len() + BLOCK);
+                for terms in self.design.chunks_exact(functionals.len()) {
+                    let [mut first, mut second, mut integral] = [[0.0; BLOCK]; 3];
+                    for (term, functional) in terms.iter().zip(&functionals) {
+                        add_multiple(&mut first, functional[0], term);
+                        add_multiple(&mut second, functional[1], term);
+                        add_multiple(&mut integral, functional[2], term);
+                    }
+                    weights.extend((0..BLOCK).map(|lane| [first[lane], second[lane], integral[lane]]));
+                }
+                weights.truncate(self.members.len());
+                (weights, moments[0])
             },
         )
     }
 
+    /// Fits `N` fields at once; `values` has them for each member. Returns their coefficients for each term.
+    pub fn solve<const N: usize>(&self, values: &[[f64; N]]) -> Vec<[f64; N]> {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut coefficients = self.coefficients(values);
+                if self.degree > 8 {
+                    // The normal equations square the condition number; one correction wins the digits back.
+                    let correction = self.coefficients(&self.residuals(values, &coefficients));
+                    coefficients.iter_mut().zip(&correction).for_each(|(term, change)| add_multiple(term, 1.0, change));
+                }
+                coefficients
+            },
+        )
+    }
+
+    /// The most that a fit of these fields leaves unexplained in the innermost two rings.
+    pub fn misfit<const N: usize>(&self, values: &[[f64; N]]) -> f64 {
+        let coefficients = self.solve(values);
+        let residuals = vectorised(
+            #[inline(always)]
+            || self.residuals(&values[..values.len().min(19)], &coefficients),
+        );
+        let worse =
+            |most: f64, residual: &f64| if residual.is_nan() { f64::INFINITY } else { most.max(residual.abs()) };
+        residuals.as_flattened().iter().fold(0.0, worse)
+    }
+
     #[inline(always)]
-    fn project<const N: usize>(&self, values: &[[f64; N]]) -> Vec<[f64; N]> {
-        let (count, factor) = (term_count(self.degree), self.normal_equations.l_dirty());
-        let mut design = vec![0.0; count * values.len()];
-        for ((point, &weight), terms) in self.points.iter().zip(&self.emphasis).zip(design.chunks_mut(count)) {
-            monomials(*point, weight, terms);
-        }
-        let mut rows = vec![[0.0; N]; count];
-        for term in 0..count {
-            let mut sum = [0.0; N];
-            for (member, row) in values.iter().enumerate() {
-                add_multiple(&mut sum, design[member * count + term], row);
+    fn coefficients<const N: usize>(&self, values: &[[f64; N]]) -> Vec<[f64; N]> {
+        let mut rows = vec![[0.0; N]; term_count(self.degree)];
+        for (terms, values) in self.design.chunks_exact(rows.len()).zip(values.chunks(BLOCK)) {
+            for (row, term) in rows.iter_mut().zip(terms) {
+                let mut sum = *row;
+                for (&weight, values) in term.iter().zip(values) {
+                    add_multiple(&mut sum, weight, values);
+                }
+                *row = sum;
             }
-            for lower in 0..term {
-                add_multiple(&mut sum, -factor[(term, lower)], &rows[lower]);
-            }
-            add_multiple(&mut rows[term], factor[(term, term)].recip(), &sum);
         }
-        for term in (0..count).rev() {
-            let mut sum = std::mem::replace(&mut rows[term], [0.0; N]);
-            for higher in term + 1..count {
-                add_multiple(&mut sum, -factor[(higher, term)], &rows[higher]);
-            }
-            add_multiple(&mut rows[term], factor[(term, term)].recip(), &sum);
-        }
+        self.normal_equations.solve(&mut rows);
         rows
     }
 
     #[inline(always)]
     fn residuals<const N: usize>(&self, values: &[[f64; N]], coefficients: &[[f64; N]]) -> Vec<[f64; N]> {
-        let (mut residuals, mut terms) = (values.to_vec(), vec![0.0; coefficients.len()]);
-        for (residual, point) in residuals.iter_mut().zip(&self.points) {
-            monomials(*point, -1.0, &mut terms);
-            let mut sum = *residual;
-            for (&term, row) in terms.iter().zip(coefficients) {
-                add_multiple(&mut sum, term, row);
+        let mut residuals = values.to_vec();
+        for (terms, residuals) in self.design.chunks_exact(coefficients.len()).zip(residuals.chunks_mut(BLOCK)) {
+            for (lane, residual) in residuals.iter_mut().enumerate() {
+                let mut sum = [0.0; N];
+                for (term, row) in terms.iter().zip(coefficients) {
+                    add_multiple(&mut sum, term[lane], row);
+                }
+                add_multiple(residual, -terms[0][lane].recip(), &sum);
             }
-            *residual = sum;
         }
         residuals
     }
 }
 
+#[inline(always)]
+fn project(axes: &[Vector; 2], direction: &Vector) -> Vector2<f64> {
+    Vector2::new(axes[0].dot(direction), axes[1].dot(direction))
+}
+
 /// Usable vertices ring by ring, with each one's ring number, until there are enough for `degree`.
 fn gather(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> (Vec<usize>, Vec<u8>) {
-    let origin = mesh.direction(centre);
-    let mut seen = Vec::with_capacity(4 * term_count(degree));
-    seen.push(centre);
-    let (mut members, mut rings) = (Vec::with_capacity(seen.capacity()), Vec::with_capacity(seen.capacity()));
-    let (mut previous, mut current) = (0, 0);
+    thread_local! {
+        /// A bit for each vertex, all clear between calls.
+        static MARKS: Cell<Vec<u64>> = const { Cell::new(Vec::new()) };
+    }
+    let (origin, room, mut marks) = (mesh.direction(centre), 4 * term_count(degree), MARKS.take());
+    marks.resize(marks.len().max(mesh.len().div_ceil(64)), 0);
+    marks[centre / 64] |= 1 << (centre % 64);
+    let (mut members, mut rings, mut seen) = (Vec::with_capacity(room), Vec::with_capacity(room), vec![centre; room]);
+    let (mut current, mut count) = (0, 1);
     for ring in 0..=degree as u8 + 2 {
-        let next = seen.len();
-        for &vertex in seen[current..].iter().filter(|&&vertex| usable(vertex)) {
-            members.push(vertex);
-            rings.push(ring);
-        }
+        let first = members.len();
+        members.extend(
+            seen[current..count].iter().filter(|&&vertex| mesh.direction(vertex).dot(&origin) > 0.4 && usable(vertex)),
+        );
+        rings.resize(members.len(), ring);
         if 5 * members.len() >= 8 * term_count(degree) && 2 * usize::from(ring) > degree {
             break;
         }
-        for index in current..next {
-            // Growing only from usable vertices keeps the fit from reaching across a band of unusable ones.
-            if index > 0 && !usable(seen[index]) {
-                continue;
-            }
-            for neighbour in mesh.neighbours(seen[index]) {
-                if !seen[previous..].contains(&neighbour) && mesh.direction(neighbour).dot(&origin) > 0.4 {
-                    seen.push(neighbour);
-                }
+        current = count;
+        // Growing only from usable vertices keeps the fit from reaching across a band of unusable ones.
+        for &vertex in if ring == 0 { std::slice::from_ref(&centre) } else { &members[first..] } {
+            let neighbours = mesh.ring(vertex);
+            seen.resize(seen.len().max(count + neighbours.len()), 0);
+            // No branch, since whether a neighbour is new cannot be predicted.
+            for neighbour in neighbours.iter().map(|&neighbour| neighbour as usize) {
+                seen[count] = neighbour;
+                count += usize::from(marks[neighbour / 64] >> (neighbour % 64) & 1 == 0);
+                marks[neighbour / 64] |= 1 << (neighbour % 64);
             }
         }
-        (previous, current) = (current, next);
     }
+    seen[..count].iter().for_each(|vertex| marks[vertex / 64] = 0);
+    MARKS.set(marks);
     (members, rings)
 }

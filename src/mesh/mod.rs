@@ -3,6 +3,7 @@
 mod charts;
 mod delaunay;
 pub(crate) mod fit;
+mod rings;
 pub(crate) mod stencils;
 mod stretch;
 #[cfg(test)]
@@ -12,7 +13,9 @@ use crate::error::{Result, require};
 use crate::limits;
 use crate::numerics::Vector;
 pub use charts::Chart;
+pub(crate) use rings::spatial_order;
 use serde::{Deserialize, Serialize};
+use std::sync::OnceLock;
 
 /// How the angles of a triangle are measured when an edge may be flipped.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,6 +39,8 @@ pub struct Mesh {
     /// One triangle at each vertex.
     incident: Vec<u32>,
     angles: Angles,
+    /// Made when first needed, and dropped by any change.
+    rings: OnceLock<rings::Rings>,
 }
 
 impl Mesh {
@@ -87,12 +92,13 @@ impl Mesh {
         let closed = owners.keys().all(|&(a, b)| owners.contains_key(&(b, a))) && !incident.contains(&u32::MAX);
         require!(closed && triangles.len() + 4 == 2 * directions.len(), "the triangles do not close into a sphere");
         let across = triangles.iter().map(|&[a, b, c]| [owners[&(c, b)], owners[&(a, c)], owners[&(b, a)]]).collect();
-        Ok(Self { directions, triangles, across, incident, angles })
+        Ok(Self { directions, triangles, across, incident, angles, rings: OnceLock::new() })
     }
 
     /// Makes the order of each vertex's neighbours follow from the triangles alone, and not from how they were made,
     /// so that a mesh read back from a file gives the same bits.
     fn settle(&mut self) {
+        self.rings.take();
         for (triangle, corners) in (0..).zip(&self.triangles) {
             corners.iter().for_each(|&corner| self.incident[corner as usize] = triangle);
         }
@@ -108,39 +114,30 @@ impl Mesh {
         &self.triangles
     }
 
+    /// The vertices of a uniform mesh.
+    pub(crate) fn uniform_len(level: u32) -> usize {
+        2 + 10 * 3_usize.pow(level)
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.directions.len()
     }
 
+    #[inline]
     pub(crate) fn direction(&self, vertex: usize) -> Vector {
         self.directions[vertex].into()
     }
 
+    #[inline]
     pub(crate) fn corners(&self, triangle: usize) -> [usize; 3] {
-        self.triangles[triangle].map(|vertex| vertex as usize)
+        let [a, b, c] = self.triangles[triangle];
+        [a as usize, b as usize, c as usize]
     }
 
     /// The distance from `vertex` to its farthest neighbour.
     pub(crate) fn cell_size(&self, vertex: usize) -> f64 {
-        self.neighbours(vertex).map(|other| (self.direction(other) - self.direction(vertex)).norm()).fold(0.0, f64::max)
-    }
-
-    /// The other two corners of each triangle at `vertex`, counter-clockwise.
-    pub(crate) fn fan(&self, vertex: usize) -> impl Iterator<Item = [usize; 2]> + '_ {
-        let first = self.incident[vertex];
-        let mut next = Some(first);
-        std::iter::from_fn(move || {
-            let triangle = next? as usize;
-            let corners = self.corners(triangle);
-            let own = corners.iter().position(|&corner| corner == vertex)?;
-            next = Some(self.across[triangle][(own + 1) % 3]).filter(|&following| following != first);
-            Some([corners[(own + 1) % 3], corners[(own + 2) % 3]])
-        })
-    }
-
-    /// The vertices joined to `vertex` by an edge, counter-clockwise.
-    pub(crate) fn neighbours(&self, vertex: usize) -> impl Iterator<Item = usize> + '_ {
-        self.fan(vertex).map(|[neighbour, _]| neighbour)
+        let offsets = self.neighbours(vertex).map(|other| self.direction(other) - self.direction(vertex));
+        offsets.map(|offset| offset.norm_squared()).fold(0.0, f64::max).sqrt()
     }
 }
 
@@ -152,15 +149,4 @@ pub(crate) fn check_level(level: u32) -> Result<()> {
         limits::GENERATORS
     );
     Ok(())
-}
-
-/// The indices of `directions` along a space-filling curve, so that a run of them is a compact patch.
-pub(crate) fn spatial_order(directions: impl Iterator<Item = Vector>) -> Vec<usize> {
-    let morton = |direction: Vector| {
-        let cell = direction.map(|x| ((x + 1.0) * 32767.0) as u64);
-        (0..16).fold(0, |key, bit| (0..3).fold(key, |key, axis| key | (cell[axis] >> bit & 1) << (3 * bit + axis)))
-    };
-    let mut keys: Vec<(u64, usize)> = directions.map(morton).zip(0..).collect();
-    keys.sort_unstable();
-    keys.into_iter().map(|(_, index)| index).collect()
 }

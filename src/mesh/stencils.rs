@@ -33,44 +33,48 @@ pub(crate) struct Stencil {
 impl Stencil {
     /// From a fit to the `usable` vertices near `centre`; `None` if they are too few for a plane.
     pub fn new(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
-        Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, cell_rule(mesh, centre))
+        Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, &cell_rule(mesh, centre))
     }
 
     /// The same, but quicker, with zero for the integral.
     pub fn for_gradients(mesh: &Mesh, centre: usize, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Self> {
-        Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, std::iter::empty())
+        Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, &[])
     }
 
-    fn from_fit(mesh: &Mesh, centre: usize, fit: &LocalFit, rule: impl Iterator<Item = (Vector, f64)>) -> Option<Self> {
+    fn from_fit(mesh: &Mesh, centre: usize, fit: &LocalFit, rule: &[(Vector, f64)]) -> Option<Self> {
         let axes = tangent_frame(&mesh.direction(centre));
-        let (integral, [first, second]) = (fit.integral_terms(rule), axes.map(|along| fit.slope_terms(&along)));
-        let cell = integral[0];
-        let entries = (fit.members.iter().zip(fit.weights([first, second, integral])))
-            .filter(|&(&vertex, _)| vertex != centre)
-            .map(|(&vertex, [u, v, w])| Entry {
-                vertex: vertex as u32,
-                gradient: [u as f32, v as f32],
-                integral: w as f32,
-            })
-            .collect();
-        let rounded = Self { centre, entries, unrounding: Matrix2::identity(), cell };
-        let slopes = rounded.gradient(|vertex| axes.map(|axis| axis.dot(&mesh.direction(vertex))));
+        let (weights, cell) = fit.weights(&axes, rule);
+        let mut entries = Vec::with_capacity(fit.members.len() - 1);
+        entries.extend((fit.members.iter().zip(weights)).filter(|&(&vertex, _)| vertex != centre).map(
+            |(&vertex, [u, v, w])| Entry { vertex: vertex as u32, gradient: [u as f32, v as f32], integral: w as f32 },
+        ));
+        let rounded = Self { centre, entries: entries.into(), unrounding: Matrix2::identity(), cell };
+        let slopes =
+            rounded.gradient(|vertex| [axes[0].dot(&mesh.direction(vertex)), axes[1].dot(&mesh.direction(vertex))]);
         Some(Self { unrounding: Matrix2::from_fn(|row, column| slopes[row][column]).try_inverse()?, ..rounded })
     }
 
     /// The standard stencil of every vertex.
     pub fn for_mesh(mesh: &Mesh, workers: &Workers) -> Vec<Self> {
-        workers.map(mesh.len(), |centre| {
+        let mut stencils = workers.map(mesh.len(), |place| {
+            let centre = mesh.in_order()[place];
             // Only a vertex with all its neighbours more than 66 degrees away has no fit, and no mesh has one.
             let none = || Self { centre, entries: Box::new([]), unrounding: Matrix2::repeat(f64::NAN), cell: f64::NAN };
             Self::new(mesh, centre, DEGREE, |_| true).unwrap_or_else(none)
-        })
+        });
+        for place in 0..stencils.len() {
+            while stencils[place].centre != place {
+                let centre = stencils[place].centre;
+                stencils.swap(place, centre);
+            }
+        }
+        stencils
     }
 
     /// For each vertex, the weight of its value in the integral over the whole sphere.
-    pub fn quadrature(stencils: &[Self]) -> Vec<f64> {
+    pub fn quadrature(mesh: &Mesh, stencils: &[Self]) -> Vec<f64> {
         let mut weights: Vec<f64> = stencils.iter().map(|stencil| stencil.cell).collect();
-        for stencil in stencils {
+        for stencil in mesh.in_order().iter().map(|&vertex| &stencils[vertex]) {
             for entry in &stencil.entries {
                 weights[entry.vertex as usize] += f64::from(entry.integral);
                 weights[stencil.centre] -= f64::from(entry.integral);
@@ -86,7 +90,7 @@ impl Stencil {
     /// The gradient of each of `N` fields.
     #[inline]
     pub fn gradient<const N: usize>(&self, fields: impl Fn(usize) -> [f64; N]) -> [[f64; N]; 2] {
-        let [first, second] = vectorised(
+        vectorised(
             #[inline(always)]
             || {
                 let (own, mut sums) = (fields(self.centre), [[0.0; N]; 2]);
@@ -96,27 +100,37 @@ impl Stencil {
                     add_multiple(&mut sums[0], entry.gradient[0].into(), &values);
                     add_multiple(&mut sums[1], entry.gradient[1].into(), &values);
                 }
-                sums
+                let mut gradient = [[0.0; N]; 2];
+                for row in 0..2 {
+                    add_multiple(&mut gradient[row], self.unrounding[(row, 0)], &sums[0]);
+                    add_multiple(&mut gradient[row], self.unrounding[(row, 1)], &sums[1]);
+                }
+                gradient
             },
-        );
-        [0, 1].map(|row| {
-            std::array::from_fn(|i| self.unrounding[(row, 0)] * first[i] + self.unrounding[(row, 1)] * second[i])
-        })
+        )
     }
 
     /// The integral over the cell of each of `N` fields.
     #[inline]
     pub fn integral<const N: usize>(&self, fields: impl Fn(usize) -> [f64; N]) -> [f64; N] {
-        let own = fields(self.centre);
-        self.entries.iter().fold(own.map(|value| value * self.cell), |sum, entry| {
-            let values = fields(entry.vertex as usize);
-            std::array::from_fn(|i| sum[i] + f64::from(entry.integral) * (values[i] - own[i]))
-        })
+        vectorised(
+            #[inline(always)]
+            || {
+                let (own, mut sum) = (fields(self.centre), [0.0; N]);
+                for entry in &self.entries {
+                    let mut values = fields(entry.vertex as usize);
+                    add_multiple(&mut values, -1.0, &own);
+                    add_multiple(&mut sum, entry.integral.into(), &values);
+                }
+                add_multiple(&mut sum, self.cell, &own);
+                sum
+            },
+        )
     }
 }
 
 /// Points and weights for integrals over a cell: Radon's rule of degree five on flat pieces, projected outward.
-fn cell_rule(mesh: &Mesh, centre: usize) -> impl Iterator<Item = (Vector, f64)> + '_ {
+fn cell_rule(mesh: &Mesh, centre: usize) -> Vec<(Vector, f64)> {
     let root = 15.0_f64.sqrt();
     let mut rule = [([1.0 / 3.0; 3], 0.225); 7];
     for (orbit, sign) in [-1.0, 1.0].into_iter().enumerate() {
@@ -126,16 +140,17 @@ fn cell_rule(mesh: &Mesh, centre: usize) -> impl Iterator<Item = (Vector, f64)> 
             rule[1 + 3 * orbit + corner].0[corner] = 1.0 - 2.0 * near;
         }
     }
-    let a = mesh.direction(centre);
-    mesh.fan(centre).flat_map(move |others| {
-        let [b, c] = others.map(|vertex| mesh.direction(vertex));
+    let (a, mut points) = (mesh.direction(centre), Vec::with_capacity(2 * rule.len() * mesh.ring(centre).len()));
+    for [b, c] in mesh.fan(centre) {
+        let (b, c) = (mesh.direction(b), mesh.direction(c));
         let (centroid, volume) = ((a + b + c) / 3.0, a.dot(&(b - a).cross(&(c - a))) / 12.0);
-        [0.5 * (a + b), 0.5 * (a + c)].into_iter().flat_map(move |middle| {
-            rule.into_iter().map(move |(mix, weight)| {
+        for middle in [0.5 * (a + b), 0.5 * (a + c)] {
+            for (mix, weight) in rule {
                 let point = a * mix[0] + middle * mix[1] + centroid * mix[2];
                 let inverse = 1.0 / point.norm();
-                (point * inverse, weight * volume * inverse.powi(3))
-            })
-        })
-    })
+                points.push((point * inverse, weight * volume * inverse.powi(3)));
+            }
+        }
+    }
+    points
 }

@@ -17,7 +17,7 @@ impl Mesh {
         let goal = self.len() + count;
         let mut lineage = vec![0; self.triangles.len()];
         while self.len() < goal {
-            let edges = (0..self.len()).flat_map(|a| self.neighbours(a).filter(move |&b| a < b).map(move |b| (a, b)));
+            let edges = (0..self.len()).flat_map(|a| self.walk_fan(a).map(move |[b, _]| (a, b))).filter(|(a, b)| a < b);
             let length = |(a, b): (usize, usize)| {
                 let step = self.direction(a) - self.direction(b);
                 (step.dot(&((forms[a] + forms[b]) * step)).sqrt(), a, b)
@@ -27,7 +27,7 @@ impl Mesh {
             edges.retain(|edge| edge.0 >= BATCH * longest);
             edges.sort_by(|a, b| b.0.total_cmp(&a.0));
             for (_, a, b) in edges {
-                let Some([_, c]) = self.fan(a).find(|&[next, _]| next == b).filter(|_| self.len() < goal) else {
+                let Some([_, c]) = self.walk_fan(a).find(|&[next, _]| next == b).filter(|_| self.len() < goal) else {
                     continue;
                 };
                 // Just beside the edge, so that no triangle is degenerate even if the edge cannot be flipped.

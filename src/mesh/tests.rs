@@ -24,7 +24,7 @@ fn uniform_levels_have_the_papers_counts_and_only_append() {
         let finest = Mesh::uniform(6, angles).unwrap();
         for level in 0..=6 {
             let mesh = Mesh::uniform(level, angles).unwrap();
-            assert_eq!(mesh.len(), 2 + 10 * 3_usize.pow(level));
+            assert_eq!([mesh.len(), Mesh::uniform_len(level)], [2 + 10 * 3_usize.pow(level); 2]);
             assert_eq!(mesh.directions, finest.directions[..mesh.len()]);
             check_invariants(&mesh);
             assert_eq!(

@@ -1,9 +1,12 @@
 //! Numerical tools that know nothing of relativity.
 
+pub(crate) mod cholesky;
 pub(crate) mod lagrange;
 pub(crate) mod ledger;
 pub(crate) mod logbook;
+pub(crate) mod root;
 pub(crate) mod simd;
+pub(crate) mod tracker;
 pub(crate) mod workers;
 
 pub(crate) type Vector = nalgebra::Vector3<f64>;
@@ -12,15 +15,6 @@ pub(crate) type Vector = nalgebra::Vector3<f64>;
 pub(crate) fn tangent_frame(normal: &Vector) -> [Vector; 2] {
     let first = Vector::ith(normal.iamin(), 1.0).cross(normal).normalize();
     [first, normal.cross(&first)]
-}
-
-/// Where `positive` turns false between `inside`, where it holds, and `outside`, where it does not.
-pub(crate) fn bisect(mut inside: f64, mut outside: f64, positive: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..46 {
-        let middle = 0.5 * (inside + outside);
-        *(if positive(middle) { &mut inside } else { &mut outside }) = middle;
-    }
-    0.5 * (inside + outside)
 }
 
 /// Formats a place for a message.
@@ -32,7 +26,12 @@ pub(crate) fn place(point: &[f64; 3]) -> String {
 /// never fuses or reorders arithmetic, so all give the same bits.
 #[inline]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
+    vectorised_for(pulp::Arch::new(), work)
+}
+
+#[inline]
+pub(crate) fn vectorised_for<T>(arch: pulp::Arch, work: impl FnOnce() -> T) -> T {
+    arch.dispatch(work)
 }
 
 #[inline(always)]

@@ -18,6 +18,22 @@ pub(crate) fn instruction_set(vectorised: bool) -> pulp::Arch {
     if vectorised { pulp::Arch::new() } else { pulp::Arch::Scalar }
 }
 
+/// A bit for each lane in which `holds`.
+#[inline(always)]
+pub(crate) fn mask(holds: impl Fn(usize) -> bool) -> u8 {
+    let mut bits = 0;
+    for lane in 0..BLOCK {
+        bits |= u8::from(holds(lane)) << lane;
+    }
+    bits
+}
+
+/// Unlike `f64::max`, this is one vector instruction.
+#[inline(always)]
+pub(crate) fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
 /// One vector register of doubles.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes<S: Simd>(S, S::f64s);
@@ -55,6 +71,17 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         Self(self.0, self.0.sqrt_f64s(self.1))
+    }
+
+    /// Either number if one is NaN, like [`min`](Self::min).
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0, self.0.max_f64s(self.1, other.1))
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        Self(self.0, self.0.min_f64s(self.1, other.1))
     }
 
     #[inline(always)]

@@ -31,7 +31,6 @@ impl Workers {
     }
 
     /// As [`map`](Self::map), but each rank does a part and all get the whole. Every rank must make the same call.
-    #[allow(dead_code)]
     pub fn share<T: Portable>(&self, count: usize, work: impl Fn(usize) -> T + Sync + Send) -> Result<Vec<T>> {
         Ok(self.map(count, work))
     }

@@ -7,9 +7,9 @@ use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-/// One generator at one time. All NaN once it has left the data.
+/// One generator at one time, in one cache line. All NaN once it has left the data.
 #[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
+#[repr(C, align(64))]
 pub(crate) struct Sample {
     pub position: [f64; 3],
     /// `Pi_i`.

@@ -1,0 +1,123 @@
+//! Each vertex's neighbours in one table, and an order of the vertices that keeps neighbours close in the cache.
+
+use super::Mesh;
+use crate::error::Result;
+use crate::numerics::Vector;
+use crate::numerics::workers::{Portable, Workers};
+
+/// Vertices in one task for a thread.
+const PATCH: usize = 256;
+
+#[derive(Debug, Clone)]
+pub(super) struct Rings {
+    /// Where each vertex's run of `neighbours` starts, and where the last ends.
+    starts: Vec<u32>,
+    neighbours: Vec<u32>,
+    /// The vertices along a space-filling curve, and each one's place on it.
+    order: Vec<usize>,
+    places: Vec<u32>,
+    /// Where on the curve each of `order` is.
+    keys: Vec<u64>,
+}
+
+impl Mesh {
+    fn rings(&self) -> &Rings {
+        self.rings.get_or_init(|| {
+            let (mut starts, mut neighbours) = (vec![0], Vec::with_capacity(3 * self.triangles.len()));
+            for vertex in 0..self.len() {
+                neighbours.extend(self.walk_fan(vertex).map(|[neighbour, _]| neighbour as u32));
+                starts.push(neighbours.len() as u32);
+            }
+            let (order, mut places) =
+                (spatial_order(self.directions.iter().copied().map(Vector::from)), vec![0; self.len()]);
+            (0..).zip(&order).for_each(|(place, &vertex)| places[vertex] = place);
+            let keys = order.iter().map(|&vertex| curve_key(&self.direction(vertex))).collect();
+            Rings { starts, neighbours, order, places, keys }
+        })
+    }
+
+    /// The same as [`fan`](Self::fan), for a mesh that is changing.
+    pub(super) fn walk_fan(&self, vertex: usize) -> impl Iterator<Item = [usize; 2]> + '_ {
+        let first = self.incident[vertex];
+        let mut next = Some(first);
+        std::iter::from_fn(move || {
+            let triangle = next? as usize;
+            let corners = self.corners(triangle);
+            let own = corners.iter().position(|&corner| corner == vertex)?;
+            next = Some(self.across[triangle][(own + 1) % 3]).filter(|&following| following != first);
+            Some([corners[(own + 1) % 3], corners[(own + 2) % 3]])
+        })
+    }
+
+    #[inline]
+    pub(super) fn ring(&self, vertex: usize) -> &[u32] {
+        let Rings { starts, neighbours, .. } = self.rings();
+        &neighbours[starts[vertex] as usize..starts[vertex + 1] as usize]
+    }
+
+    /// The vertices joined to `vertex` by an edge, counter-clockwise.
+    #[inline]
+    pub(crate) fn neighbours(&self, vertex: usize) -> impl Iterator<Item = usize> + '_ {
+        self.ring(vertex).iter().map(|&neighbour| neighbour as usize)
+    }
+
+    /// The other two corners of each triangle at `vertex`, counter-clockwise.
+    pub(crate) fn fan(&self, vertex: usize) -> impl Iterator<Item = [usize; 2]> + '_ {
+        let ring = self.ring(vertex);
+        (0..ring.len()).map(|i| [ring[i] as usize, ring[if i + 1 == ring.len() { 0 } else { i + 1 }] as usize])
+    }
+
+    /// The vertices along a space-filling curve.
+    pub(crate) fn in_order(&self) -> &[usize] {
+        &self.rings().order
+    }
+
+    /// The vertex nearest to `direction` of `guess` and the two beside it on the curve.
+    pub(super) fn vertex_near(&self, direction: &Vector, guess: usize) -> usize {
+        let (Rings { order, keys, .. }, key) = (self.rings(), curve_key(direction));
+        let beside = order[keys.partition_point(|&other| other < key).saturating_sub(1)..].iter().take(2);
+        let distance = |vertex: usize| (self.direction(vertex) - direction).norm_squared();
+        beside.fold(guess, |best, &other| if distance(other) < distance(best) { other } else { best })
+    }
+
+    /// `work` for each vertex, done patch by patch so that it finds its neighbours' data in the cache.
+    pub(crate) fn map_vertices<T: Copy + Send + Sync>(
+        &self,
+        workers: &Workers,
+        work: impl Fn(usize) -> T + Sync + Send,
+    ) -> Vec<T> {
+        let Rings { order, places, .. } = self.rings();
+        let ordered = workers.map(self.len(), |place| work(order[place]));
+        workers.map(self.len(), |vertex| ordered[places[vertex] as usize])
+    }
+
+    /// What `work` makes of each patch of vertices, with the patches shared among the ranks.
+    pub(crate) fn share_patches<T: Portable>(
+        &self,
+        workers: &Workers,
+        work: impl Fn(&[usize]) -> T + Sync + Send,
+    ) -> Result<Vec<T>> {
+        let patches: Vec<&[usize]> = self.in_order().chunks(PATCH).collect();
+        workers.share(patches.len(), |patch| work(patches[patch]))
+    }
+
+    /// The patch of `vertex`, and its index there.
+    #[inline]
+    pub(crate) fn patch_of(&self, vertex: usize) -> (usize, usize) {
+        let place = self.rings().places[vertex] as usize;
+        (place / PATCH, place % PATCH)
+    }
+}
+
+/// The place of a unit vector on Morton's curve.
+fn curve_key(direction: &Vector) -> u64 {
+    let cell = direction.map(|x| ((x + 1.0) * 32767.0) as u64);
+    (0..16).fold(0, |key, bit| (0..3).fold(key, |key, axis| key | (cell[axis] >> bit & 1) << (3 * bit + axis)))
+}
+
+/// The indices of `directions` along a space-filling curve, so that a run of them is a compact patch.
+pub(crate) fn spatial_order(directions: impl Iterator<Item = Vector>) -> Vec<usize> {
+    let mut keys: Vec<(u64, usize)> = directions.map(|direction| curve_key(&direction)).zip(0..).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|(_, index)| index).collect()
+}
