@@ -52,6 +52,11 @@ pub(crate) trait Spacetime: Send + Sync {
         SMALL_PARTY
     }
 
+    /// Whether the metric has so many continuous derivatives that steps of eighth order pay.
+    fn is_analytic(&self) -> bool {
+        false
+    }
+
     /// Whether `rates` may be called only on the thread that asked for the span.
     fn is_bound_to_thread(&self) -> bool {
         false

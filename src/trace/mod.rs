@@ -1,8 +1,10 @@
 //! Tracing generators backward in time.
 
 pub(crate) mod recording;
+mod stages;
 mod stepper;
 pub(crate) mod store;
+mod tableau;
 
 use crate::error::Result;
 use crate::mesh::spatial_order;

@@ -1,34 +1,20 @@
-//! Dormand and Prince's embedded 5(4) pair, with error control for each ray.
+//! Error control for each ray.
 //!
 //! A ray's step is the common interval halved as often as that ray needs, so many rays share each stage time.
 
 use super::Journey;
+use super::stages::{Stages, tableau_for};
 use super::store::Sample;
 use crate::error::Result;
-use crate::numerics::Vector;
-use crate::numerics::simd::{BLOCK, Lanes, Row};
+use crate::numerics::simd::{BLOCK, Row, greater, mask};
+use crate::numerics::{Vector, vectorised_for};
 use crate::spacetime::{
     DATA_ERROR, DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock,
     STATE, STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
-use pulp::{Arch, Simd};
+use pulp::Arch;
 use serde::{Deserialize, Serialize};
-
-const STAGES: usize = 7;
-const NODES: [f64; STAGES] = [0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
-/// The last row is also the solution, so the last stage is the next step's first.
-const TABLEAU: [&[f64]; STAGES] = [
-    &[],
-    &[0.2],
-    &[3.0 / 40.0, 9.0 / 40.0],
-    &[44.0 / 45.0, -56.0 / 15.0, 32.0 / 9.0],
-    &[19372.0 / 6561.0, -25360.0 / 2187.0, 64448.0 / 6561.0, -212.0 / 729.0],
-    &[9017.0 / 3168.0, -355.0 / 33.0, 46732.0 / 5247.0, 49.0 / 176.0, -5103.0 / 18656.0],
-    &[35.0 / 384.0, 0.0, 500.0 / 1113.0, 125.0 / 192.0, -2187.0 / 6784.0, 11.0 / 84.0],
-];
-const ERROR: [f64; STAGES] =
-    [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
 
 /// A ray that needs more halvings than this has met a singularity.
 const DEEPEST: u32 = 36;
@@ -61,27 +47,50 @@ pub(crate) struct Ray {
     journey: Journey,
 }
 
+/// The rows of a block's progress: the time of the state, which is minus infinity once the ray has left the data,
+/// the longest step worth trying, the number of steps taken and the sum of their errors.
+const TIME: usize = 0;
+const LONGEST_STEP: usize = 1;
+const STEPS: usize = 2;
+const ERROR: usize = 3;
+type Progress = [Row; 4];
+
+/// Some rays of one block, as a bit for each lane.
+#[derive(Clone, Copy)]
+struct Members {
+    block: usize,
+    lanes: u8,
+}
+
+impl Members {
+    fn lanes(self) -> impl Iterator<Item = usize> {
+        (0..BLOCK).filter(move |lane| self.lanes >> lane & 1 == 1)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Scratch {
-    initial: Vec<RayBlock>,
-    /// The argument of each stage.
-    trials: [Vec<RayBlock>; STAGES],
-    rates: [Vec<RateBlock>; STAGES],
-    errors: Vec<RayBlock>,
+    stages: Stages,
+    progress: Vec<Progress>,
+    /// For each block of the batch, the lanes whose step was taken.
+    taken: Vec<u8>,
 }
 
 fn column<const N: usize>(blocks: &[[Row; N]], slot: usize) -> [f64; N] {
     std::array::from_fn(|row| blocks[slot / BLOCK][row][slot % BLOCK])
 }
 
-/// Lays out `columns` as blocks. Spare lanes hold NaN, which no spacetime spends work on.
-fn pack<'a, const N: usize>(blocks: &mut Vec<[Row; N]>, columns: impl ExactSizeIterator<Item = &'a [f64; N]>) {
-    blocks.resize(columns.len().div_ceil(BLOCK), [[f64::NAN; BLOCK]; N]);
-    if let Some(last) = blocks.last_mut() {
-        *last = [[f64::NAN; BLOCK]; N];
-    }
-    for (slot, values) in columns.enumerate() {
-        blocks[slot / BLOCK].iter_mut().zip(values).for_each(|(row, value)| row[slot % BLOCK] = *value);
+fn set_column<const N: usize>(blocks: &mut [[Row; N]], slot: usize, values: [f64; N]) {
+    blocks[slot / BLOCK].iter_mut().zip(values).for_each(|(row, value)| row[slot % BLOCK] = value);
+}
+
+/// Copies `whole` blocks and then `loose` rays into a batch. Spare lanes hold NaN, which no spacetime spends work on.
+fn pack<const N: usize>(batch: &mut Vec<[Row; N]>, blocks: &[[Row; N]], whole: &[usize], loose: &[usize]) {
+    batch.clear();
+    batch.extend(whole.iter().map(|&block| blocks[block]));
+    batch.resize(whole.len() + loose.len().div_ceil(BLOCK), [[f64::NAN; BLOCK]; N]);
+    for (slot, &ray) in (BLOCK * whole.len()..).zip(loose) {
+        set_column(batch, slot, column(blocks, ray));
     }
 }
 
@@ -94,36 +103,54 @@ fn usable(rates: &[f64; RATES]) -> bool {
 }
 
 /// Rays that start close together, and are stepped by one thread.
-pub(super) struct Party(Vec<Ray>);
+pub(super) struct Party {
+    states: Vec<RayBlock>,
+    rates: Vec<RateBlock>,
+    progress: Vec<Progress>,
+    exits: Vec<Option<Box<Exit>>>,
+}
 
 impl Party {
     pub fn new<'a>(seeds: impl Iterator<Item = &'a Seed>) -> Self {
-        let ray = |seed: &Seed| {
+        Self::from_rays(seeds.map(|seed| {
             let ([x, y, z], n) = (seed.position, Vector::from(seed.normal).normalize());
             let state = [x, y, z, n.x, n.y, n.z, 0.0];
             Ray { state, rates: [0.0; RATES], time: f64::NAN, longest_step: f64::INFINITY, journey: Journey::default() }
-        };
-        Self(seeds.map(ray).collect())
+        }))
     }
 
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
-        Self(rays.into_iter().collect())
+        let mut party = Self { states: Vec::new(), rates: Vec::new(), progress: Vec::new(), exits: Vec::new() };
+        for (slot, Ray { state, rates, time, longest_step, journey }) in rays.into_iter().enumerate() {
+            if slot % BLOCK == 0 {
+                party.states.push([[f64::NAN; BLOCK]; STATE]);
+                party.rates.push([[f64::NAN; BLOCK]; RATES]);
+                party.progress.push([[f64::NEG_INFINITY; BLOCK]; 4]);
+            }
+            set_column(&mut party.states, slot, state);
+            set_column(&mut party.rates, slot, rates);
+            set_column(&mut party.progress, slot, [time, longest_step, journey.steps as f64, journey.error]);
+            party.exits.push(journey.exit.map(Box::new));
+        }
+        party
     }
 
     pub fn rays(&self) -> impl Iterator<Item = Ray> {
-        self.0.iter().cloned()
+        self.journeys().enumerate().map(|(slot, journey)| {
+            let [time, longest_step, ..] = column(&self.progress, slot);
+            Ray { state: column(&self.states, slot), rates: column(&self.rates, slot), time, longest_step, journey }
+        })
     }
 
-    pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime, scratch: &mut Scratch) -> Result<()> {
-        pack(&mut scratch.initial, self.0.iter().map(|ray| &ray.state));
-        scratch.rates[0].resize(scratch.initial.len(), [[0.0; BLOCK]; RATES]);
-        spacetime.rates(time, &scratch.initial, &mut scratch.rates[0])?;
-        for (slot, ray) in self.0.iter_mut().enumerate() {
-            (ray.rates, ray.time) = (column(&scratch.rates[0], slot), time);
+    pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime, _scratch: &mut Scratch) -> Result<()> {
+        spacetime.rates(time, &self.states, &mut self.rates)?;
+        for slot in 0..self.exits.len() {
+            let (rates, block, lane) = (column(&self.rates, slot), slot / BLOCK, slot % BLOCK);
+            self.progress[block][TIME][lane] = time;
             // The momentum starts with alpha p^0 = 1.
-            ray.state[LOG_MOMENTUM] = -0.5 * ray.rates[NORM_SQUARED].ln();
-            if !usable(&ray.rates) {
-                ray.leave(time, position(&ray.state), spacetime);
+            self.states[block][LOG_MOMENTUM][lane] = -0.5 * rates[NORM_SQUARED].ln();
+            if !usable(&rates) {
+                self.leave(slot, time, position(&column(&self.states, slot)), spacetime);
             }
         }
         Ok(())
@@ -136,99 +163,121 @@ impl Party {
         settings: Settings,
         scratch: &mut Scratch,
     ) -> Result<()> {
-        self.cross(span, (0..self.0.len()).collect(), 0, &mut Stepper { spacetime, settings, scratch })
+        let everyone: Vec<Members> = (0..self.states.len()).map(|block| Members { block, lanes: u8::MAX }).collect();
+        self.cross(span, &everyone, 0, &mut Stepper { spacetime, settings, scratch })
     }
 
     /// Takes `members` across the span: in one step if they can, and otherwise through each half of it.
-    fn cross(&mut self, [from, to]: [f64; 2], members: Vec<usize>, depth: u32, stepper: &mut Stepper) -> Result<()> {
-        let length = from - to;
-        let (mut trying, mut halving) = (Vec::with_capacity(members.len()), Vec::new());
-        for member in members {
-            let ray = &self.0[member];
+    fn cross(&mut self, [from, to]: [f64; 2], members: &[Members], depth: u32, stepper: &mut Stepper) -> Result<()> {
+        let (mut whole, mut loose) = (Vec::new(), Vec::new());
+        let needed = if depth >= DEEPEST { 0.0 } else { from - to };
+        for &Members { block, lanes } in members {
+            let [times, longest, ..] = &self.progress[block];
             // A ray is already part or all of the way across if an error cut short the last call.
-            if ray.journey.exit.is_none() && ray.time > to {
-                let ready = ray.time == from && (length <= ray.longest_step || depth >= DEEPEST);
-                if ready { &mut trying } else { &mut halving }.push(member);
+            let ready = lanes & mask(|lane| (times[lane] == from) & (times[lane] > to) & (needed <= longest[lane]));
+            match ready {
+                0 => {}
+                u8::MAX => whole.push(block),
+                _ => loose.extend(Members { block, lanes: ready }.lanes().map(|lane| BLOCK * block + lane)),
             }
         }
-        if !trying.is_empty() {
-            stepper.step(from, to, trying.iter().map(|&member| &self.0[member]))?;
-            for (slot, member) in trying.into_iter().enumerate() {
-                if !self.0[member].judge([from, to], slot, depth, stepper) {
-                    halving.push(member);
-                }
-            }
+        if !(whole.is_empty() && loose.is_empty()) {
+            self.step([from, to], (&whole, &loose), depth, stepper)?;
         }
+        let behind = |&Members { block, lanes }: &Members| {
+            let times = &self.progress[block][TIME];
+            Some(Members { block, lanes: lanes & mask(|lane| times[lane] > to) }).filter(|late| late.lanes != 0)
+        };
+        let halving: Vec<Members> = members.iter().filter_map(behind).collect();
         if !halving.is_empty() && depth < DEEPEST {
             let middle = 0.5 * (from + to);
-            self.cross([from, middle], halving.clone(), depth + 1, stepper)?;
-            self.cross([middle, to], halving, depth + 1, stepper)?;
+            self.cross([from, middle], &halving, depth + 1, stepper)?;
+            self.cross([middle, to], &halving, depth + 1, stepper)?;
         }
         Ok(())
     }
 
+    /// Tries one step with some `whole` blocks and some `loose` rays.
+    fn step(
+        &mut self,
+        span: [f64; 2],
+        (whole, loose): (&[usize], &[usize]),
+        depth: u32,
+        stepper: &mut Stepper,
+    ) -> Result<()> {
+        let Scratch { stages, progress, .. } = &mut *stepper.scratch;
+        pack(&mut stages.initial, &self.states, whole, loose);
+        pack(&mut stages.rates[0], &self.rates, whole, loose);
+        pack(progress, &self.progress, whole, loose);
+        stages.step(span, stepper.spacetime, stepper.settings.arch)?;
+        stepper.judge(span);
+
+        let Scratch { stages, progress, taken } = &*stepper.scratch;
+        let final_rates = &stages.rates[tableau_for(stepper.spacetime).nodes.len() - 1];
+        let settle = |party: &mut Self, slot: usize, ray: usize| {
+            if taken[slot / BLOCK] >> (slot % BLOCK) & 1 == 0 {
+                return party.refuse(span, [slot, ray], depth, stepper);
+            }
+            set_column(&mut party.states, ray, column(&stages.trial, slot));
+            set_column(&mut party.rates, ray, column(final_rates, slot));
+            set_column(&mut party.progress, ray, column(progress, slot));
+        };
+        for (index, &block) in whole.iter().enumerate() {
+            if taken[index] == u8::MAX {
+                self.states[block] = stages.trial[index];
+                self.rates[block] = final_rates[index];
+                self.progress[block] = progress[index];
+            } else {
+                (0..BLOCK).for_each(|lane| settle(self, BLOCK * index + lane, BLOCK * block + lane));
+            }
+        }
+        (BLOCK * whole.len()..).zip(loose).for_each(|(slot, &ray)| settle(self, slot, ray));
+        Ok(())
+    }
+
+    /// After the step in `slot` was not taken, has `ray` try a shorter one or leave the data.
+    fn refuse(&mut self, [from, to]: [f64; 2], [slot, ray]: [usize; 2], depth: u32, stepper: &Stepper) {
+        let (stages, tableau, length) = (&stepper.scratch.stages, tableau_for(stepper.spacetime), from - to);
+        let (last, last_chance) = (tableau.nodes.len() - 1, depth >= DEEPEST || length <= 1e-14 * from.abs());
+        let unusable = |&stage: &usize| !usable(&column(&stages.rates[stage], slot));
+        self.progress[ray / BLOCK][LONGEST_STEP][ray % BLOCK] = 0.75 * length;
+        if !unusable(&last) {
+            if last_chance {
+                self.leave(ray, from, position(&column(&self.states, ray)), stepper.spacetime);
+            }
+        } else if last_chance || length <= column(&self.rates, ray)[STEP_FLOOR] * EXIT_RESOLUTION {
+            let stage = (1..last).find(unusable).unwrap_or(last);
+            let place = stages.position(tableau, stage, -length, slot);
+            self.leave(ray, from - tableau.nodes[stage] * length, place, stepper.spacetime);
+        }
+    }
+
+    fn leave(&mut self, ray: usize, time: f64, position: [f64; 3], spacetime: &dyn Spacetime) {
+        self.exits[ray] = Some(Box::new(Exit { time, position, reason: spacetime.missing_at(time, position) }));
+        self.progress[ray / BLOCK][TIME][ray % BLOCK] = f64::NEG_INFINITY;
+    }
+
     pub fn samples(&self, settings: Settings) -> impl Iterator<Item = Sample> {
-        self.0.iter().map(move |ray| {
-            if ray.journey.exit.is_some() {
+        self.exits.iter().enumerate().map(move |(slot, exit)| {
+            if exit.is_some() {
                 return Sample::ABSENT;
             }
-            let norm = ray.rates[NORM_SQUARED].sqrt();
+            let (state, rates) = (column(&self.states, slot), column(&self.rates, slot));
+            let norm = rates[NORM_SQUARED].sqrt();
             Sample {
-                position: position(&ray.state),
-                momentum: [0, 1, 2].map(|i| ray.state[DIRECTION + i] / norm),
-                density: ray.rates[INVERSE_DETERMINANT].sqrt().recip(),
-                log_energy: if settings.log_energy { ray.state[LOG_MOMENTUM] + norm.ln() } else { f64::NAN },
+                position: position(&state),
+                momentum: [state[DIRECTION] / norm, state[DIRECTION + 1] / norm, state[DIRECTION + 2] / norm],
+                density: rates[INVERSE_DETERMINANT].sqrt().recip(),
+                log_energy: if settings.log_energy { state[LOG_MOMENTUM] + norm.ln() } else { f64::NAN },
             }
         })
     }
 
     pub fn journeys(&self) -> impl Iterator<Item = Journey> {
-        self.0.iter().map(|ray| ray.journey.clone())
-    }
-}
-
-impl Ray {
-    /// Takes the step in `slot`, or leaves the data. Returns false if the step must be halved instead.
-    fn judge(&mut self, [from, to]: [f64; 2], slot: usize, depth: u32, stepper: &Stepper) -> bool {
-        let Scratch { trials, rates, errors, .. } = &*stepper.scratch;
-        let (length, floor) = (from - to, self.rates[STEP_FLOOR]);
-        let (state, final_rates) = (column(&trials[STAGES - 1], slot), column(&rates[STAGES - 1], slot));
-        let last_chance = depth >= DEEPEST || length <= 1e-14 * from.abs();
-        if !usable(&final_rates) {
-            if !last_chance && length > floor * EXIT_RESOLUTION {
-                self.longest_step = 0.75 * length;
-                return false;
-            }
-            let stage = (1..STAGES).find(|&stage| !usable(&column(&rates[stage], slot))).unwrap_or(STAGES - 1);
-            self.leave(from - NODES[stage] * length, position(&column(&trials[stage], slot)), stepper.spacetime);
-            return true;
-        }
-        let largest = |values: &[f64]| values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-        let error = largest(&column(errors, slot)[..LOG_MOMENTUM]);
-        // The tolerance turns relative only far away, where rounding would defeat an absolute one.
-        let tolerance = stepper.settings.tolerance * (1.0 + 0.01 * largest(&position(&state)));
-        let ratio = error / tolerance.max(length * self.rates[DATA_ERROR].min(final_rates[DATA_ERROR]));
-        if ratio > 1.0 && length > floor {
-            if last_chance {
-                self.leave(from, position(&self.state), stepper.spacetime);
-            }
-            self.longest_step = 0.75 * length;
-            return last_chance;
-        }
-        // The error goes as the fifth power of the step; these are 0.9 ratio^(-1/5), rounded down.
-        const GROWTH: [(f64, f64); 5] = [(5e-4, 4.1), (4e-3, 2.7), (0.016, 2.05), (0.07, 1.5), (0.2, 1.2)];
-        let allowed = length * GROWTH.iter().find(|(below, _)| ratio < *below).map_or(1.01, |(_, growth)| *growth);
-        // A step that the interval cut short says nothing against a longer one.
-        let remembered = if ratio < GROWTH[0].0 { self.longest_step } else { 0.0 };
-        self.longest_step = allowed.max(remembered).max(final_rates[STEP_FLOOR]);
-        (self.state, self.rates, self.time) = (state, final_rates, to);
-        self.journey.steps += 1;
-        self.journey.error += error;
-        true
-    }
-
-    fn leave(&mut self, time: f64, position: [f64; 3], spacetime: &dyn Spacetime) {
-        self.journey.exit = Some(Exit { time, position, reason: spacetime.missing_at(time, position) });
+        self.exits.iter().enumerate().map(|(slot, exit)| {
+            let progress = column(&self.progress, slot);
+            Journey { steps: progress[STEPS] as u64, error: progress[ERROR], exit: exit.as_deref().cloned() }
+        })
     }
 }
 
@@ -239,64 +288,50 @@ struct Stepper<'a> {
 }
 
 impl Stepper<'_> {
-    /// Leaves the stages of one step for each ray in the scratch space.
-    fn step<'r>(&mut self, from: f64, to: f64, rays: impl ExactSizeIterator<Item = &'r Ray> + Clone) -> Result<()> {
-        let Scratch { initial, trials, rates, errors } = &mut *self.scratch;
-        pack(initial, rays.clone().map(|ray| &ray.state));
-        pack(&mut rates[0], rays.map(|ray| &ray.rates));
-        let step = to - from;
-        for stage in 1..STAGES {
-            trials[stage].resize(initial.len(), [[0.0; BLOCK]; STATE]);
-            rates[stage].resize(initial.len(), [[0.0; BLOCK]; RATES]);
-            self.settings.arch.dispatch(Combine {
-                base: Some(initial),
-                weights: TABLEAU[stage],
-                step,
-                rates,
-                sums: &mut trials[stage],
-            });
-            let time = if NODES[stage] == 1.0 { to } else { from + NODES[stage] * step };
-            self.spacetime.rates(time, &trials[stage], &mut rates[stage])?;
-        }
-        errors.resize(initial.len(), [[0.0; BLOCK]; STATE]);
-        self.settings.arch.dispatch(Combine { base: None, weights: &ERROR, step, rates, sums: errors });
-        Ok(())
-    }
-}
+    /// Says which rays take the step just tried, and gives the whole batch the progress that they then have.
+    fn judge(&mut self, [from, to]: [f64; 2]) {
+        let (Scratch { stages, progress, taken }, tableau) = (&mut *self.scratch, tableau_for(self.spacetime));
+        let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
+        taken.clear();
+        vectorised_for(
+            self.settings.arch,
+            #[inline(always)]
+            || {
+                for (block, progress) in progress.iter_mut().enumerate() {
+                    let (before, after) = (&stages.rates[0][block], &stages.rates[tableau.nodes.len() - 1][block]);
+                    let (state, errors, mut verdicts) = (&stages.trial[block], stages.errors[block], [0.0; BLOCK]);
+                    let mut next = *progress;
+                    for lane in 0..BLOCK {
+                        let (mut distance, mut sum) = (0.0, 0.0);
+                        for row in POSITION..POSITION + 3 {
+                            distance = greater(state[row][lane].abs(), distance);
+                        }
+                        for row in 0..STATE {
+                            sum += after[row][lane];
+                        }
+                        let data_error = -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
+                        // The tolerance turns relative only far away, where rounding would defeat an absolute one.
+                        let ratio = errors[lane] / greater(length * data_error, tolerance * (1.0 + 0.01 * distance));
+                        let usable = (sum.abs() < f64::INFINITY) & (after[INVERSE_DETERMINANT][lane] > 0.0);
+                        let good = (ratio <= 1.0) | (length <= before[STEP_FLOOR][lane]);
+                        verdicts[lane] = if usable & good { 1.0 } else { 0.0 };
 
-/// `sums = base + step * sum(weights * rates)`.
-struct Combine<'a> {
-    base: Option<&'a [RayBlock]>,
-    weights: &'a [f64],
-    step: f64,
-    rates: &'a [Vec<RateBlock>],
-    sums: &'a mut [RayBlock],
-}
-
-impl pulp::WithSimd for Combine<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        for (block, sums) in self.sums.iter_mut().enumerate() {
-            for part in 0..BLOCK / Lanes::<S>::COUNT {
-                let lane = part * Lanes::<S>::COUNT;
-                let mut totals = [Lanes::splat(simd, 0.0); STATE];
-                for (weight, rates) in self.weights.iter().zip(self.rates) {
-                    let (weight, rates) = (Lanes::splat(simd, weight * self.step), &rates[block]);
-                    for row in 0..STATE {
-                        totals[row] = Lanes::load(simd, &rates[row], lane).mul_add(weight, totals[row]);
+                        let mut factor = 1.01;
+                        for level in (0..growth.len()).rev() {
+                            factor = if ratio < growth[level].0 { growth[level].1 } else { factor };
+                        }
+                        // A step that the interval cut short says nothing against a longer one.
+                        let remembered = if ratio < growth[0].0 { next[LONGEST_STEP][lane] } else { 0.0 };
+                        next[LONGEST_STEP][lane] =
+                            greater(after[STEP_FLOOR][lane], greater(length * factor, remembered));
+                        next[TIME][lane] = to;
+                        next[STEPS][lane] += 1.0;
+                        next[ERROR][lane] += errors[lane];
                     }
+                    *progress = next;
+                    taken.push(mask(|lane| verdicts[lane] > 0.0));
                 }
-                if let Some(base) = self.base {
-                    for row in 0..STATE {
-                        totals[row] = totals[row] + Lanes::load(simd, &base[block][row], lane);
-                    }
-                }
-                for row in 0..STATE {
-                    totals[row].store(&mut sums[row], lane);
-                }
-            }
-        }
+            },
+        );
     }
 }

@@ -40,6 +40,14 @@ impl<F: Formula> Spacetime for Exact<F> {
         self.arch.dispatch(Kernel { formula: &self.formula, time, rays, rates });
         Ok(())
     }
+
+    fn party_size(&self, _rays: usize) -> usize {
+        4 * BLOCK
+    }
+
+    fn is_analytic(&self) -> bool {
+        true
+    }
 }
 
 struct Kernel<'a, F> {
