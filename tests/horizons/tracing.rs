@@ -1,8 +1,7 @@
 //! Paths through exact spacetimes.
 
-mod common;
-use common::four_metric::*;
-use common::*;
+use crate::common::four_metric::*;
+use crate::common::*;
 use lastlight::Finder;
 use nalgebra::Matrix4;
 
@@ -52,13 +51,13 @@ fn kerr_generators_turn_rigidly_and_keep_the_area() {
 }
 
 #[test]
-fn the_stepper_converges_at_fifth_order() {
+fn the_stepper_converges_at_eighth_order() {
     let [(coarse, few), (fine, many)] = [1e-9, 1e-12]
         .map(|tolerance| rotation_error(tolerance, 2))
         .map(|(error, finder)| (error, finder.summary().unwrap().steps));
     let order = (coarse / fine).ln() / (many as f64 / few as f64).ln();
     println!("order {order:.2}");
-    assert!((order - 5.0).abs() < 0.7, "order {order} from {coarse:e} and {fine:e}");
+    assert!((order - 8.0).abs() < 0.7, "order {order} from {coarse:e} and {fine:e}");
 }
 
 #[test]

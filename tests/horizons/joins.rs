@@ -1,7 +1,6 @@
 //! Join times and kinds against answers that need no mesh.
 
-mod common;
-use common::*;
+use crate::common::*;
 use lastlight::Finder;
 
 const CAUSTIC: f64 = 1.0;

@@ -1,7 +1,6 @@
 //! Components, genus, events and areas, and whether the error estimates cover the true errors.
 
-mod common;
-use common::*;
+use crate::common::*;
 use lastlight::{Event, Finder};
 use std::f64::consts::PI;
 

@@ -1,8 +1,7 @@
 //! A small hole falling into a huge one, after Emparan and Martinez (arXiv:1603.00712): in Schwarzschild, the rays
 //! that become a plane wave at late times. Lengths are in units of 2m.
 
-mod common;
-use common::*;
+use crate::common::*;
 use lastlight::{Refinement, Seed};
 use std::f64::consts::{FRAC_PI_2, PI};
 

@@ -1,8 +1,7 @@
 //! A real merger, against an axisymmetric tracer with no mesh.
 #![cfg(feature = "hdf5")]
 
-mod common;
-use common::*;
+use crate::common::*;
 use std::path::Path;
 
 /// `areas` has pairs of a time and an area.
@@ -33,7 +32,7 @@ fn numbers(text: &str) -> Vec<f64> {
 
 #[test]
 fn the_shipped_merger() {
-    let areas = numbers(include_str!("../data/headon_q1_small_areas.txt"));
+    let areas = numbers(include_str!("../../data/headon_q1_small_areas.txt"));
     check(
         &Path::new(env!("CARGO_MANIFEST_DIR")).join("data/headon_q1_small.h5"),
         "start.radius = 1.0323",

@@ -1,7 +1,6 @@
 //! Adding generators.
 
-mod common;
-use common::*;
+use crate::common::*;
 use lastlight::options::{Criterion, RefineOptions};
 use lastlight::{Finder, Options, Refinement};
 

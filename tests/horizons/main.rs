@@ -1,0 +1,10 @@
+//! Horizons with known answers.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod extreme_ratio;
+mod headon;
+mod joins;
+mod refinement;
+mod topology;
+mod tracing;
