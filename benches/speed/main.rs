@@ -1,34 +1,16 @@
-//! Speed and memory, as ratios to a peer in the same run. `cargo bench --bench speed [WORD]` runs the rows whose
-//! names hold the word. Every time is the least of several, on one thread unless a row says otherwise.
+//! Speed and memory on exact spacetimes, as ratios to a peer in the same run. `cargo bench --bench speed [ROW...]`.
+//! Every time is on one thread unless a row says otherwise, and a short one is the least of several.
 
+mod cases;
+mod crossovers;
+mod programs;
+
+use cases::{KERR, NECK, PAIR, REMNANT, RING, headon};
 use lastlight::{Finder, Options, Phase};
-use std::time::Instant;
+use programs::{Peer, find};
+use std::path::Path;
 
-const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const REPEATS: usize = 3;
-
-const KERR: &str = "metric = { source = 'kerr-schild', spin = [0, 0, 0.9] }
-    start = { time = 400, semi_axes = [1.694632641225861, 1.694632641225861, 1.435889894354067] }
-    trace.end_time = 0
-    record.dt_fine = 10\n";
-
-const REMNANT: &str = "start = { time = 60, radius = 0.3819660112501053 }
-    trace.end_time = -4
-    record = { dt_fine = 0.05, dt_coarse = 2, t_fine = -1, t_coarse = 5 }\n";
-
-const PAIR: &str = "metric = { source = 'kastor-traschen', holes = [
-    { mass = 0.5, position = [0.1, 0.2, 0.4472135955] }, { mass = 0.5, position = [-0.1, -0.2, -0.4472135955] }] }\n";
-
-const RING: &str = "metric = { source = 'kastor-traschen', holes = [
-    { mass = 0.333333333333, position = [0.5, 0, 0] },
-    { mass = 0.333333333333, position = [-0.25, 0.433012701892, 0] },
-    { mass = 0.333333333333, position = [-0.25, -0.433012701892, 0] }] }\n";
-
-fn headon() -> String {
-    format!(
-        "metric = {{ source = 'file', path = '{ROOT}/data/headon_q1_small.h5' }}\nstart.radius = 1.0323\nrecord.dt_fine = 0.25\n"
-    )
-}
 
 fn traced(run: &str) -> Finder {
     let mut finder = Finder::new(Options::parse(run).expect("a valid run")).expect("valid options");
@@ -36,59 +18,130 @@ fn traced(run: &str) -> Finder {
     finder
 }
 
-fn analysed(run: &str) -> Finder {
-    let mut finder = traced(run);
-    finder.detect_joins().expect("the horizon stays in the data");
-    finder
+fn values(finder: &Finder, name: &str) -> Vec<f64> {
+    finder.dataset(name).and_then(|dataset| dataset.values()).expect("the dataset exists")
+}
+
+fn stored(folder: &Path, name: &str) -> hdf5::Dataset {
+    hdf5::File::open(folder.join("result.h5")).and_then(|file| file.dataset(name)).expect("the dataset was written")
 }
 
 fn least(measure: impl Fn() -> f64) -> f64 {
     (0..REPEATS).map(|_| measure()).fold(f64::INFINITY, f64::min)
 }
 
-fn seconds(work: impl Fn()) -> f64 {
-    least(|| {
-        let began = Instant::now();
-        work();
-        began.elapsed().as_secs_f64()
-    })
-}
-
-fn simd() {
+fn simd(_: &Path) {
     for (name, run) in [("Kerr", KERR.to_owned()), ("head-on slices", headon())] {
         let [scalar, vector] = [false, true].map(|simd| {
-            least(|| {
+            let seconds_for_step = || {
                 let finder = traced(&format!("{run}trace.simd = {simd}"));
-                let steps: f64 =
-                    finder.dataset("/generators/steps").and_then(|steps| steps.values()).expect("steps").iter().sum();
-                finder.seconds(Phase::Trace) / steps
-            })
-            .recip()
+                finder.seconds(Phase::Trace) / values(&finder, "/generators/steps").iter().sum::<f64>()
+            };
+            least(seconds_for_step).recip()
         });
         println!(
-            "simd, {name}: {scalar:.3e} generator-steps per second scalar, {vector:.3e} SIMD, ratio {:.2}",
+            "simd, {name}: {vector:.2e} generator-steps a second against {scalar:.2e}: ratio {:.1}",
             vector / scalar
         );
     }
 }
 
-fn joins() {
+/// The peer takes the loosest tolerance at which it is as exact as we are.
+fn kerr(folder: &Path) {
+    const SPIN: f64 = 0.9;
+    const DURATION: f64 = 400.0;
+    let (peer, starts) = (Peer::build(folder, "peer_kerr", &[]), folder.join("starts"));
+    let own = least(|| find(folder, &format!("{KERR}mesh.level = 7"), 1).seconds);
+    let frame = |name: &str, record: usize| {
+        let paths = stored(folder, name);
+        paths.read_raw::<f64>().expect("paths")[3 * paths.shape()[1] * record..][..3 * paths.shape()[1]].to_vec()
+    };
+    let last = stored(folder, "/times").size() - 1;
+    let [end, start, momenta] = [("position", 0), ("position", last), ("momentum", last)]
+        .map(|(name, record)| frame(&format!("/generators/{name}"), record));
+    let (sin, cos) = (-DURATION * SPIN / (2.0 * (1.0 + (1.0 - SPIN * SPIN).sqrt()))).sin_cos();
+    let miss = |(a, b): (&[f64], &[f64])| {
+        (b[0] - a[0] * cos + a[1] * sin).hypot(b[1] - a[0] * sin - a[1] * cos).hypot(b[2] - a[2])
+    };
+    let error = start.chunks(3).zip(end.chunks(3)).map(miss).fold(0.0, f64::max);
+    let rays: Vec<f64> = start.chunks(3).zip(momenta.chunks(3)).flat_map(|(place, pi)| [place, pi].concat()).collect();
+    std::fs::write(&starts, bytemuck::cast_slice(&rays)).expect("the folder can be written to");
+    let problem = [SPIN, DURATION, DURATION / last as f64].map(|number| number.to_string());
+    for tolerance in ["1e-8", "3e-9", "1e-9", "3e-10", "1e-10", "3e-11", "1e-11", "3e-12", "1e-12"] {
+        let [seconds, other] = peer.run(&starts, &[&problem[0], &problem[1], &problem[2], tolerance, "23"]);
+        println!("  peer at tolerance {tolerance}: {seconds:.1} s, error {other:.1e}");
+        if other <= error {
+            return println!(
+                "kerr: {own:.2} s against {seconds:.1} s at an error of {error:.1e}: ratio {:.1}",
+                seconds / own
+            );
+        }
+    }
+    panic!("the peer never reached an error of {error:.1e}");
+}
+
+fn joins(_: &Path) {
     for (name, metric) in [("pair", PAIR), ("ring", RING)] {
-        let [few, many] = [6, 8]
-            .map(|level| least(|| analysed(&format!("{metric}{REMNANT}mesh.level = {level}")).seconds(Phase::Joins)));
-        println!("joins, {name}: {few:.2} s for 7,292 generators, {many:.2} s for 65,612, ratio {:.1}", many / few);
+        let [few, many] = [6, 8].map(|level| {
+            least(|| {
+                let mut finder = traced(&format!("{metric}{REMNANT}mesh.level = {level}"));
+                finder.detect_joins().expect("the horizon stays in the data");
+                finder.seconds(Phase::Joins)
+            })
+        });
+        println!("joins, {name}: {few:.2} s for 7,292 generators, {many:.2} s for 65,612: ratio {:.1}", many / few);
     }
 }
 
-fn threads() {
-    let [one, two] = [1, 2].map(|threads| {
-        seconds(|| drop(analysed(&format!("{RING}{REMNANT}mesh.level = 7\nresources.threads = {threads}"))))
-    });
-    println!("threads, ring with 21,872 generators: {one:.2} s on one, {two:.2} s on two, ratio {:.2}", one / two);
+fn scaling(folder: &Path) {
+    for (name, metric) in [("pair", PAIR), ("ring", RING)] {
+        let run = |level: u32| find(folder, &format!("{metric}{REMNANT}mesh.level = {level}"), 1);
+        let (few, many) = (least(|| run(7).seconds), run(9));
+        println!(
+            "scaling, {name}: {few:.2} s for 21,872 generators, {:.1} s for 196,832: ratio {:.1}; {:.0} MiB at {} times",
+            many.seconds,
+            many.seconds / few,
+            many.peak_mib,
+            stored(folder, "/times").size()
+        );
+    }
+}
+
+fn threads(folder: &Path) {
+    for (name, run) in [("ring", format!("{RING}{REMNANT}")), ("head-on slices", headon())] {
+        let run = run + "mesh.level = 7";
+        let [one, two] = [1, 2].map(|threads| least(|| find(folder, &run, threads).seconds));
+        println!("threads, {name}: {one:.2} s on one, {two:.2} s on two: ratio {:.2}", one / two);
+    }
+}
+
+fn refined(folder: &Path) {
+    for (name, metric) in [("pair", PAIR), ("ring", RING)] {
+        let (cost, count) =
+            (find(folder, &format!("{metric}{REMNANT}{NECK}"), 2), stored(folder, "/joins/time").size());
+        println!(
+            "refined, {name}: {count} generators in {:.0} s on two threads, {:.0} MiB",
+            cost.seconds, cost.peak_mib
+        );
+    }
 }
 
 fn main() {
-    let word = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    let rows: [(&str, fn()); 3] = [("simd", simd), ("joins", joins), ("threads", threads)];
-    rows.iter().filter(|(name, _)| name.contains(&word)).for_each(|(_, row)| row());
+    type Row = fn(&Path);
+    let rows: [(&str, Row); 7] = [
+        ("simd", simd),
+        ("kerr", kerr),
+        ("joins", joins),
+        ("scaling", scaling),
+        ("threads", threads),
+        ("refined", refined),
+        ("crossovers", crossovers::compare),
+    ];
+    let words: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let names = rows.map(|(name, _)| name);
+    assert!(words.iter().all(|word| names.contains(&word.as_str())), "the rows are {names:?}");
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    rows.iter()
+        .filter(|(name, _)| words.is_empty() || words.iter().any(|word| word == name))
+        .for_each(|(_, row)| row(folder.path()));
 }

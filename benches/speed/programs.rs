@@ -1,0 +1,51 @@
+//! The command line and the peers, as separate processes.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+pub struct Cost {
+    pub seconds: f64,
+    pub peak_mib: f64,
+}
+
+/// Runs `lastlight find`, which leaves `result.h5` in `folder`.
+#[expect(clippy::zombie_processes, reason = "wait4 waits, and gives the peak memory")]
+pub fn find(folder: &Path, run: &str, threads: usize) -> Cost {
+    let result = folder.join("result.h5");
+    std::fs::write(folder.join("run.toml"), run).expect("the folder can be written to");
+    if result.exists() {
+        std::fs::remove_file(&result).expect("the last result can be removed");
+    }
+    let (mut command, began) = (Command::new(env!("CARGO_BIN_EXE_lastlight")), Instant::now());
+    command.current_dir(folder).args(["find", "run.toml", "-o", "result.h5", "--threads", &threads.to_string()]);
+    let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("lastlight starts");
+    // SAFETY: all zeros is a valid `rusage`.
+    let (mut status, mut usage) = (0, unsafe { std::mem::zeroed() });
+    // SAFETY: both pointers are to live values, and nothing else waits for the child.
+    let waited = unsafe { libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage) };
+    assert!(waited > 0 && status == 0, "lastlight find failed on\n{run}");
+    Cost { seconds: began.elapsed().as_secs_f64(), peak_mib: usage.ru_maxrss as f64 / 1024.0 }
+}
+
+pub struct Peer(PathBuf);
+
+impl Peer {
+    pub fn build(folder: &Path, name: &str, libraries: &[&str]) -> Self {
+        let (source, program) = (format!("{}/benches/speed/{name}.cpp", env!("CARGO_MANIFEST_DIR")), folder.join(name));
+        let mut compiler = Command::new("g++");
+        compiler.args(["-std=c++17", "-O3", "-march=native", "-DNDEBUG", "-Wall", "-Wextra", &source, "-o"]);
+        let built = compiler.arg(&program).args(libraries).status().is_ok_and(|status| status.success());
+        assert!(built, "{name} needs g++, libboost-dev, libcgal-dev and libembree-dev");
+        Self(program)
+    }
+
+    /// The numbers that it prints for a file and some further words.
+    pub fn run<const N: usize>(&self, file: &Path, words: &[&str]) -> [f64; N] {
+        let output = Command::new(&self.0).arg(file).args(words).output().expect("the peer starts");
+        assert!(output.status.success(), "{} failed", self.0.display());
+        let text = String::from_utf8_lossy(&output.stdout);
+        let numbers: Vec<f64> = text.split_whitespace().map(|word| word.parse().expect("a number")).collect();
+        numbers.try_into().expect("as many numbers as expected")
+    }
+}
