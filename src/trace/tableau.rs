@@ -163,22 +163,22 @@ pub(super) const EIGHTH: Tableau = Tableau {
 mod tests {
     use super::*;
 
-    /// The error at t = 1 of `y' = 2 t y^2`, whose solution is `1 / (2 - t^2)`.
+    /// The error at t = 5 of `y' = y cos t`, whose solution is `exp(sin t)`.
     fn error_after(tableau: &Tableau, steps: usize) -> f64 {
-        let (mut y, length) = (0.5, 1.0 / steps as f64);
+        let (mut y, length) = (1.0, 5.0 / steps as f64);
         for step in 0..steps {
             let (start, mut rates) = (y, Vec::new());
             for (weights, node) in tableau.weights.iter().zip(tableau.nodes) {
                 y = start + length * weights.iter().zip(&rates).map(|(weight, rate)| weight * rate).sum::<f64>();
-                rates.push(2.0 * (step as f64 + node) * length * y * y);
+                rates.push(y * ((step as f64 + node) * length).cos());
             }
         }
-        (y - 1.0).abs()
+        (y - 5.0_f64.sin().exp()).abs()
     }
 
     #[test]
     fn each_tableau_has_its_order() {
-        for (tableau, steps, order) in [(FIFTH, 128, 5.0), (EIGHTH, 12, 8.0)] {
+        for (tableau, steps, order) in [(FIFTH, 128, 5.0), (EIGHTH, 8, 8.0)] {
             let measured = (error_after(&tableau, steps) / error_after(&tableau, 2 * steps)).log2();
             assert!((measured - order).abs() < 0.5, "order {measured}");
         }
