@@ -7,7 +7,7 @@ endif()
 find_package(Threads REQUIRED)
 set(lastlight_links Threads::Threads ${CMAKE_DL_LIBS} m)
 set(lastlight_features --no-default-features)
-set(lastlight_environment "")
+set(lastlight_environment ${lastlight_extra_environment})
 
 if(LASTLIGHT_HDF5)
   # A host that has chosen its HDF5 already keeps it: two copies in one program would clash.
@@ -21,7 +21,7 @@ if(LASTLIGHT_HDF5)
   # The default features include the command line.
   set(lastlight_features "")
   if(HDF5_ROOT)
-    set(lastlight_environment "HDF5_DIR=${HDF5_ROOT}")
+    list(APPEND lastlight_environment "HDF5_DIR=${HDF5_ROOT}")
   endif()
 endif()
 

@@ -325,7 +325,12 @@ typedef struct lastlight_options {
   /**
    * `resources.resume`, as 0 or 1: whether to go on from that file. Make the calls that the first run made.
    */
-  int64_t resume;
+  int32_t resume;
+  /**
+   * `MPI_Comm_c2f` of a communicator whose ranks share the work, in a build with MPI. Each rank then makes this
+   * finder, and every call that changes it. The communicator is duplicated, so it may be freed.
+   */
+  int32_t communicator;
 } lastlight_options;
 
 /**
@@ -804,7 +809,8 @@ enum lastlight_status lastlight_patch_init(struct lastlight_patch *patch, size_t
 /**
  * Copies one time slice, or more patches of the last one; the host may reuse its buffers at once. A replaying
  * host feeds slices latest first, each whole by the next `lastlight_step`. A live host feeds them earliest first,
- * and what a call accepts is on disk when it returns.
+ * and what a call accepts is on disk when it returns. With a communicator, each rank gives its own patches, and some
+ * may have none.
  *
  * # Safety
  * `finder` is a live handle. `patches` is an array of `count` initialised patches, whose arrays hold their shapes.

@@ -1,7 +1,7 @@
 //! The one error type.
 
 /// Why a call failed. The message names the cause.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// An option, an argument or a file's content is wrong.

@@ -1,6 +1,6 @@
 //! What the finder keeps of the metric, and what it has read.
 
-use super::guard::{Growable, exclusive, guard, lastlight_status, shared, slice};
+use super::guard::{Growable, agreed, exclusive, guard, lastlight_status, shared, slice};
 use super::lastlight_finder;
 use crate::{Ball, CacheCounters};
 use libc::size_t;
@@ -27,8 +27,10 @@ pub unsafe extern "C" fn lastlight_keep_region(
     count: size_t,
 ) -> lastlight_status {
     guard(|| {
-        // SAFETY: the caller promises that each is null or valid.
-        let (finder, balls) = unsafe { (&mut exclusive(finder, "finder")?.0, slice(balls, count, "balls")?) };
+        // SAFETY: the caller promises null or a live handle.
+        let finder = &mut unsafe { exclusive(finder, "finder") }?.0;
+        // SAFETY: the caller promises `count` balls.
+        let balls = agreed(&finder.ranks(), "keep_region", || unsafe { slice(balls, count, "balls") })?;
         let balls: Vec<_> = balls.iter().map(|ball| Ball { center: ball.center, radius: ball.radius }).collect();
         Ok(finder.keep_region(&balls)?)
     })

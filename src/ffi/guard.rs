@@ -2,14 +2,16 @@
 
 use crate::Error;
 use crate::error::invalid;
+use crate::numerics::ranks::Ranks;
 use libc::c_char;
+use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 use std::ffi::{CStr, CString};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// What every call returns. After any failure `lastlight_last_error` names the cause.
 #[repr(C)]
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum lastlight_status {
     /// The call did its work.
     LASTLIGHT_OK = 0,
@@ -32,6 +34,7 @@ pub enum lastlight_status {
 }
 use lastlight_status::*;
 
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Failure(lastlight_status, String);
 
 impl Failure {
@@ -120,6 +123,20 @@ pub(super) fn guard(body: impl FnOnce() -> Outcome<()>) -> lastlight_status {
     // The slot is gone only while the thread is exiting.
     let _ = MESSAGE.try_with(|slot| slot.replace(CString::new(message.replace('\0', " ")).unwrap_or_default()));
     status
+}
+
+/// Reads the arguments of a call that every rank makes. If one rank's are refused, so are those of all.
+pub(super) fn agreed<T>(ranks: &Ranks, call: &'static str, read: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+    let (outcome, failures) = ranks.together(call, || {
+        let outcome = read();
+        ranks.gather(outcome.as_ref().err().cloned()).map(|failures| (outcome, failures))
+    })?;
+    match failures.iter().enumerate().find_map(|(rank, failure)| Some((rank, failure.as_ref()?))) {
+        Some((rank, Failure(status, message))) if failures.iter().any(|other| *other != failures[rank]) => {
+            Err(Failure(*status, format!("on rank {rank}: {message}")))
+        }
+        _ => outcome,
+    }
 }
 
 /// # Safety

@@ -10,8 +10,9 @@ mod refine;
 mod results;
 mod spectral;
 
+use crate::numerics::ranks::Ranks;
 use crate::{Finder, Seed, Step};
-use guard::{Failure, Growable, exclusive, guard, lastlight_status, slice};
+use guard::{Failure, Growable, agreed, exclusive, guard, lastlight_status, slice};
 use libc::size_t;
 use options::lastlight_options;
 
@@ -29,11 +30,16 @@ pub unsafe extern "C" fn lastlight_create(
 ) -> lastlight_status {
     guard(|| {
         // SAFETY: the caller promises null or a writable pointer.
-        let handle = unsafe { exclusive(finder, "finder") }?;
-        *handle = std::ptr::null_mut();
-        // SAFETY: the caller promises null or initialised options, with readable strings and arrays.
-        let options = unsafe { lastlight_options::read(options)?.to_model() }?;
-        *handle = Box::into_raw(Box::new(lastlight_finder(Finder::new(options)?)));
+        let handle = unsafe { exclusive(finder, "finder") }.map(|handle| {
+            *handle = std::ptr::null_mut();
+            handle
+        });
+        // SAFETY: the caller promises null or initialised options.
+        let options = unsafe { lastlight_options::read(options) }?;
+        let ranks = Ranks::join(Some(options.communicator).filter(|&handle| handle != -1))?;
+        // SAFETY: the caller promises readable strings and arrays.
+        let (handle, options) = agreed(&ranks, "create", || Ok((handle?, unsafe { options.to_model() }?)))?;
+        *handle = Box::into_raw(Box::new(lastlight_finder(Finder::among(options, &ranks)?)));
         Ok(())
     })
 }
@@ -69,12 +75,16 @@ pub unsafe extern "C" fn lastlight_set_generators(
     guard(|| {
         // SAFETY: the caller promises null or a live handle.
         let finder = &mut unsafe { exclusive(finder, "finder") }?.0;
-        if count != finder.pending() {
-            return Err(Failure::size(format!("count is {count}, and {} generators are pending", finder.pending())));
-        }
-        // SAFETY: the caller promises `count` triples in each.
-        let (positions, normals) =
-            unsafe { (slice(positions.cast(), count, "positions")?, slice(normals.cast(), count, "normals")?) };
+        let (positions, normals) = agreed(&finder.ranks(), "set_generators", || {
+            if count != finder.pending() {
+                return Err(Failure::size(format!(
+                    "count is {count}, and {} generators are pending",
+                    finder.pending()
+                )));
+            }
+            // SAFETY: the caller promises `count` triples in each.
+            unsafe { Ok((slice(positions.cast(), count, "positions")?, slice(normals.cast(), count, "normals")?)) }
+        })?;
         let seeds: Vec<Seed> =
             positions.iter().zip(normals).map(|(&position, &normal)| Seed { position, normal }).collect();
         Ok(finder.set_generators(&seeds)?)
@@ -119,8 +129,10 @@ pub unsafe extern "C" fn lastlight_step(
     progress: *mut lastlight_progress,
 ) -> lastlight_status {
     guard(|| {
-        // SAFETY: the caller promises that each is null or valid.
-        let (finder, mut state) = unsafe { (&mut exclusive(finder, "finder")?.0, Growable::read(progress)?) };
+        // SAFETY: the caller promises null or a live handle.
+        let finder = &mut unsafe { exclusive(finder, "finder") }?.0;
+        // SAFETY: the caller promises null or an initialised struct.
+        let mut state = agreed(&finder.ranks(), "step", || unsafe { Growable::read(progress) })?;
         (state.finished, state.needs_slice_before) = match finder.step()? {
             Step::Finished => (1, f64::NEG_INFINITY),
             Step::NeedsSlice { before } => (0, before),

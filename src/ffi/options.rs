@@ -81,7 +81,10 @@ pub struct lastlight_options {
     /// `resources.checkpoint`: a file that keeps the work as it is done.
     pub checkpoint: *const c_char,
     /// `resources.resume`, as 0 or 1: whether to go on from that file. Make the calls that the first run made.
-    pub resume: i64,
+    pub resume: i32,
+    /// `MPI_Comm_c2f` of a communicator whose ranks share the work, in a build with MPI. Each rank then makes this
+    /// finder, and every call that changes it. The communicator is duplicated, so it may be freed.
+    pub communicator: i32,
 }
 
 impl Growable for lastlight_options {
@@ -112,6 +115,7 @@ impl Growable for lastlight_options {
         memory_mib: -1,
         checkpoint: std::ptr::null(),
         resume: -1,
+        communicator: -1,
     };
 }
 
@@ -133,10 +137,10 @@ fn triple(values: [f64; 3]) -> Option<[f64; 3]> {
     values.iter().any(|value| !value.is_nan()).then_some(values)
 }
 
-fn count(value: impl Into<i64>, name: &str) -> Outcome<Option<u32>> {
-    match value.into() {
+fn count(value: i32, name: &str) -> Outcome<Option<u32>> {
+    match value {
         -1 => Ok(None),
-        value => Ok(Some(value.try_into().map_err(|_| invalid!("{name} = {value} is negative or huge"))?)),
+        value => Ok(Some(value.try_into().map_err(|_| invalid!("{name} = {value} is negative"))?)),
     }
 }
 

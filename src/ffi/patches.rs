@@ -1,16 +1,16 @@
 //! Metric data from the host's own arrays.
 
-use super::guard::{Failure, Growable, Outcome, exclusive, guard, lastlight_status, non_null, text};
+use super::guard::{Failure, Growable, Outcome, agreed, exclusive, guard, lastlight_status, non_null, text};
 use super::lastlight_finder;
 use super::spectral::{
     LASTLIGHT_LINEAR, LASTLIGHT_NO_MAP, LASTLIGHT_UNIFORM, basis, frame, lastlight_frame, lastlight_map,
     lastlight_map_callback,
 };
 use crate::error::invalid;
-use crate::finder::patch_origin;
+use crate::finder::{FEED, patch_origin};
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::sliced::record::Records;
-use crate::{FieldSet, Geometry, Grid, SpectralPatch};
+use crate::{FieldSet, Finder, Geometry, Grid, SpectralPatch};
 use libc::{c_char, c_void, ptrdiff_t, size_t};
 
 /// `lastlight_array.element`: doubles.
@@ -228,6 +228,35 @@ impl lastlight_patch {
     }
 }
 
+/// # Safety
+/// `patches` is an array of `count` initialised patches, whose arrays hold their shapes.
+unsafe fn copy(finder: &mut Finder, time: f64, patches: *const lastlight_patch, count: usize) -> Outcome<Records> {
+    if !finder.ranks().any(count > 0)? {
+        return Err(Failure::size(format!("the slice at t = {time} has no patches")));
+    }
+    let (mut copies, mut next, mut shared_frame) = (Vec::new(), patches, None);
+    for index in 0..count {
+        // SAFETY: the caller promises `count` patches, each as long as its `struct_size`.
+        let patch = unsafe { lastlight_patch::read(next) }?;
+        next = next.wrapping_byte_add(patch.struct_size);
+        if !patch.is_box() {
+            // SAFETY: the caller promises null or an initialised frame.
+            let own = unsafe { frame(patch.frame) }?;
+            own.check().map_err(|error| error.within(patch_origin(index, time)))?;
+            if *shared_frame.get_or_insert_with(|| own.clone()) != own {
+                return Err(invalid!("{} has another frame than those before it", patch_origin(index, time)).into());
+            }
+        }
+        copies.push(patch);
+    }
+    let mut records = finder.begin_slice(time, shared_frame.unwrap_or_default())?;
+    for (index, patch) in copies.iter().enumerate() {
+        // SAFETY: the caller promises that what each patch points to is valid.
+        unsafe { patch.add_to(&mut records, patch_origin(index, time)) }?;
+    }
+    Ok(records)
+}
+
 /// Empties a patch. `size` is `sizeof *patch`.
 ///
 /// # Safety
@@ -240,7 +269,8 @@ pub unsafe extern "C" fn lastlight_patch_init(patch: *mut lastlight_patch, size:
 
 /// Copies one time slice, or more patches of the last one; the host may reuse its buffers at once. A replaying
 /// host feeds slices latest first, each whole by the next `lastlight_step`. A live host feeds them earliest first,
-/// and what a call accepts is on disk when it returns.
+/// and what a call accepts is on disk when it returns. With a communicator, each rank gives its own patches, and some
+/// may have none.
 ///
 /// # Safety
 /// `finder` is a live handle. `patches` is an array of `count` initialised patches, whose arrays hold their shapes.
@@ -254,29 +284,8 @@ pub unsafe extern "C" fn lastlight_feed_metric_slice(
     guard(|| {
         // SAFETY: the caller promises null or a live handle.
         let finder = &mut unsafe { exclusive(finder, "finder") }?.0;
-        if count == 0 {
-            return Err(Failure::size(format!("the slice at t = {time} has no patches")));
-        }
-        let (mut copies, mut next, mut shared_frame) = (Vec::new(), patches, None);
-        for index in 0..count {
-            // SAFETY: the caller promises `count` patches, each as long as its `struct_size`.
-            let patch = unsafe { lastlight_patch::read(next) }?;
-            next = next.wrapping_byte_add(patch.struct_size);
-            if !patch.is_box() {
-                // SAFETY: the caller promises null or an initialised frame.
-                let own = unsafe { frame(patch.frame) }?;
-                own.check().map_err(|error| error.within(patch_origin(index, time)))?;
-                if *shared_frame.get_or_insert_with(|| own.clone()) != own {
-                    return Err(invalid!("{} has another frame than those before it", patch_origin(index, time)).into());
-                }
-            }
-            copies.push(patch);
-        }
-        let mut records = finder.begin_slice(time, shared_frame.unwrap_or_default())?;
-        for (index, patch) in copies.iter().enumerate() {
-            // SAFETY: the caller promises that what each patch points to is valid.
-            unsafe { patch.add_to(&mut records, patch_origin(index, time)) }?;
-        }
+        // SAFETY: the caller promises `count` valid patches.
+        let records = agreed(&finder.ranks(), FEED, || unsafe { copy(finder, time, patches, count) })?;
         Ok(finder.feed(records)?)
     })
 }

@@ -1,6 +1,6 @@
 //! Adding generators.
 
-use super::guard::{Growable, exclusive, guard, lastlight_status, slice};
+use super::guard::{Growable, Outcome, agreed, exclusive, guard, lastlight_status, slice};
 use super::lastlight_finder;
 use crate::Refinement;
 use crate::options::{Criterion, RefineOptions};
@@ -53,6 +53,35 @@ impl Growable for lastlight_refinement {
     };
 }
 
+impl lastlight_refinement {
+    /// # Safety
+    /// Its triangles are readable for `'a`.
+    unsafe fn to_model<'a>(self) -> Outcome<Refinement<'a>> {
+        let depth =
+            u8::try_from(self.depth).map_err(|_| crate::error::invalid!("depth = {} is out of range", self.depth))?;
+        let adaptive = |by: Criterion| {
+            let mut options = RefineOptions { by, depth, ..RefineOptions::default() };
+            for (option, given) in
+                [(&mut options.width, self.width), (&mut options.angle, self.angle), (&mut options.growth, self.growth)]
+            {
+                *option = if given.is_nan() { *option } else { given };
+            }
+            Refinement::Adaptive(options)
+        };
+        Ok(match self.mode {
+            LASTLIGHT_REFINE_JOINS => adaptive(Criterion::Joins),
+            LASTLIGHT_REFINE_CURVATURE => adaptive(Criterion::Curvature),
+            LASTLIGHT_REFINE_STRETCH => adaptive(Criterion::Stretch),
+            LASTLIGHT_REFINE_EVERYWHERE => Refinement::Everywhere(depth),
+            LASTLIGHT_REFINE_TRIANGLES => {
+                // SAFETY: the caller promises `triangle_count` readable indices.
+                Refinement::Triangles(unsafe { slice(self.triangles, self.triangle_count, "triangles") }?, depth)
+            }
+            mode => return Err(crate::error::invalid!("mode = {mode} is not one of LASTLIGHT_REFINE_*").into()),
+        })
+    }
+}
+
 /// Fills in the defaults. `size` is `sizeof *refinement`.
 ///
 /// # Safety
@@ -79,32 +108,11 @@ pub unsafe extern "C" fn lastlight_refine(
 ) -> lastlight_status {
     guard(|| {
         // SAFETY: the caller promises that each is null or valid.
-        let (finder, request, added) =
-            unsafe { (&mut exclusive(finder, "finder")?.0, Growable::read(refinement)?, added.as_mut()) };
-        let depth = u8::try_from(request.depth)
-            .map_err(|_| crate::error::invalid!("depth = {} is out of range", request.depth))?;
-        let adaptive = |by: Criterion| {
-            let mut options = RefineOptions { by, depth, ..RefineOptions::default() };
-            for (option, given) in [
-                (&mut options.width, request.width),
-                (&mut options.angle, request.angle),
-                (&mut options.growth, request.growth),
-            ] {
-                *option = if given.is_nan() { *option } else { given };
-            }
-            Refinement::Adaptive(options)
-        };
-        let count = finder.refine(match request.mode {
-            LASTLIGHT_REFINE_JOINS => adaptive(Criterion::Joins),
-            LASTLIGHT_REFINE_CURVATURE => adaptive(Criterion::Curvature),
-            LASTLIGHT_REFINE_STRETCH => adaptive(Criterion::Stretch),
-            LASTLIGHT_REFINE_EVERYWHERE => Refinement::Everywhere(depth),
-            LASTLIGHT_REFINE_TRIANGLES => {
-                // SAFETY: the caller promises `triangle_count` readable indices.
-                Refinement::Triangles(unsafe { slice(request.triangles, request.triangle_count, "triangles") }?, depth)
-            }
-            mode => return Err(crate::error::invalid!("mode = {mode} is not one of LASTLIGHT_REFINE_*").into()),
-        })?;
+        let (finder, added) = unsafe { (&mut exclusive(finder, "finder")?.0, added.as_mut()) };
+        // SAFETY: the caller promises null or an initialised refinement, with its triangles.
+        let request =
+            agreed(&finder.ranks(), "refine", || unsafe { lastlight_refinement::read(refinement)?.to_model() })?;
+        let count = finder.refine(request)?;
         added.into_iter().for_each(|added| *added = count);
         Ok(())
     })

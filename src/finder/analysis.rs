@@ -11,7 +11,7 @@ use crate::numerics::ledger::Ledger;
 use crate::numerics::tracker::Tracker;
 use crate::options::{Metric, ResliceOptions};
 use crate::spacetime::Span;
-use crate::trace::Journey;
+use crate::trace::{Journey, Spread};
 use std::time::Instant;
 
 /// The horizon in one time coordinate.
@@ -31,20 +31,22 @@ pub(super) struct Analysis {
 impl Finder {
     /// Finds the caustics and crossovers in all that has been traced so far, and measures the horizon.
     pub fn detect_joins(&mut self) -> Result<()> {
-        if self.analysis.is_none() {
-            self.analysis = Some(self.analyse()?);
-        }
+        let analysis = self.together("detect_joins", |finder| {
+            finder.ranks().require_same("what they have stored; step again", || finder.times().len())?;
+            finder.analysis.is_none().then(|| finder.analyse()).transpose()
+        })?;
+        self.analysis = analysis.or(self.analysis.take());
         Ok(())
     }
 
     /// Chooses a second time coordinate, or none, for the next [`detect_joins`](Self::detect_joins). Nothing is
     /// traced again.
     pub fn reslice(&mut self, slicing: Option<ResliceOptions>) -> Result<()> {
-        self.require_between_passes("reslice")?;
-        if let Some(bump) = &slicing {
-            bump.validate()?;
-            self.check_slicing(bump)?;
-        }
+        self.together("reslice", |finder| {
+            finder.require_between_passes("reslice")?;
+            finder.ranks().require_same("the slicing", || slicing)?;
+            slicing.as_ref().map_or(Ok(()), |bump| bump.validate().and_then(|()| finder.check_slicing(bump)))
+        })?;
         (self.options.reslice, self.slicing_fault, self.analysis) = (slicing, None, None);
         Ok(())
     }
@@ -61,7 +63,9 @@ impl Finder {
                 .source
                 .span_before(time)?
             {
-                Span::Ready { spacetime, .. } => reslice::check(bump, &*spacetime, time),
+                Span::Ready { spacetime, .. } => {
+                    reslice::check(bump, &Spread::new(&*spacetime, self.workers.ranks()), time)
+                }
                 Span::Waiting { .. } => Ok(()),
             });
         self.source.rewind();

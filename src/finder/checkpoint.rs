@@ -9,14 +9,15 @@ use crate::estimate::probes::Probes;
 use crate::formats::fingerprint::fingerprint;
 use crate::mesh::Mesh;
 use crate::numerics::ledger::Ledger;
-use crate::numerics::logbook::{Digest, Logbook, digest};
+use crate::numerics::logbook::{Digest, digest};
+use crate::numerics::ranks::{Ranks, SharedBook};
 use crate::options::{Metric, Options};
 use crate::spacetime::Spacetime;
 use crate::spacetime::sliced::record::{Outline, Records};
 use crate::start::Seed;
 use crate::start::pointwise::respond;
-use crate::trace::Rays;
 use crate::trace::store::Sample;
+use crate::trace::{Rays, Spread};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -29,7 +30,7 @@ const SAVING_SHARE: f64 = 0.03;
 const WITNESSES: usize = 64;
 
 pub(super) struct Checkpoint {
-    book: Arc<Logbook>,
+    book: Arc<SharedBook>,
     /// The metric's files, if it has any.
     files: Option<PathBuf>,
     by_callback: bool,
@@ -44,7 +45,7 @@ pub(super) struct Checkpoint {
 }
 
 impl Checkpoint {
-    pub fn open(options: &Options) -> Result<Option<Self>> {
+    pub fn open(options: &Options, ranks: &Ranks) -> Result<Option<Self>> {
         let Some(path) = &options.resources.checkpoint else { return Ok(None) };
         let files = match &options.metric {
             Metric::File(slices) | Metric::Live(slices) => std::path::absolute(&slices.path).ok(),
@@ -52,7 +53,7 @@ impl Checkpoint {
         };
         let (settings, now) = (settings(options)?, Instant::now());
         let checkpoint = Self {
-            book: Arc::new(Logbook::open(path, options.resources.resume)?),
+            book: Arc::new(SharedBook::open(path, options.resources.resume, ranks)?),
             files,
             by_callback: matches!(options.metric, Metric::Callback(_)),
             pass: 0,
@@ -99,10 +100,9 @@ impl Checkpoint {
     pub fn begin_pass(&mut self, mesh: &Mesh, seeds: &[Seed], span: [f64; 2], rays: &mut Rays) -> Result<()> {
         if let Some(files) = self.files.as_ref().filter(|_| self.pass == 0) {
             let difference = || format!("other data: {} has changed", files.display());
-            self.confirm(self.key("files", 0), fingerprint(files)?, difference)?;
+            self.confirm(self.key("files", 0), self.book.ranks().ask_first(|| fingerprint(files))?, difference)?;
         }
-        let seeds: Vec<_> = seeds.iter().map(|seed| [seed.position, seed.normal]).collect();
-        let start = digest(&(mesh.triangles(), seeds, span));
+        let start = digest(&(mesh.triangles(), super::numbers(seeds), span));
         self.confirm(self.key("start", 0), start, || "another mesh, start surface or span of time".into())?;
         (self.saved_time, self.began) = (f64::INFINITY, Instant::now());
         if let Some((time, saved)) = self.book.get(self.key("rays", 0))? {
@@ -146,7 +146,9 @@ impl Checkpoint {
         }
         let witnesses = frame.iter().step_by(frame.len().div_ceil(WITNESSES));
         let rays: Vec<_> = witnesses.map(|sample| [sample.place(), sample.normal()]).collect();
-        let answers = respond(metric, time, &rays)?.into_iter().filter(|answer| answer.density.is_finite());
+        let answers = respond(&Spread::new(metric, self.book.ranks()), time, &rays)?
+            .into_iter()
+            .filter(|answer| answer.density.is_finite());
         let answers: Vec<_> = answers.map(|answer| (answer.velocity, answer.turning, answer.density)).collect();
         let difference = || format!("other data: the metric callback gave other values at t = {time}");
         self.confirm(self.key("callback", record), digest(&answers), difference)
@@ -166,7 +168,7 @@ impl Checkpoint {
     }
 
     pub fn write_record(&self, row: usize, frame: &[Sample], probes: &Probes) -> Result<()> {
-        if self.book.has(self.key("frame", row)) {
+        if self.book.has(self.key("frame", row))? {
             return Ok(());
         }
         if self.pass == 0 {
@@ -178,8 +180,8 @@ impl Checkpoint {
     /// Saves the rays if that is `urgent` or due. Every record up to their time must have been written.
     pub fn save(&mut self, rays: &Rays, urgent: bool) -> Result<()> {
         let now = Instant::now();
-        if rays.time() < self.saved_time && (urgent || now >= self.next_save) {
-            self.book.put(self.key("rays", 0), &(rays.time(), rays.saved()))?;
+        if rays.time() < self.saved_time && self.book.ranks().ask_first(|| Ok(urgent || now >= self.next_save))? {
+            self.book.put(self.key("rays", 0), &(rays.time(), rays.saved()?))?;
             let pause = now.elapsed().div_f64(SAVING_SHARE).max(self.began.elapsed().mul_f64(SAVING_SHARE));
             (self.saved_time, self.next_save) = (rays.time(), now + pause);
         }

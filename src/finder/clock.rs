@@ -1,6 +1,7 @@
 //! Progress reports, and the time spent in each phase.
 
 use crate::error::{Error, Result};
+use crate::numerics::ranks::Ranks;
 use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::time::Instant;
@@ -23,17 +24,23 @@ pub enum Phase {
 
 type Observer = Box<dyn FnMut(Phase, f64) -> ControlFlow<()> + Send>;
 
-#[derive(Default)]
 pub(super) struct Clock {
+    ranks: Ranks,
     pub observer: RefCell<Option<Observer>>,
     seconds: [Cell<f64>; Phase::Estimate as usize + 1],
 }
 
 impl Clock {
+    pub fn new(ranks: Ranks) -> Self {
+        Self { ranks, observer: RefCell::default(), seconds: Default::default() }
+    }
+
+    /// Every rank reports, and all stop if one's observer breaks.
     pub fn report(&self, phase: Phase, done: f64) -> Result<()> {
-        match self.observer.borrow_mut().as_mut().map(|observer| observer(phase, done)) {
-            Some(ControlFlow::Break(())) => Err(Error::Cancelled("the progress callback stopped the work".into())),
-            _ => Ok(()),
+        let stop = self.observer.borrow_mut().as_mut().is_some_and(|observer| observer(phase, done).is_break());
+        match self.ranks.any(stop)? {
+            true => Err(Error::Cancelled("the progress callback stopped the work".into())),
+            false => Ok(()),
         }
     }
 

@@ -18,6 +18,8 @@ pub use crate::estimate::ErrorEstimate;
 use crate::estimate::probes::Probes;
 use crate::front::Frames;
 use crate::mesh::Mesh;
+use crate::numerics::ranks::Ranks;
+use crate::numerics::simd::instruction_set;
 use crate::numerics::workers::Workers;
 use crate::options::{Options, StartOptions};
 use crate::spacetime::Source;
@@ -105,28 +107,41 @@ impl Frames for Recorded<'_> {
 
 impl Finder {
     /// Checks the options, opens the metric and builds the mesh.
-    pub fn new(mut options: Options) -> Result<Self> {
+    ///
+    /// With `options.resources.communicator`, each of its ranks makes this call, and later each call that takes
+    /// `&mut self` and can fail. They all get the same outcome.
+    pub fn new(options: Options) -> Result<Self> {
+        let ranks = Ranks::join(options.resources.communicator)?;
+        Self::among(options, &ranks)
+    }
+
+    pub(crate) fn among(options: Options, ranks: &Ranks) -> Result<Self> {
+        ranks.together("create", || Self::create(options, ranks))
+    }
+
+    fn create(mut options: Options, ranks: &Ranks) -> Result<Self> {
         let began = Instant::now();
         options.validate()?;
+        agree_on(&mut options, ranks)?;
         let mut start = options.start.clone();
         let mut warnings = Vec::new();
-        let source = sources::open(&mut options, &mut warnings)?;
+        let source = sources::open(&mut options, &mut warnings, ranks)?;
         let surface = start::start_surface(&mut start, source.extent(), &mut warnings)?;
         start.time = start.time.or(options.start.time);
         options.start = start;
         options.validate()?;
         let mesh = Mesh::uniform(options.mesh.level, options.mesh.angles)?;
-        let mut finder = Self::assemble(options, source, mesh)?;
+        let mut finder = Self::assemble(options, source, mesh, ranks)?;
         finder.origin = surface.map_or(Origin::Unknown, Origin::Surface);
         finder.check_before_work()?;
-        (finder.input_warnings, finder.checkpoint) = (warnings, Checkpoint::open(&finder.options)?);
+        (finder.input_warnings, finder.checkpoint) = (warnings, Checkpoint::open(&finder.options, ranks)?);
         finder.clock.charge(Phase::Mesh, began);
         Ok(finder)
     }
 
-    fn assemble(options: Options, source: Box<dyn Source>, mesh: Mesh) -> Result<Self> {
+    fn assemble(options: Options, source: Box<dyn Source>, mesh: Mesh, ranks: &Ranks) -> Result<Self> {
         Ok(Self {
-            workers: Workers::new(options.resources.threads.unwrap_or(1))?,
+            workers: Workers::new(options.resources.threads.unwrap_or(1))?.among(ranks.clone()),
             options,
             source,
             mesh,
@@ -142,8 +157,18 @@ impl Finder {
             slicing_fault: None,
             input_warnings: Vec::new(),
             checkpoint: None,
-            clock: Clock::default(),
+            clock: Clock::new(ranks.clone()),
         })
+    }
+
+    pub(crate) fn ranks(&self) -> Ranks {
+        self.workers.ranks().clone()
+    }
+
+    /// Runs a call that every rank makes. `work` changes the finder only where no rank can still refuse the call.
+    fn together<T>(&mut self, call: &'static str, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let ranks = self.ranks();
+        ranks.together(call, || ranks.meet().and_then(|()| work(self)))
     }
 
     /// Has `observer` told, on the calling thread, which phase is running and what fraction of it is done. If it
@@ -167,6 +192,10 @@ impl Finder {
     /// The seeds must lie on a smooth surface, be normal to it, and vary smoothly over the mesh. After a refinement
     /// the new generators need seeds too.
     pub fn set_generators(&mut self, seeds: &[Seed]) -> Result<()> {
+        self.together("set_generators", |finder| finder.take_seeds(seeds))
+    }
+
+    fn take_seeds(&mut self, seeds: &[Seed]) -> Result<()> {
         self.require_between_passes("set generators")?;
         require!(
             seeds.len() == self.pending(),
@@ -177,6 +206,7 @@ impl Finder {
         (0..).zip(seeds).try_for_each(|(index, seed): (usize, _)| {
             seed.check().map_err(|error| error.within(format!("generator {index}")))
         })?;
+        self.ranks().require_same("the generators that they give", || numbers(seeds))?;
         self.origin = Origin::Supplied(seeds.to_vec());
         // The stored options must not describe a surface that was not used.
         self.options.start = StartOptions { time: self.options.start.time, ..StartOptions::default() };
@@ -217,4 +247,23 @@ impl Finder {
             None => Ok(()),
         }
     }
+}
+
+fn numbers(seeds: &[Seed]) -> Vec<[[f64; 3]; 2]> {
+    seeds.iter().map(|seed| [seed.position, seed.normal]).collect()
+}
+
+/// Refuses ranks that would not compute the same bits, and divides each machine's cores between its ranks.
+fn agree_on(options: &mut Options, ranks: &Ranks) -> Result<()> {
+    let text = options.to_text().ok();
+    ranks.require_same("their options", || (env!("CARGO_PKG_VERSION"), text))?;
+    let resources = &mut options.resources;
+    ranks.require_same("their use of a checkpoint", || (resources.checkpoint.is_some(), resources.resume))?;
+    let fuses = !matches!(instruction_set(options.trace.simd), pulp::Arch::Scalar);
+    ranks.require_same("whether they have vector instructions; set trace.simd = false", || fuses)?;
+    let cores = ranks.cores()?;
+    if ranks.count() > 1 && resources.threads == Some(0) {
+        resources.threads = Some(cores);
+    }
+    Ok(())
 }

@@ -14,16 +14,21 @@ use crate::start::apparent::{self, StartSlice};
 use crate::start::{Seed, Shape, Surface};
 use crate::trace::recording::{Cadence, default_step};
 use crate::trace::store::Sample;
-use crate::trace::{Rays, Settings};
+use crate::trace::{Rays, Settings, Spread};
 use std::time::Instant;
 
 impl Finder {
     /// Traces backward as far as the data allow. If the options ask for refinement, it goes on through each round,
     /// for which a replay host is asked to feed its slices again.
     pub fn step(&mut self) -> Result<Step> {
+        self.together("step", Self::trace_rounds)
+    }
+
+    fn trace_rounds(&mut self) -> Result<Step> {
         loop {
             let began = Instant::now();
-            let step = self.trace();
+            let step = self.together("trace", Self::trace);
+            let step = self.pool_journeys().and(step);
             self.clock.charge(Phase::Trace, began);
             match self.options.refine {
                 Some(options) if step == Ok(Step::Finished) && self.rounds_done < options.rounds => {
@@ -33,6 +38,11 @@ impl Finder {
                 _ => return step,
             }
         }
+    }
+
+    /// Lets each rank tell, by itself, how far every generator has come.
+    fn pool_journeys(&mut self) -> Result<()> {
+        self.rays.as_mut().map_or(Ok(()), Rays::pool_journeys)
     }
 
     /// Refuses what can be seen to be wrong without tracing.
@@ -59,6 +69,7 @@ impl Finder {
             match self.source.span_before(if self.rays.is_some() { self.span_entry } else { start })? {
                 Span::Waiting { before } => return Ok(Step::NeedsSlice { before }),
                 Span::Ready { spacetime, earliest } => {
+                    self.ranks().meet()?;
                     self.checkpoint.as_mut().map_or(Ok(()), Checkpoint::confirm_slices)?;
                     if self.rays.is_none() {
                         self.launch(StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest })?;
@@ -87,6 +98,8 @@ impl Finder {
 
     /// Makes the apparent horizon the start surface, and notes it in the options.
     fn find_start_surface(&mut self, slice: StartSlice) -> Result<()> {
+        let ranks = self.ranks();
+        let slice = StartSlice { spacetime: &Spread::new(slice.spacetime, &ranks), ..slice };
         let (center, series) = apparent::find(slice, self.options.start.center.map(Into::into))?;
         (self.options.start.center, self.options.start.harmonics) = (Some(center.into()), Some(series.terms()));
         self.origin = Origin::Surface(Surface { center, shape: Shape::Harmonics(series) });
@@ -102,6 +115,7 @@ impl Finder {
             self.find_start_surface(slice)?;
         }
         let mut seeds = self.seeds()?;
+        self.ranks().require_same("where the generators start", || super::numbers(&seeds))?;
         let hosts = Probes::hosts(Mesh::uniform_len(self.options.mesh.level));
         let (probes, probe_seeds) = self.paths.is_none().then(|| Probes::new(&seeds[..hosts])).unzip();
         seeds.extend(probe_seeds.into_iter().flatten());
@@ -115,7 +129,8 @@ impl Finder {
                 "the start surface is outside the data at t = {start}, x = {position}: {reason}"
             )));
         }
-        let area = self.paths.is_none().then(|| polyhedron_area(&self.mesh, &rays.samples()));
+        let area =
+            self.paths.is_none().then(|| rays.samples()).transpose()?.map(|frame| polyhedron_area(&self.mesh, &frame));
         require!(
             area.is_none_or(|area| area > 0.0),
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
@@ -145,7 +160,7 @@ impl Finder {
 
     /// Traces back to `earliest` or the end time, in steps that end on every recording time on the way.
     fn cross(&mut self, spacetime: &dyn Spacetime, earliest: f64) -> Result<()> {
-        let pending = self.pending();
+        let (pending, ranks) = (self.pending(), self.workers.ranks());
         let (Some(rays), Some(paths), Some(probes)) = (&mut self.rays, &mut self.paths, &mut self.probes) else {
             return Ok(());
         };
@@ -158,7 +173,8 @@ impl Finder {
             let mut times = reslice::check_times(bump, [end, start])
                 .into_iter()
                 .filter(|time| (earliest..=rays.time()).contains(time));
-            self.slicing_fault = times.find_map(|time| reslice::check(bump, spacetime, time).err());
+            self.slicing_fault =
+                times.find_map(|time| reslice::check(bump, &Spread::new(spacetime, ranks), time).err());
         }
         let report = |rays: &Rays, checkpoint: &mut Option<Checkpoint>| {
             let outcome = self.clock.report(Phase::Trace, (start - rays.time()) / (start - end));
@@ -175,14 +191,22 @@ impl Finder {
                 self.span_entry = rays.time();
                 return Ok(());
             }
-            if paths.count(record) < self.mesh.len() {
+            // A full disk may have kept one rank from storing what the others have.
+            let lacking = paths.count(record) < self.mesh.len();
+            if ranks.any(lacking)? {
                 rays.advance(time, spacetime, &self.workers)?;
                 let frame = match self.checkpoint.as_ref().filter(|checkpoint| time >= checkpoint.saved_time()) {
                     Some(checkpoint) => checkpoint.read_record(row, pending, probes)?,
                     None => {
-                        let mut frame = rays.samples();
+                        let mut frame = rays.samples()?;
                         let probe_samples = frame.split_off(pending);
-                        probes.record(row, &frame, &probe_samples, spacetime, time)?;
+                        probes.record(
+                            row,
+                            &frame,
+                            &probe_samples,
+                            &rays.spread(spacetime, probe_samples.len() / 2),
+                            time,
+                        )?;
                         frame
                     }
                 };
@@ -190,10 +214,13 @@ impl Finder {
                     checkpoint.confirm_callback(record, time, &frame, spacetime)?;
                     checkpoint.write_record(row, &frame, probes)?;
                 }
-                paths.append(record, frame)?;
+                if lacking {
+                    paths.append(record, frame)?;
+                }
                 report(rays, &mut self.checkpoint)?;
             }
         }
+        rays.pool_journeys()?;
         self.journeys.extend(rays.journeys().into_iter().take(pending));
         self.rays = None;
         self.checkpoint.iter_mut().for_each(|checkpoint| checkpoint.end_pass(self.journeys.len()));

@@ -27,20 +27,7 @@ pub enum Refinement<'a> {
 impl Finder {
     /// Adds generators, and returns how many. The next steps trace only those; a replay host feeds its slices again.
     pub fn refine(&mut self, refinement: Refinement) -> Result<usize> {
-        self.require_between_passes("refine")?;
-        let (began, count, mut mesh) = (Instant::now(), self.mesh.triangles().len(), self.mesh.clone());
-        match refinement {
-            Refinement::Everywhere(depth) => drop(mesh.refine(&vec![depth; count])?),
-            Refinement::Triangles(triangles, depth) => {
-                let mut iterations = vec![0; count];
-                for &triangle in triangles {
-                    let chosen = iterations.get_mut(triangle as usize);
-                    *chosen.ok_or_else(|| invalid!("there is no triangle {triangle}; the mesh has {count}"))? = depth;
-                }
-                mesh.refine(&iterations)?;
-            }
-            Refinement::Adaptive(options) => self.adapt(&mut mesh, &options)?,
-        }
+        let (began, mesh) = (Instant::now(), self.together("refine", |finder| finder.refined(refinement))?);
         let added = mesh.len() - self.mesh.len();
         if added > 0 {
             if self.pending() == 0 {
@@ -53,6 +40,25 @@ impl Finder {
         }
         self.clock.charge(Phase::Mesh, began);
         Ok(added)
+    }
+
+    fn refined(&self, refinement: Refinement) -> Result<Mesh> {
+        self.require_between_passes("refine")?;
+        self.ranks().require_same("the refinement", || format!("{refinement:?}"))?;
+        let (count, mut mesh) = (self.mesh.triangles().len(), self.mesh.clone());
+        match refinement {
+            Refinement::Everywhere(depth) => drop(mesh.refine(&vec![depth; count])?),
+            Refinement::Triangles(triangles, depth) => {
+                let mut iterations = vec![0; count];
+                for &triangle in triangles {
+                    let chosen = iterations.get_mut(triangle as usize);
+                    *chosen.ok_or_else(|| invalid!("there is no triangle {triangle}; the mesh has {count}"))? = depth;
+                }
+                mesh.refine(&iterations)?;
+            }
+            Refinement::Adaptive(options) => self.adapt(&mut mesh, &options)?,
+        }
+        Ok(mesh)
     }
 
     fn adapt(&self, mesh: &mut Mesh, options: &RefineOptions) -> Result<()> {

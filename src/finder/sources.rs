@@ -1,6 +1,7 @@
 //! From options to a metric source.
 
 use crate::error::{Result, require};
+use crate::numerics::ranks::Ranks;
 use crate::numerics::simd::instruction_set;
 use crate::options::{Metric, Options, SlicedMetric};
 use crate::spacetime::callback::Callback;
@@ -15,8 +16,9 @@ use std::sync::Arc;
 const CACHE_SHARE: f64 = 0.375;
 
 /// Opens the metric, and takes from it the start and end times that the options leave out.
-pub(super) fn open(options: &mut Options, warnings: &mut Vec<String>) -> Result<Box<dyn Source>> {
-    let mut source = source(options, warnings)?;
+pub(super) fn open(options: &mut Options, warnings: &mut Vec<String>, ranks: &Ranks) -> Result<Box<dyn Source>> {
+    let mut source = source(options, warnings, ranks)?;
+    ranks.require_same("the slices that they find", || source.slices().map(Slices::times))?;
     take_times(options, source.extent())?;
     // A horizon file may give the start time.
     let known_later = source.feed().is_some() || options.start.path.is_some();
@@ -29,7 +31,7 @@ pub(super) fn open(options: &mut Options, warnings: &mut Vec<String>) -> Result<
 }
 
 #[cfg_attr(not(feature = "hdf5"), expect(unused_variables, clippy::ptr_arg, reason = "only files give warnings"))]
-fn source(options: &Options, warnings: &mut Vec<String>) -> Result<Box<dyn Source>> {
+fn source(options: &Options, warnings: &mut Vec<String>, ranks: &Ranks) -> Result<Box<dyn Source>> {
     let (arch, resources) = (instruction_set(options.trace.simd), &options.resources);
     let settings = |&SlicedMetric { order, max_gap, .. }: &SlicedMetric| {
         let budget = (resources.memory_mib as f64 * f64::from(1 << 20) * CACHE_SHARE) as u64;
@@ -45,7 +47,7 @@ fn source(options: &Options, warnings: &mut Vec<String>) -> Result<Box<dyn Sourc
     Ok(match &options.metric {
         Metric::Replay(replay) => Box::new(fed(replay)?),
         #[cfg(feature = "hdf5")]
-        Metric::Live(live) => Box::new(super::feed::live::Live::new(live, fed(live)?)?),
+        Metric::Live(live) => Box::new(super::feed::live::Live::new(live, fed(live)?, ranks)?),
         #[cfg(feature = "hdf5")]
         Metric::File(file) => {
             let opened = crate::formats::open_metric(&file.path, file.symmetry.as_deref())?;
@@ -60,7 +62,7 @@ fn source(options: &Options, warnings: &mut Vec<String>) -> Result<Box<dyn Sourc
                 "the sources \"file\" and \"live\" need a build of lastlight with HDF5"
             ));
         }
-        Metric::Callback(callback) => Box::new(Callback::new(callback, arch)?),
+        Metric::Callback(callback) => Box::new(Callback::new(callback, arch, ranks.clone())?),
         Metric::Minkowski {} => exact::source(KastorTraschen::default(), arch),
         Metric::KerrSchild(kerr) => exact::source(Kerr::new(kerr.mass, kerr.spin, kerr.center, kerr.velocity), arch),
         Metric::Vaidya(hole) => {

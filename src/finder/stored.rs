@@ -5,6 +5,7 @@ use crate::error::{Error, Result, require};
 use crate::estimate::probes::Probes;
 use crate::formats::result::Reader;
 use crate::mesh::Mesh;
+use crate::numerics::ranks::Ranks;
 use crate::options::{Options, ResourceOptions};
 use crate::spacetime::{Source, Span};
 use crate::trace::store::Sample;
@@ -24,14 +25,18 @@ impl Finder {
     /// The finder that wrote a result, as it was after its last step. It can [`reslice`](Self::reslice) and detect
     /// joins with no metric, and [`refine`](Self::refine) if the metric is still where it was.
     pub fn open_result(path: impl AsRef<Path>, resources: ResourceOptions) -> Result<Self> {
-        Self::read(path.as_ref(), resources).map_err(|error| error.within(path.as_ref().display()))
+        let (path, ranks) = (path.as_ref(), Ranks::join(resources.communicator)?);
+        ranks.together("open_result", || {
+            Self::read(path, resources, &ranks).map_err(|error| error.within(path.display()))
+        })
     }
 
-    fn read(path: &Path, resources: ResourceOptions) -> Result<Self> {
+    fn read(path: &Path, resources: ResourceOptions, ranks: &Ranks) -> Result<Self> {
         require!(resources.checkpoint.is_none(), "resources.checkpoint is for a new run, and not for a stored result");
         let file = Reader::open(path)?;
         let mut options = Options { resources, ..Options::parse(&file.text("run_file")?)? };
         options.validate()?;
+        super::agree_on(&mut options, ranks)?;
         let triangles = file
             .table::<3>("/mesh/triangles", None)?
             .into_iter()
@@ -41,11 +46,13 @@ impl Finder {
         let (times, count) = (file.table::<1>("/times", None)?.into_flattened(), mesh.len());
         require!(times.len() >= 2 && times.is_sorted_by(|a, b| a < b), "/times must ascend");
         let mut warnings = Vec::new();
-        let (source, metric) = match super::sources::open(&mut options, &mut warnings) {
+        ranks.require_same("the result that they read", || (&times, mesh.triangles()))?;
+        let (source, metric) = match ranks.together("open", || super::sources::open(&mut options, &mut warnings, ranks))
+        {
             Ok(source) => (source, true),
             Err(error) => (Box::new(Lost(error)) as Box<dyn Source>, false),
         };
-        let mut finder = Self::assemble(options, source, mesh)?;
+        let mut finder = Self::assemble(options, source, mesh, ranks)?;
         (finder.metric_at_hand, finder.rounds_done) = (metric, u32::MAX);
         finder.origin = match super::start::start_surface(&mut finder.options.start.clone(), [None; 2], &mut warnings) {
             Ok(Some(surface)) => Origin::Surface(surface),

@@ -1,6 +1,7 @@
 //! Pieces of work whose results a checkpoint keeps, so that a resumed run passes over them.
 
-use super::logbook::{Digest, Logbook, digest};
+use super::logbook::{Digest, digest};
+use super::ranks::SharedBook;
 use super::workers::Portable;
 use crate::error::Result;
 use std::sync::Arc;
@@ -10,12 +11,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 #[derive(Default)]
 pub(crate) struct Ledger {
     /// The file, and a digest of all that the computation depends on.
-    chapter: Option<(Arc<Logbook>, Digest)>,
+    chapter: Option<(Arc<SharedBook>, Digest)>,
     next: AtomicU64,
 }
 
 impl Ledger {
-    pub fn new(book: Arc<Logbook>, inputs: Digest) -> Self {
+    pub fn new(book: Arc<SharedBook>, inputs: Digest) -> Self {
         Self { chapter: Some((book, inputs)), next: 0.into() }
     }
 
@@ -45,7 +46,7 @@ mod tests {
     #[test]
     fn nested_work_is_done_once_however_often_it_is_cut_short() {
         let folder = tempfile::tempdir().unwrap();
-        let book = Arc::new(Logbook::open(&folder.path().join("book"), false).unwrap());
+        let book = Arc::new(SharedBook::open(&folder.path().join("book"), false, &Default::default()).unwrap());
         let mut done = Vec::new();
         let mut attempt = |inputs: Digest| {
             let (ledger, limit) = (Ledger::new(book.clone(), inputs), done.len() + 2);

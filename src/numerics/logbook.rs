@@ -86,10 +86,6 @@ impl Logbook {
         Ok(book)
     }
 
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
     fn index(&self) -> MutexGuard<'_, Index> {
         self.index.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -4,6 +4,7 @@ pub(crate) mod cholesky;
 pub(crate) mod lagrange;
 pub(crate) mod ledger;
 pub(crate) mod logbook;
+pub(crate) mod ranks;
 pub(crate) mod root;
 pub(crate) mod simd;
 pub(crate) mod tracker;

@@ -1,5 +1,6 @@
-//! The finder's own threads. Work is split the same way for any thread count, so results keep their bits.
+//! The finder's threads and ranks. No item's result depends on which of them does it, so results keep their bits.
 
+use super::ranks::Ranks;
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 
@@ -8,31 +9,56 @@ pub(crate) trait Portable: serde::Serialize + serde::de::DeserializeOwned + Send
 
 impl<T: serde::Serialize + serde::de::DeserializeOwned + Send> Portable for T {}
 
-/// A thread pool, or the calling thread alone.
-pub(crate) struct Workers(Option<rayon::ThreadPool>);
+/// Each rank gets about this many runs of items, so that costly stretches are divided too.
+const RUNS_FOR_RANK: usize = 32;
+
+/// A thread pool, or the calling thread alone, on each rank.
+pub(crate) struct Workers {
+    pool: Option<rayon::ThreadPool>,
+    ranks: Ranks,
+}
 
 impl Workers {
     pub fn new(threads: usize) -> Result<Self> {
-        if threads == 1 {
-            return Ok(Self(None));
-        }
-        let pool =
-            rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("lastlight-{i}")).build();
-        pool.map(|pool| Self(Some(pool)))
-            .map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("lastlight-{i}"));
+        let pool = (threads != 1).then(|| builder.build()).transpose();
+        let pool = pool.map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))?;
+        Ok(Self { pool, ranks: Ranks::default() })
+    }
+
+    pub fn among(self, ranks: Ranks) -> Self {
+        Self { ranks, ..self }
+    }
+
+    pub fn ranks(&self) -> &Ranks {
+        &self.ranks
     }
 
     /// `[work(0), ..., work(count - 1)]`.
     pub fn map<T: Send>(&self, count: usize, work: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
-        match &self.0 {
+        self.ranks.apart(|| match &self.pool {
             Some(pool) if count > 1 => pool.install(|| (0..count).into_par_iter().map(work).collect()),
             _ => (0..count).map(work).collect(),
-        }
+        })
     }
 
     /// As [`map`](Self::map), but each rank does a part and all get the whole. Every rank must make the same call.
+    /// Within other workers' items, or in a call that one rank may make alone, it is just `map`.
+    #[track_caller]
     pub fn share<T: Portable>(&self, count: usize, work: impl Fn(usize) -> T + Sync + Send) -> Result<Vec<T>> {
-        Ok(self.map(count, work))
+        let (ranks, here) = (self.ranks.count(), self.ranks.index());
+        if ranks == 1 {
+            return Ok(self.map(count, work));
+        }
+        let run = count.div_ceil(RUNS_FOR_RANK * ranks);
+        let owner = |item: usize| item / run % ranks;
+        let own: Vec<usize> = (0..count).filter(|&item| owner(item) == here).collect();
+        let parts = self.ranks.gather((count, self.map(own.len(), |index| work(own[index]))))?;
+        if parts.iter().any(|part| part.0 != count) {
+            return Err(Error::System("the ranks differ in what they have computed; they must run one build".into()));
+        }
+        let mut parts: Vec<_> = parts.into_iter().map(|part| part.1.into_iter()).collect();
+        Ok((0..count).map(|item| parts[owner(item)].next().expect("a rank has done each of its items")).collect())
     }
 
     /// Runs `work` on each item with scratch space that outlives the call. Returns the first item's error, if any.
@@ -43,10 +69,10 @@ impl Workers {
         work: impl Fn(&mut T, &mut S) -> Result<()> + Sync + Send,
     ) -> Result<()> {
         let run = |item: &mut T| scratch.lend(|scratch| work(item, scratch));
-        match &self.0 {
+        self.ranks.apart(|| match &self.pool {
             Some(pool) => pool.install(|| items.par_iter_mut().map(run).collect::<Vec<_>>()).into_iter().collect(),
             None => items.iter_mut().try_for_each(run),
-        }
+        })
     }
 }
 

@@ -106,10 +106,13 @@ pub struct ResourceOptions {
     pub checkpoint: Option<PathBuf>,
     /// Whether to go on from what that file holds, if it exists. Otherwise it is set aside under the ending `.old`.
     pub resume: bool,
+    /// The Fortran handle of an MPI communicator whose ranks share the work. A run file cannot give it.
+    #[serde(skip)]
+    pub communicator: Option<i32>,
 }
 
 impl Default for ResourceOptions {
     fn default() -> Self {
-        Self { threads: None, memory_mib: 1024, scratch: None, checkpoint: None, resume: false }
+        Self { threads: None, memory_mib: 1024, scratch: None, checkpoint: None, resume: false, communicator: None }
     }
 }

@@ -4,6 +4,7 @@ use super::geodesic::{FIELDS, Geodesics};
 use super::sliced::fields::FieldSet;
 use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::{Error, Result, invalid};
+use crate::numerics::ranks::Ranks;
 use crate::numerics::simd::BLOCK;
 use crate::numerics::{Vector, place};
 use crate::options::CallbackMetric;
@@ -16,6 +17,8 @@ type Answer = [[f64; FIELDS]; 4];
 type Function = dyn FnMut(f64, &[[f64; 3]], &mut [Answer]) -> std::result::Result<(), String> + Send;
 
 const LARGEST_BATCH: usize = 2048;
+/// Ranks can share calls only while they are at the same time, and each party starts over from a later one.
+const LARGEST_COLLECTIVE_BATCH: usize = 32768;
 
 /// Fourth-order central differences: the offset of each point in steps, and its weight.
 const DIFFERENCE: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (-1.0, -8.0 / 12.0), (1.0, 8.0 / 12.0), (2.0, -1.0 / 12.0)];
@@ -54,30 +57,48 @@ pub(crate) struct Callback {
     least_step: f64,
     arch: Arch,
     thread: ThreadId,
+    ranks: Ranks,
 }
 
 impl Callback {
-    pub fn new(options: &CallbackMetric, arch: Arch) -> Result<Self> {
+    pub fn new(options: &CallbackMetric, arch: Arch, ranks: Ranks) -> Result<Self> {
         let missing =
             || invalid!("source = \"callback\" is for a program that links lastlight and gives it a function");
         let CallbackMetric { fields, difference_step, least_step, .. } = *options;
         let function = options.function.clone().ok_or_else(missing)?;
-        Ok(Self { function, fields, difference_step, least_step, arch, thread: std::thread::current().id() })
+        Ok(Self { function, fields, difference_step, least_step, arch, thread: std::thread::current().id(), ranks })
+    }
+
+    fn call(&self, time: f64, points: &[[f64; 3]]) -> Result<Vec<Answer>> {
+        assert!(std::thread::current().id() == self.thread, "the metric callback was needed on another thread");
+        let mut answers = vec![[[f64::NAN; FIELDS]; 4]; points.len()];
+        let mut function = self.function.0.lock().unwrap_or_else(PoisonError::into_inner);
+        function(time, points, &mut answers).map_err(|reason| {
+            let first =
+                points.first().map_or(String::new(), |first| format!(" of which the first is {}", place(first)));
+            let count = points.len();
+            Error::MissingData(format!("the metric callback failed at t = {time}, for {count} points{first}: {reason}"))
+        })?;
+        Ok(answers)
+    }
+
+    /// All ranks call the host together, at the latest time that any of them wishes for, so that those behind catch
+    /// up. This one joins in with no points until its own time has come or, if it has none, until no rank has.
+    fn await_turn(&self, wish: Option<f64>) -> Result<()> {
+        loop {
+            match self.ranks.gather(wish)?.into_iter().flatten().reduce(f64::max) {
+                Some(time) if Some(time) != wish => self.call(time, &[])?,
+                _ => return Ok(()),
+            };
+        }
     }
 
     fn ask(&self, time: f64, points: &[[f64; 3]]) -> Result<Vec<Answer>> {
-        assert!(std::thread::current().id() == self.thread, "the metric callback was needed on another thread");
-        let mut answers = vec![[[f64::NAN; FIELDS]; 4]; points.len()];
-        if let Some(first) = points.first() {
-            let mut function = self.function.0.lock().unwrap_or_else(PoisonError::into_inner);
-            function(time, points, &mut answers).map_err(|reason| {
-                let (count, first) = (points.len(), place(first));
-                Error::MissingData(format!(
-                    "the metric callback failed at t = {time}, for {count} points of which the first is {first}: {reason}"
-                ))
-            })?;
+        if points.is_empty() {
+            return Ok(Vec::new());
         }
-        Ok(answers)
+        self.await_turn(Some(time))?;
+        self.call(time, points)
     }
 
     fn differentiate(&self, time: f64, points: &[[f64; 3]], step: f64) -> Result<Vec<Answer>> {
@@ -141,7 +162,11 @@ impl Spacetime for Callback {
 
     /// A host's interpolator may have a high cost for each call.
     fn party_size(&self, _rays: usize) -> usize {
-        LARGEST_BATCH
+        if self.ranks.count() > 1 { LARGEST_COLLECTIVE_BATCH } else { LARGEST_BATCH }
+    }
+
+    fn stand_by(&self) -> Result<()> {
+        self.await_turn(None)
     }
 
     fn is_bound_to_thread(&self) -> bool {

@@ -57,6 +57,11 @@ pub(crate) trait Spacetime: Send + Sync {
         false
     }
 
+    /// Every rank calls this when it has no more rates to ask for, in case the others need its help with theirs.
+    fn stand_by(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether `rates` may be called only on the thread that asked for the span.
     fn is_bound_to_thread(&self) -> bool {
         false

@@ -1,5 +1,6 @@
 //! `lastlight find` and `lastlight reslice`.
 
+use crate::job::{self, Job};
 use crate::signals::Stop;
 use crate::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -45,9 +46,43 @@ pub struct FindArguments {
     no_checkpoint: bool,
 }
 
-pub fn run(FindArguments { run, resume, no_checkpoint }: &FindArguments) -> Result<()> {
+pub fn run(FindArguments { run, resume, no_checkpoint }: &FindArguments, job: &Job) -> Result<()> {
     let (began, stop) = (Instant::now(), Stop::on_signals()?);
-    let mut options = Options::read(&run.run_file)?;
+    let mut options = job.agree(read(run))?;
+    let resources = &mut options.resources;
+    resources.threads = run.threads.or(resources.threads).or(Some(0));
+    resources.communicator = job.communicator();
+    if *no_checkpoint {
+        (resources.checkpoint, resources.resume) = (None, false);
+        return complete(Finder::new(options)?, &run.output, stop, job);
+    }
+    resources.resume |= resume;
+    let checkpoint = resources.checkpoint.get_or_insert_with(|| with_ending(&run.output, ".checkpoint")).clone();
+    let resumed = resources.resume && checkpoint.exists();
+    match (resources.resume, checkpoint.exists(), checkpoint.display()) {
+        (true, true, name) => tell(format_args!("resuming from {name}")),
+        (true, false, name) => tell(format_args!("there is no {name}, so the run starts afresh")),
+        (false, true, name) => {
+            tell(format_args!("without --resume the run starts afresh, and {name} becomes {name}.old"))
+        }
+        (false, false, _) => {}
+    }
+    let outcome = complete(Finder::new(options)?, &run.output, stop, job);
+    // A checkpoint that cannot be removed does no harm.
+    match &outcome {
+        _ if !job::leads() => {}
+        Ok(()) => drop([with_ending(&checkpoint, ".old"), checkpoint].map(std::fs::remove_file)),
+        Err(Error::InvalidInput(_) | Error::MissingData(_)) if resumed => {}
+        Err(Error::InvalidInput(_) | Error::MissingData(_)) if began.elapsed() < WORTH_KEEPING => {
+            drop(std::fs::remove_file(checkpoint));
+        }
+        Err(_) => tell(format_args!("the work so far is in {}; --resume goes on from there", checkpoint.display())),
+    }
+    outcome
+}
+
+fn read(run: &Arguments) -> Result<Options> {
+    let options = Options::read(&run.run_file)?;
     let mut inputs = vec![run.run_file.as_path()];
     inputs.extend(options.start.path.as_deref());
     match &options.metric {
@@ -62,34 +97,7 @@ pub fn run(FindArguments { run, resume, no_checkpoint }: &FindArguments) -> Resu
     }
     inputs.extend(options.resources.checkpoint.as_deref());
     check_output(&run.output, &inputs)?;
-    let resources = &mut options.resources;
-    resources.threads = run.threads.or(resources.threads).or(Some(0));
-    if *no_checkpoint {
-        (resources.checkpoint, resources.resume) = (None, false);
-        return complete(Finder::new(options)?, &run.output, stop);
-    }
-    resources.resume |= resume;
-    let checkpoint = resources.checkpoint.get_or_insert_with(|| with_ending(&run.output, ".checkpoint")).clone();
-    let resumed = resources.resume && checkpoint.exists();
-    match (resources.resume, checkpoint.exists(), checkpoint.display()) {
-        (true, true, name) => tell(format_args!("resuming from {name}")),
-        (true, false, name) => tell(format_args!("there is no {name}, so the run starts afresh")),
-        (false, true, name) => {
-            tell(format_args!("without --resume the run starts afresh, and {name} becomes {name}.old"))
-        }
-        (false, false, _) => {}
-    }
-    let outcome = complete(Finder::new(options)?, &run.output, stop);
-    // A checkpoint that cannot be removed does no harm.
-    match &outcome {
-        Ok(()) => drop([with_ending(&checkpoint, ".old"), checkpoint].map(std::fs::remove_file)),
-        Err(Error::InvalidInput(_) | Error::MissingData(_)) if resumed => {}
-        Err(Error::InvalidInput(_) | Error::MissingData(_)) if began.elapsed() < WORTH_KEEPING => {
-            drop(std::fs::remove_file(checkpoint));
-        }
-        Err(_) => tell(format_args!("the work so far is in {}; --resume goes on from there", checkpoint.display())),
-    }
-    outcome
+    Ok(options)
 }
 
 fn with_ending(path: &Path, ending: &str) -> PathBuf {
@@ -108,20 +116,20 @@ pub struct ResliceArguments {
 }
 
 /// Of the run file only `[reslice]` and `[resources]` are used.
-pub fn reslice(ResliceArguments { result, run }: &ResliceArguments) -> Result<()> {
+pub fn reslice(ResliceArguments { result, run }: &ResliceArguments, job: &Job) -> Result<()> {
     let stop = Stop::on_signals()?;
-    let Options { reslice, mut resources, .. } = Options::read(&run.run_file)?;
-    let slicing = reslice
-        .ok_or_else(|| Error::InvalidInput(format!("{}: there is no [reslice] table", run.run_file.display())))?;
-    check_output(&run.output, &[&run.run_file])?;
+    let Options { reslice, mut resources, .. } = job.agree(Options::read(&run.run_file))?;
+    let lacking = || Error::InvalidInput(format!("{}: there is no [reslice] table", run.run_file.display()));
+    let slicing = job.agree(check_output(&run.output, &[&run.run_file]).and(reslice.ok_or_else(lacking)))?;
     resources.threads = run.threads.or(resources.threads).or(Some(0));
+    resources.communicator = job.communicator();
     (resources.checkpoint, resources.resume) = (None, false);
     let mut finder = Finder::open_result(result, resources)?;
     finder.reslice(Some(slicing))?;
-    complete(finder, &run.output, stop)
+    complete(finder, &run.output, stop, job)
 }
 
-fn complete(mut finder: Finder, output: &Path, stop: Stop) -> Result<()> {
+fn complete(mut finder: Finder, output: &Path, stop: Stop, job: &Job) -> Result<()> {
     let bar = progress_bar(&mut finder, stop);
     let outcome = finder.step().and_then(|_| finder.detect_joins());
     bar.finish_and_clear();
@@ -129,13 +137,18 @@ fn complete(mut finder: Finder, output: &Path, stop: Stop) -> Result<()> {
         Error::Cancelled(_) => Error::Cancelled("stopped by a signal".into()),
         other => other,
     })?;
-    let began = Instant::now();
-    finder.write_result(output)?;
-    summarise(&finder, output, began.elapsed().as_secs_f64())
+    job.on_first(|| {
+        let began = Instant::now();
+        finder.write_result(output)?;
+        summarise(&finder, output, began.elapsed().as_secs_f64())
+    })
 }
 
 /// Refuses, before the work, an output that could not be written or would replace an input.
 fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
+    if !job::leads() {
+        return Ok(());
+    }
     let refuse = |reason: &str| Err(Error::InvalidInput(format!("the output {} {reason}", output.display())));
     let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     if output.exists() && !output.is_file() {
@@ -154,7 +167,8 @@ fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
 fn progress_bar(finder: &mut Finder, stop: Stop) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg:10} {wide_bar} {percent:>3}%  {elapsed}")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear);
+    let bar = if job::leads() { ProgressBar::new(1000) } else { ProgressBar::hidden() };
+    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
     let shown = bar.clone();
     finder.observe(move |phase, done| {
         shown.set_message(PHASES.iter().find(|entry| entry.0 == phase).map_or("", |entry| entry.1));

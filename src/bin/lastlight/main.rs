@@ -1,11 +1,13 @@
 //! The command line.
 
 mod find;
+mod job;
 mod pictures;
 mod signals;
 mod sources;
 
 use clap::{Parser, Subcommand};
+use job::Job;
 use lastlight::Error;
 use std::io::Write;
 use std::process::ExitCode;
@@ -43,13 +45,18 @@ fn numbers<const N: usize>(text: &str) -> Result<[f64; N], String> {
 
 /// Prints to standard error. A closed stream is no reason to lose a run.
 fn tell(message: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{message}");
+    if job::leads() {
+        let _ = writeln!(std::io::stderr(), "{message}");
+    }
 }
 
 fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Find(arguments) => find::run(&arguments),
-        Command::Reslice(arguments) => find::reslice(&arguments),
+    let command = Arguments::parse().command;
+    // It must outlive the last message: a launcher ends all ranks once one has exited with an error.
+    let job = if matches!(command, Command::Find(_) | Command::Reslice(_)) { Job::start() } else { Job::default() };
+    let outcome = match command {
+        Command::Find(arguments) => find::run(&arguments, &job),
+        Command::Reslice(arguments) => find::reslice(&arguments, &job),
         Command::Inspect(arguments) => sources::inspect(&arguments),
         Command::Convert(arguments) => sources::convert(arguments),
         Command::Export(files) => pictures::export(&files),

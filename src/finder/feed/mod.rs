@@ -5,6 +5,7 @@ pub(super) mod live;
 
 use super::Finder;
 use crate::error::{Error, Result, require};
+use crate::numerics::ranks::Ranks;
 pub use crate::spacetime::callback::MetricCallback;
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::sliced::Slices;
@@ -15,6 +16,8 @@ pub use crate::spacetime::sliced::record::Ball;
 use crate::spacetime::sliced::record::Records;
 use crate::spacetime::sliced::spectral::Header;
 pub use crate::spacetime::sliced::spectral::{Basis, GridFrame, Map, MapKind, Radial, ShapeMap};
+
+pub(crate) const FEED: &str = "feed_metric_slice";
 
 /// A box of metric data.
 #[derive(Clone, Copy)]
@@ -102,29 +105,39 @@ impl SpectralPatch<'_> {
 impl Finder {
     /// Copies one time slice, or more patches of the last one. A replaying host feeds slices latest first, each whole
     /// by the next [`step`](Self::step). A live host feeds them earliest first.
+    ///
+    /// With several ranks, each gives its own patches, and some may have none.
     pub fn feed_metric_slice(&mut self, time: f64, patches: &[CartesianPatch]) -> Result<()> {
-        require!(!patches.is_empty(), "the slice at t = {time} has no patches");
-        let mut records = self.begin_slice(time, GridFrame::default())?;
-        for (index, patch) in patches.iter().enumerate() {
-            records.add_box(patch_origin(index, time), patch.grid, patch.level, |point| Ok((patch.fields)(point)))?;
-        }
-        self.feed(records)
+        self.feed_each(time, &GridFrame::default(), patches, |patch, records, origin| {
+            records.add_box(origin, patch.grid, patch.level, |point| Ok((patch.fields)(point)))
+        })
     }
 
     /// Like [`feed_metric_slice`](Self::feed_metric_slice), for spectral patches that rest in `frame`.
     pub fn feed_spectral_slice(&mut self, time: f64, frame: &GridFrame, patches: &[SpectralPatch]) -> Result<()> {
-        require!(!patches.is_empty(), "the slice at t = {time} has no patches");
-        let mut records = self.begin_slice(time, frame.clone())?;
-        for (index, patch) in patches.iter().enumerate() {
-            patch.add_to(&mut records, patch_origin(index, time))?;
-        }
+        self.feed_each(time, frame, patches, SpectralPatch::add_to)
+    }
+
+    fn feed_each<P>(
+        &mut self,
+        time: f64,
+        frame: &GridFrame,
+        patches: &[P],
+        add: impl Fn(&P, &mut Records, String) -> Result<()>,
+    ) -> Result<()> {
+        let records = self.together(FEED, |finder| {
+            require!(finder.ranks().any(!patches.is_empty())?, "the slice at t = {time} has no patches");
+            let mut records = finder.begin_slice(time, frame.clone())?;
+            (0..).zip(patches).try_for_each(|(index, patch)| add(patch, &mut records, patch_origin(index, time)))?;
+            Ok(records)
+        })?;
         self.feed(records)
     }
 
     /// Of the slices fed from now on, keeps only what lies in these balls: whole spectral patches, and parts of
     /// boxes. With no balls everything is kept.
     pub fn keep_region(&mut self, balls: &[Ball]) -> Result<()> {
-        balls.iter().try_for_each(Ball::check)?;
+        self.together("keep_region", |_| balls.iter().try_for_each(Ball::check))?;
         self.fed_slices()?.region = balls.to_vec();
         Ok(())
     }
@@ -132,12 +145,14 @@ impl Finder {
     /// Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live
     /// mode the steps can begin.
     pub fn finish_feed(&mut self) -> Result<()> {
-        #[cfg(feature = "hdf5")]
-        if self.live().is_some() {
-            return self.finish_live_feed();
-        }
-        let end_time = self.options.trace.end_time.unwrap_or(f64::INFINITY);
-        self.fed_slices()?.finish(end_time)
+        self.together("finish_feed", |finder| {
+            #[cfg(feature = "hdf5")]
+            if finder.live().is_some() {
+                return finder.finish_live_feed();
+            }
+            let end_time = finder.options.trace.end_time.unwrap_or(f64::INFINITY);
+            finder.fed_slices()?.finish(end_time)
+        })
     }
 
     /// What has been read and kept so far. All zero unless the metric comes as slices.
@@ -151,15 +166,27 @@ impl Finder {
     }
 
     pub(crate) fn feed(&mut self, records: Records) -> Result<()> {
-        #[cfg(feature = "hdf5")]
-        if let Some(live) = self.live() {
-            return live.append(records);
-        }
-        let start_time = self.options.start.time;
+        self.together(FEED, |finder| {
+            let ranks = finder.ranks();
+            ranks.require_same("the time of the slice", || records.time + 0.0)?;
+            #[cfg(feature = "hdf5")]
+            if let Some(live) = finder.live() {
+                return live.append(records, &ranks);
+            }
+            finder.replay(records, &ranks)
+        })
+    }
+
+    /// Every rank gets every part, since its rays may need any of them.
+    fn replay(&mut self, records: Records, ranks: &Ranks) -> Result<()> {
+        let (time, start_time) = (records.time, self.options.start.time);
         let (needed, slices) = (self.pending() > 0, self.fed_slices()?);
-        slices.push(records.prepare(&slices.settings)?, start_time)?;
+        let (own, parts) = (records.prepare(&slices.settings)?, ranks.gather(records)?);
+        let whole = Records::assemble(&parts, ranks.index(), own, &slices.settings)?;
+        ranks.meet()?;
+        slices.push(whole, start_time)?;
         if let Some(checkpoint) = self.checkpoint.as_mut().filter(|_| needed) {
-            checkpoint.note_slice(records.time, super::checkpoint::digest_patches(&records));
+            parts.iter().for_each(|part| checkpoint.note_slice(time, super::checkpoint::digest_patches(part)));
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ use crate::limits;
 use crate::numerics::place;
 use crate::spacetime::geodesic::FIELDS;
 use once_cell::sync::OnceCell;
+use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -16,7 +17,7 @@ use std::sync::Arc;
 pub(crate) type PointFields = [f64; FIELDS];
 
 /// Where the points of a Cartesian patch lie. Arrays run x, y, z.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Grid {
     /// The first point.
     pub origin: [f64; 3],

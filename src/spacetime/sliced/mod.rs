@@ -97,6 +97,10 @@ impl Slices {
         self.symmetry
     }
 
+    pub fn times(&self) -> Vec<f64> {
+        self.entries.iter().map(|entry| entry.stored.time).collect()
+    }
+
     fn time(&self, index: usize) -> f64 {
         self.entries[index].stored.time
     }

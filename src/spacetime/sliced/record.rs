@@ -1,12 +1,15 @@
 //! Patches as plain numbers, cropped to the region that is worth keeping: what a host feeds, and an archive stores.
 
+use super::cache::Kept;
 use super::cartesian::{Grid, Layout, Patch, PointFields};
-use super::spectral::{Bounds, Element, GridFrame, Header, Transform};
+use super::spectral::{self, Bounds, Element, GridFrame, Header, Transform};
 use super::symmetry::Symmetry;
 use super::{Settings, Slice, WIDTH};
 use crate::error::{Error, Result, require};
 use crate::numerics::Vector;
 use crate::spacetime::geodesic::FIELDS;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// A part of the region that is worth keeping, in the inertial frame.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -31,6 +34,7 @@ impl Ball {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Outline {
     /// Its fields are the lapse, the shift and `gamma_ij`.
     Box { grid: Grid, level: i32 },
@@ -38,6 +42,7 @@ pub(crate) enum Outline {
     Element { header: Header, positions: Vec<f64> },
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Record {
     /// Where it came from, for messages.
     pub origin: String,
@@ -47,11 +52,13 @@ pub(crate) struct Record {
 }
 
 /// The patches of one time, or some of them.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Records {
     pub time: f64,
     pub patches: Vec<Record>,
     pub frame: GridFrame,
     /// Patches that miss it are left out. Without balls it is all of space.
+    #[serde(skip)]
     region: Vec<Ball>,
     symmetry: Symmetry,
 }
@@ -152,6 +159,44 @@ impl Records {
                 }
                 Outline::Element { header, positions } => {
                     elements.push(Element::copied(header.clone(), origin.clone(), positions, values, settings)?);
+                }
+            }
+        }
+        Slice::new(self.time, boxes).joined(&Slice::spectral(self.time, self.frame.clone(), elements)?)
+    }
+
+    /// Joins every rank's part of one slice. That of the rank `own` has been prepared as `prepared`. The others' were
+    /// checked where they came from, and are laid out only if a ray needs them.
+    pub fn assemble(parts: &[Self], own: usize, prepared: Slice, settings: &Settings) -> Result<Slice> {
+        if parts.len() < 2 {
+            return Ok(prepared);
+        }
+        (0..).zip(parts).try_fold(Slice::new(prepared.time, Vec::new()), |whole, (rank, part)| {
+            let slice = if rank == own { prepared.clone() } else { part.deferred(settings)? };
+            whole
+                .joined(&slice)
+                .map_err(|error| error.within(format!("at t = {}, with rank {rank}'s patches", part.time)))
+        })
+    }
+
+    fn deferred(&self, settings: &Settings) -> Result<Slice> {
+        let (mut boxes, mut elements) = (Vec::new(), Vec::new());
+        let loader = |kept: Kept| -> spectral::Loader { Box::new(move || Ok(kept.to_vec())) };
+        for Record { origin, outline, values } in &self.patches {
+            let values = settings.cache.keep(values.clone())?;
+            match *outline {
+                Outline::Box { grid, level } => {
+                    let load = Arc::new(move |layout: &Layout| layout.prepare(grid.reader(&values)));
+                    boxes.push(Patch::on_demand(level, Layout::new(grid, self.symmetry)?, load));
+                }
+                Outline::Element { ref header, ref positions } => {
+                    let positions = header.map.is_none().then(|| settings.cache.keep(positions.clone())).transpose()?;
+                    elements.push(Element::on_demand(
+                        header.clone(),
+                        origin.clone(),
+                        positions.map(loader),
+                        loader(values),
+                    )?);
                 }
             }
         }

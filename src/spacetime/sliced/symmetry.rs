@@ -2,12 +2,13 @@
 
 use crate::error::{Result, invalid};
 use crate::spacetime::geodesic::FIELDS;
+use serde::{Deserialize, Serialize};
 
 /// The axes of each field's indices.
 const INDICES: [&[usize]; FIELDS] = [&[], &[0], &[1], &[2], &[0, 0], &[0, 1], &[0, 2], &[1, 1], &[1, 2], &[2, 2]];
 
 /// Which part of space the data hold.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Symmetry {
     /// Symmetric about the z axis, with data on `y = 0`, `x >= 0`.
     pub axial: bool,
@@ -17,7 +18,7 @@ pub(crate) struct Symmetry {
 }
 
 /// The least turn about the z axis that leaves the spacetime as it is.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Turn {
     #[default]
     Whole,

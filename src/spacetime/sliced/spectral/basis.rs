@@ -6,12 +6,13 @@
 use crate::numerics::simd::Lanes;
 use nalgebra::DMatrix;
 use pulp::{Scalar, Simd};
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::f64::consts::{PI, TAU};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The collocation points along one axis of a spectral patch. They ascend.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Basis {
     /// `-cos(pi (2j + 1) / 2N)`.

@@ -6,6 +6,7 @@ use super::map::polar;
 use crate::error::{Result, require};
 use crate::numerics::Vector;
 use nalgebra::{Quaternion, UnitQuaternion};
+use serde::{Deserialize, Serialize};
 
 const MOST_SHAPE_DEGREE: usize = 128;
 
@@ -14,7 +15,7 @@ const MOST_SHAPE_DEGREE: usize = 128;
 /// `x = translation + rotation (a + (b - a) |y|^2 / outer_radius^2) y`,
 ///
 /// where `y` is the grid point after the shape maps, `a` is `expansion` and `b` is `outer_expansion`.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GridFrame {
     /// Slices with one number share a grid frame that moves smoothly. Change it at a regrid.
@@ -34,7 +35,7 @@ pub struct GridFrame {
 }
 
 /// Moves points toward `center` by `f(r) sum of lambda_lm Y_lm`, where `f` falls linearly from 1 to 0 between `radii`.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ShapeMap {
     /// In the grid frame.
     pub center: [f64; 3],

@@ -4,10 +4,11 @@ use super::Matrix;
 use super::basis::Family;
 use crate::error::{Result, require};
 use crate::numerics::Vector;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
 /// The shape of a standard map, and the meaning of its three coordinates. `X`, `Y` and `Z` are the map's own axes.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum MapKind {
     /// `X`, `Y`, `Z`.
@@ -22,7 +23,7 @@ pub enum MapKind {
 }
 
 /// The function of the radius that is linear in the first logical coordinate.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Radial {
     /// `r`.
@@ -35,7 +36,7 @@ pub enum Radial {
 }
 
 /// Where a spectral patch lies in the grid frame.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Map {
     /// Its shape.

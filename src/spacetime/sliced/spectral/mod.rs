@@ -25,6 +25,7 @@ pub use frame::{GridFrame, ShapeMap};
 use locate::Chart;
 pub use map::{Map, MapKind, Radial};
 use once_cell::sync::OnceCell;
+use serde::{Deserialize, Serialize};
 use series::Series;
 use std::hash::{DefaultHasher, Hash, Hasher};
 pub(super) use stencil::{Elements, Scratch};
@@ -35,7 +36,7 @@ const MOST_POINTS_ALONG_AXIS: usize = 256;
 const MOST_POINTS: usize = 1 << 21;
 
 /// What is known of an element before any of its numbers are read.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Header {
     /// Without a map, this tells which element of another slice is the same piece of the grid.
     pub name: String,

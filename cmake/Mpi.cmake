@@ -1,0 +1,17 @@
+option(LASTLIGHT_MPI "Share a finder between MPI ranks" OFF)
+set(lastlight_extra_environment "")
+
+if(LASTLIGHT_MPI)
+  # A host that has chosen its MPI already keeps it.
+  if(NOT MPI_C_FOUND)
+    find_package(MPI COMPONENTS C)
+  endif()
+  if(NOT MPI_C_FOUND)
+    message(FATAL_ERROR "lastlight found no MPI. Install it, set MPI_C_COMPILER, or pass -DLASTLIGHT_MPI=OFF.")
+  endif()
+  list(APPEND lastlight_extra_features mpi)
+  list(APPEND lastlight_extra_links ${MPI_C_LIBRARIES})
+  if(MPI_C_COMPILER)
+    list(APPEND lastlight_extra_environment "MPICC=${MPI_C_COMPILER}")
+  endif()
+endif()

@@ -1,0 +1,50 @@
+//! Keeps the ranks' loads even, by moving the cuts in the one order of all rays. Each rank's rays stay a compact
+//! piece of the front.
+
+use super::Journey;
+use crate::error::Result;
+use crate::numerics::ranks::Ranks;
+
+/// The advances over which the cost of each ray is measured.
+const WINDOW: u32 = 8;
+/// A ray that moves takes its patches to be read again, so a smaller excess over the mean load is left alone.
+const TOLERATED_EXCESS: f64 = 0.05;
+/// The cost of a step, where that of merely holding a ray is 1.
+const STEP_COST: u64 = 8;
+
+#[derive(Default)]
+pub(super) struct Balance {
+    /// Each own ray's steps when the window began.
+    steps: Vec<u64>,
+    advances: u32,
+}
+
+impl Balance {
+    pub fn new(journeys: impl Iterator<Item = Journey>) -> Self {
+        Self { steps: journeys.map(|journey| journey.steps).collect(), advances: 0 }
+    }
+
+    /// Notes an advance. If rays are to move, returns how many of its own this rank sends to each, in their order.
+    pub fn plan(&mut self, journeys: impl Iterator<Item = Journey>, ranks: &Ranks) -> Result<Option<Vec<usize>>> {
+        self.advances += 1;
+        if ranks.count() == 1 || !self.advances.is_multiple_of(WINDOW) {
+            return Ok(None);
+        }
+        let cost = |(journey, before): (Journey, &mut u64)| {
+            let steps = journey.steps - std::mem::replace(before, journey.steps);
+            1 + if journey.exit.is_some() { 0 } else { STEP_COST * steps }
+        };
+        let costs: Vec<u64> = journeys.zip(&mut self.steps).map(cost).collect();
+        let loads = ranks.gather(costs.iter().sum::<u64>())?;
+        let mean = loads.iter().sum::<u64>() as f64 / loads.len() as f64;
+        if loads.iter().all(|&load| load as f64 <= (1.0 + TOLERATED_EXCESS) * mean) {
+            return Ok(None);
+        }
+        let (mut counts, mut before) = (vec![0; loads.len()], loads[..ranks.index()].iter().sum::<u64>());
+        for cost in costs {
+            counts[(((before + cost / 2) as f64 / mean) as usize).min(loads.len() - 1)] += 1;
+            before += cost;
+        }
+        Ok(Some(counts))
+    }
+}
