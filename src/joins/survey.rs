@@ -1,6 +1,7 @@
 //! One pass over the triangles at the end of an interval, which says where to look for joins.
 
 use super::tree::{Leaf, Tree, lanes};
+use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::workers::Workers;
 use crate::trace::store::Sample;
@@ -33,7 +34,7 @@ pub(super) struct Scene<'a> {
     pub watched: &'a [bool],
 }
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 struct Tally {
     suspects: Vec<usize>,
     targets: Vec<u8>,
@@ -43,23 +44,23 @@ struct Tally {
 }
 
 impl Scene<'_> {
-    pub fn survey(self, tree: &Tree, workers: &Workers) -> Survey {
+    pub fn survey(self, tree: &Tree, workers: &Workers) -> Result<Survey> {
         let first = &self.to[..self.to.len().min(92)];
         let middle = first.iter().map(Sample::place).sum::<Vector>() / first.len() as f64;
         let middle = (!self.on_horizon.contains(&false)).then_some(middle);
-        let tallies = workers.map(tree.leaves.len().div_ceil(LEAVES), |task| {
+        let tallies = workers.share(tree.leaves.len().div_ceil(LEAVES), |task| {
             let mut tally = Tally::default();
             tree.leaves[task * LEAVES..].iter().take(LEAVES).for_each(|leaf| self.tally(leaf, middle, &mut tally));
             tally
-        });
+        })?;
         let mut listed = vec![false; self.to.len()];
         let suspects = tallies.iter().flat_map(|tally| &tally.suspects).copied();
         let total = |part: fn(&Tally) -> usize| tallies.iter().map(part).sum::<usize>();
-        Survey {
+        Ok(Survey {
             suspects: suspects.filter(|&vertex| !std::mem::replace(&mut listed[vertex], true)).collect(),
             targets: tallies.iter().flat_map(|tally| &tally.targets).copied().collect(),
             unbroken: total(|tally| tally.inward) == 0 && total(|tally| tally.windings) == 1,
-        }
+        })
     }
 
     fn tally(&self, leaf: &Leaf, middle: Option<Vector>, tally: &mut Tally) {

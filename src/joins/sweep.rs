@@ -116,7 +116,7 @@ impl Sweep<'_> {
         let (Front { mesh, workers, stencils, .. }, on_horizon) = (self.front, &self.on_horizon);
         let ([earlier, later], [to, from]) = (window.span(), window.ends());
         let Survey { suspects, targets, unbroken } =
-            Scene { to, from, on_horizon, watched: &self.watched }.survey(&self.tree, workers);
+            Scene { to, from, on_horizon, watched: &self.watched }.survey(&self.tree, workers)?;
         let (suspects, left): (Vec<usize>, _) = suspects.into_iter().partition(|&vertex| to[vertex].is_present());
         if let Some(vertex) = left.iter().copied().filter(|&vertex| on_horizon[vertex]).min() {
             return Err(left_the_data(vertex, &self.journeys[vertex]));
@@ -136,7 +136,7 @@ impl Sweep<'_> {
             all_limits[vertex] = all_limits[vertex].min(limit);
         }
         let hits = Passage { tree: &self.tree, from, to, limits: &all_limits, targets: &targets }.search(workers)?;
-        let judged = workers.map(hits.len(), |index| {
+        let judged = workers.share(hits.len(), |index| {
             let (hit, join) = (hits[index], first_order_join(mesh, window, hits[index]));
             // Future generators can hug the horizon for ever, so that their triangles sag through it.
             let sagging = join.error > GRAZING * (later - earlier)
@@ -144,7 +144,7 @@ impl Sweep<'_> {
             let [start, end] = [from, to].map(|frame| tangents_by(&stencils[hit.vertex], frame));
             let tangents = [0, 1].map(|axis| start[axis].lerp(&end[axis], hit.contact.fraction));
             (!sagging).then(|| (hit.vertex, join, crossing::nearly_focused(mesh, hit.vertex, &tangents)))
-        });
+        })?;
         findings.hits = judged.into_iter().flatten().collect();
         Ok(findings)
     }
