@@ -32,14 +32,19 @@ impl Error {
         | Self::MissingData(message)
         | Self::System(message)
         | Self::Cancelled(message)) = &mut self;
-        *message = format!("{place}: {message}");
+        *message = format!("{}: {message}", one_line(&place.to_string()));
         self
     }
 }
 
+/// Text from a user's file or its name, without the control characters that a terminal or a log would obey.
+pub(crate) fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
 /// Builds an [`Error::InvalidInput`] from format arguments.
 macro_rules! invalid {
-    ($($message:tt)*) => { $crate::error::Error::InvalidInput(format!($($message)*)) };
+    ($($message:tt)*) => { $crate::error::Error::InvalidInput($crate::error::one_line(&format!($($message)*))) };
 }
 
 /// Returns an [`Error::InvalidInput`] unless the condition holds. A comparison with NaN fails it.

@@ -39,6 +39,7 @@ mod pictures;
 mod refine;
 mod spacetime;
 mod start;
+mod text;
 mod trace;
 
 pub use error::{Error, Result};

@@ -1,4 +1,4 @@
-//! The C header is generated from the source.
+//! The C header is generated from the source, and keeps what each release declared.
 
 use std::path::Path;
 
@@ -24,4 +24,32 @@ fn the_header_matches_the_source() {
     assert!(
         generated.lines().filter_map(|line| line.strip_prefix("#define ")).all(|name| name.starts_with("LASTLIGHT_"))
     );
+}
+
+/// Without comments and spaces, cut after each constant, field and function.
+fn declarations(header: &str) -> Vec<String> {
+    let code: String = header.split("/*").map(|part| part.split_once("*/").map_or(part, |parts| parts.1)).collect();
+    let lines = code.lines().map(|line| match line.trim() {
+        line if line.starts_with('#') => format!(";{line};"),
+        line if line.starts_with("LASTLIGHT_") || line.ends_with('{') => format!("{line};"),
+        line => line.into(),
+    });
+    let compact = lines.collect::<String>().replace(' ', "");
+    compact.split(';').filter(|declaration| !declaration.is_empty()).map(Into::into).collect()
+}
+
+#[test]
+fn all_that_a_release_declared_is_still_there_and_structs_have_grown_only_at_their_ends() {
+    let old = declarations(include_str!("released/0.1/include/lastlight.h"));
+    let new = declarations(include_str!("../include/lastlight.h"));
+    assert!(old.len() > 150);
+    for (index, declaration) in old.iter().enumerate() {
+        assert!(new.contains(declaration), "{declaration} is gone");
+        if declaration.starts_with("typedefstruct") && declaration.ends_with('{') {
+            let end = index + old[index..].iter().position(|other| other.starts_with('}')).unwrap();
+            // Only a struct that starts with its size can grow at all.
+            let kept = &old[index..end + usize::from(old[index + 1] != "size_tstruct_size")];
+            assert!(new.windows(kept.len()).any(|fields| fields == kept), "the fields of {declaration} have changed");
+        }
+    }
 }

@@ -90,6 +90,12 @@ impl Untrapped {
         let mut saved = [0; 16];
         // SAFETY: 128 aligned bytes hold the `fenv_t` of every supported platform.
         unsafe { libm::feholdexcept(saved.as_mut_ptr()) };
+        // The exact predicates need rounding to nearest, and small numbers that are not flushed to zero.
+        #[cfg(target_os = "linux")]
+        // SAFETY: this is `FE_DFL_ENV`.
+        unsafe {
+            libm::fesetenv(std::ptr::without_provenance(usize::MAX))
+        };
         Self(saved)
     }
 }

@@ -72,7 +72,7 @@ impl Checkpoint {
         let mut keys = kept.keys().chain(settings.keys());
         let Some(key) = keys.find(|&key| kept.get(key) != settings.get(key)) else { return Ok(()) };
         let [then, now] =
-            [&kept, settings].map(|side| crate::formats::text::excerpt(side.get(key).map_or("unset", String::as_str)));
+            [&kept, settings].map(|side| crate::text::excerpt(side.get(key).map_or("unset", String::as_str)));
         Err(self.refusal(&format!("other settings: {key} was {then}, and is now {now}")))
     }
 

@@ -8,7 +8,7 @@ use super::survey::{Opened, Survey};
 use crate::error::{Result, require};
 use crate::spacetime::same_time;
 use crate::spacetime::sliced::WIDTH;
-use crate::spacetime::sliced::record::{Ball, Records};
+use crate::spacetime::sliced::record::{Ball, Outline, Records};
 use std::path::Path;
 
 /// What to keep.
@@ -46,7 +46,7 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
     let latest = full().filter(|&time| !is_before(time, to)).nth(WIDTH / 2 - 1).unwrap_or(last);
     let kept: Vec<_> = slices.iter().filter(|slice| (earliest..=latest).contains(&slice.time)).collect();
     write_whole(output, |draft| {
-        let create = || write::header(&hdf5::File::create(draft)?, symmetry, None);
+        let create = || h5::extend(draft, 0, |file| write::header(file, symmetry, None));
         h5::exclusively(create).map_err(|error| unwritable(output, error))?;
         for (index, stored) in kept.iter().enumerate() {
             let mut records = Records::read(&(stored.open)()?, &crop.balls, symmetry)?;
@@ -58,14 +58,25 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
             if crop.float32 {
                 records.round();
             }
-            let append = || {
-                let file = hdf5::File::open_rw(draft)?;
-                write::slice(&file, &format!("{index:06}"), &records).and_then(|()| file.flush())
-            };
+            // The index of the slices' names is written anew as it grows.
+            let bytes = stored_bytes(&records) + 64 * index;
+            let append = || h5::extend(draft, bytes, |file| write::slice(file, &format!("{index:06}"), &records));
             h5::exclusively(append).map_err(|error| unwritable(output, error))?;
             progress(index + 1, kept.len());
         }
         Ok(())
     })?;
     Ok(notes)
+}
+
+/// The most that a slice takes in an archive.
+fn stored_bytes(records: &Records) -> usize {
+    /// The group and the attributes of a patch or a shape map, counted in numbers.
+    const DESCRIPTION: usize = 2048;
+    let patches = records.patches.iter().map(|patch| match &patch.outline {
+        Outline::Element { positions, .. } => patch.values.len() + positions.len(),
+        Outline::Box { .. } => patch.values.len(),
+    });
+    let shapes = records.frame.shapes.iter().map(|shape| shape.coefficients.len());
+    patches.chain(shapes).map(|numbers| (numbers + DESCRIPTION) * size_of::<f64>()).sum()
 }

@@ -5,6 +5,7 @@ use crate::spacetime::sliced::cache::Extents;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5_sys::h5e::{H5E_DEFAULT, H5E_auto2_t, H5Eget_auto2, H5Eset_auto2};
 use hdf5_sys::h5f::H5Fget_file_image;
+use std::io::{Read, Seek, Write};
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
@@ -135,4 +136,42 @@ pub(crate) fn image(name: &Path, fill: impl FnOnce(&hdf5::File) -> hdf5::Result<
     // SAFETY: the buffer has the length that is passed.
     let copied = unsafe { H5Fget_file_image(file.id(), bytes.as_mut_ptr().cast(), bytes.len()) };
     if size <= 0 || copied != size { Err("HDF5 gave no image of the file".into()) } else { Ok(bytes) }
+}
+
+/// Has `fill` add at most `bytes` of numbers and text to the file at `path`, which may be empty.
+///
+/// HDF5 cannot close a file after a failed write, and then crashes the process at its exit. So the room is claimed
+/// before HDF5 writes anything. Closing gives back what is left of it.
+pub(crate) fn extend(
+    path: &Path,
+    bytes: usize,
+    fill: impl FnOnce(&hdf5::File) -> hdf5::Result<()>,
+) -> hdf5::Result<()> {
+    /// For the groups, attributes and indices of some hundred datasets.
+    const STRUCTURE: u64 = 256 << 10;
+    let claim = |opening: &[u8]| {
+        let mut file = std::fs::File::options().read(true).write(true).open(path)?;
+        file.write_all(opening)?;
+        claim_room(&file, bytes as u64 + STRUCTURE)
+    };
+    let is_empty = path.metadata().is_ok_and(|file| file.len() == 0);
+    let opening = if is_empty { image(&path.join("empty"), |_| Ok(()))? } else { Vec::new() };
+    claim(&opening).map_err(|error| error.to_string())?;
+    let file = hdf5::File::open_rw(path)?;
+    fill(&file)?;
+    file.flush()?;
+    file.close()
+}
+
+/// Lengthens a file by blocks that are really its own.
+fn claim_room(mut file: &std::fs::File, bytes: u64) -> std::io::Result<()> {
+    let end = file.seek(std::io::SeekFrom::End(0))?;
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and the call touches no memory.
+    match unsafe { libc::posix_fallocate(std::os::fd::AsRawFd::as_raw_fd(file), end as _, bytes as _) } {
+        0 => return Ok(()),
+        libc::EOPNOTSUPP | libc::EINVAL | libc::EINTR => {}
+        code => return Err(std::io::Error::from_raw_os_error(code)),
+    }
+    std::io::copy(&mut std::io::repeat(0).take(bytes), &mut file).map(drop)
 }

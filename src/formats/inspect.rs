@@ -8,11 +8,11 @@ use super::horizons::{self, History, Outline, choice};
 use super::result::Reader;
 use super::spectre::volume::Subfile;
 use super::survey::{Opened, Survey};
-use super::text::excerpt;
 use super::{carpet, events, h5, output};
-use crate::error::{Error, Result, invalid, require};
+use crate::error::{Error, Result, invalid, one_line, require};
 use crate::numerics::Vector;
 use crate::spacetime::sliced::cache::Cache;
+use crate::text::excerpt;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
@@ -94,7 +94,7 @@ fn describe_extent(points: impl Iterator<Item = [f64; 3]>) -> String {
 impl Inspection {
     fn say(&mut self, label: impl Display, fact: impl Display) {
         let line = format!("{:13}{fact}", label.to_string());
-        self.lines.push(line.replace(char::is_control, " "));
+        self.lines.push(one_line(&line));
     }
 
     fn heading(&mut self, format: impl Display) {

@@ -25,8 +25,7 @@ pub(crate) mod result;
 #[cfg(feature = "hdf5")]
 mod spectre;
 #[cfg(feature = "hdf5")]
-pub(crate) mod survey;
-pub(crate) mod text;
+mod survey;
 
 /// Opens the files that `[metric]` names, with the reader that their content calls for.
 #[cfg(feature = "hdf5")]

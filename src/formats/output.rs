@@ -1,12 +1,12 @@
 //! Files that are written whole, or not at all.
 
 use super::files::folder_of;
-use crate::error::{Error, Result, invalid};
+use crate::error::{Error, Result, invalid, one_line};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 pub(crate) fn unwritable(path: &Path, error: impl std::fmt::Display) -> Error {
-    Error::System(format!("cannot write {}: {error}", path.display()))
+    Error::System(one_line(&format!("cannot write {}: {error}", path.display())))
 }
 
 /// Refuses, before the work, a folder that is absent or closed.
@@ -29,7 +29,13 @@ pub(crate) fn write_whole(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -
     let mut builder = tempfile::Builder::new();
     builder.prefix(&prefix).suffix(".partial").permissions(std::fs::Permissions::from_mode(0o666));
     let draft = builder.tempfile_in(folder_of(path)).map_err(|error| unwritable(path, error))?;
-    fill(draft.path())?;
+    // Relative if `path` is, since HDF5 takes only Unicode and the working folder's name may not be.
+    let name = path.with_file_name(draft.path().file_name().unwrap_or_default());
+    fill(&name).map_err(|error| match error {
+        // The draft's name means nothing to the user.
+        Error::System(message) => Error::System(message.replace(&*name.to_string_lossy(), &path.to_string_lossy())),
+        other => other,
+    })?;
     draft.as_file().sync_all().map_err(|error| unwritable(path, error))?;
     draft.persist(path).map(drop).map_err(|error| unwritable(path, error))
 }

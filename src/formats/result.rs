@@ -12,14 +12,18 @@ const BATCH: usize = 1 << 18;
 
 /// Writes under another name and then renames, so that `path` has a whole result or is left as it was.
 pub(crate) fn write(path: &Path, texts: &[(&str, String)], datasets: &[Dataset]) -> Result<()> {
-    write_whole(path, |draft| h5::exclusively(|| fill(draft, texts, datasets)).map_err(|error| unwritable(path, error)))
+    let numbers: usize = datasets.iter().map(|dataset| dataset.shape().iter().product::<usize>()).sum();
+    let bytes = numbers * size_of::<f64>() + texts.iter().map(|text| text.1.len()).sum::<usize>();
+    write_whole(path, |draft| {
+        h5::exclusively(|| h5::extend(draft, bytes, |file| fill(file, texts, datasets)))
+            .map_err(|error| unwritable(path, error))
+    })
 }
 
-fn fill(path: &Path, texts: &[(&str, String)], datasets: &[Dataset]) -> hdf5::Result<()> {
-    let file = hdf5::File::create(path)?;
-    h5::write_text(&file, "format", "lastlight-horizon")?;
+fn fill(file: &hdf5::File, texts: &[(&str, String)], datasets: &[Dataset]) -> hdf5::Result<()> {
+    h5::write_text(file, "format", "lastlight-horizon")?;
     file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
-    texts.iter().try_for_each(|(name, text)| h5::write_text(&file, name, text))?;
+    texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
     for dataset in datasets {
         let builder = match dataset.element {
             Element::Real => file.new_dataset::<f64>(),
@@ -37,7 +41,7 @@ fn fill(path: &Path, texts: &[(&str, String)], datasets: &[Dataset]) -> hdf5::Re
             stored.write_slice(block, whole_rows(rows, row_shape))?;
         }
     }
-    file.close()
+    Ok(())
 }
 
 /// Reads a result file a piece at a time.

@@ -4,7 +4,7 @@ use super::carpet::{self, index::Index};
 use super::files::{Listing, naming};
 use super::spectre::{self, volume::Subfile};
 use super::{archive, h5};
-use crate::error::{Result, invalid, require};
+use crate::error::{Result, invalid, one_line, require};
 use crate::spacetime::sliced::StoredSlice;
 use crate::spacetime::sliced::symmetry::Symmetry;
 use std::path::{Path, PathBuf};
@@ -82,7 +82,7 @@ impl Survey {
                 "tracing needs at least 2 time slices, and there are {count}{}",
                 notes.collect::<String>()
             );
-            Ok(opened)
+            Ok(Opened { notes: opened.notes.iter().map(|note| one_line(note)).collect(), ..opened })
         });
         opened.map_err(|error| naming(path, error))
     }

@@ -181,10 +181,5 @@ impl Mesh {
 }
 
 pub(super) fn check_count(generators: f64) -> Result<()> {
-    require!(
-        generators <= limits::GENERATORS as f64,
-        "this refinement needs at least {generators:.3e} generators; the limit is {}",
-        limits::GENERATORS
-    );
-    Ok(())
+    limits::require_generators(generators, "this refinement")
 }

@@ -142,11 +142,5 @@ impl Mesh {
 }
 
 pub(crate) fn check_level(level: u32) -> Result<()> {
-    require!(
-        level <= limits::MESH_LEVEL,
-        "mesh.level = {level} needs {:.3e} generators; the limit is {}",
-        2.0 + 10.0 * 3.0_f64.powf(level.into()),
-        limits::GENERATORS
-    );
-    Ok(())
+    limits::require_generators(2.0 + 10.0 * 3.0_f64.powf(level.into()), format_args!("mesh.level = {level}"))
 }

@@ -3,8 +3,8 @@
 use super::validate::{finite, positive};
 use crate::error::{Result, require};
 use crate::numerics::Vector;
-use crate::spacetime::callback::MetricCallback;
-use crate::spacetime::sliced::fields::FieldSet;
+pub use crate::spacetime::callback::CallbackMetric;
+pub use crate::spacetime::sliced::Order;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -60,34 +60,6 @@ pub struct SlicedMetric {
 
 fn is_unset(path: &Path) -> bool {
     path.as_os_str().is_empty()
-}
-
-/// The host's own interpolator.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct CallbackMetric {
-    /// The function itself, which no run file can give.
-    #[serde(skip)]
-    pub function: Option<MetricCallback>,
-    /// Which ten fields it gives.
-    pub fields: FieldSet,
-    /// If set, it gives no derivatives, and they are taken by differences over this distance.
-    pub difference_step: Option<f64>,
-    /// Steps shorter than this are not halved. Set it if the interpolant is rough on a small scale.
-    pub least_step: f64,
-}
-
-/// The order in which a spectral patch is interpolated. The two agree to rounding.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Order {
-    /// In time, once for many generators, and then in space.
-    #[default]
-    TimeFirst,
-    /// In space on each slice, and then in time. It is several times slower.
-    SpaceFirst,
 }
 
 /// Kerr in Cartesian Kerr-Schild coordinates.

@@ -64,14 +64,10 @@ impl RefineOptions {
                 .min(first * 3.0_f64.powf(f64::from(self.depth) * rounds)),
             Criterion::Stretch => first * self.growth.powf(rounds),
         };
-        require!(
-            expected <= limits::GENERATORS as f64,
-            "[refine] with depth = {} and rounds = {} needs about {expected:.3e} generators or more; the limit is {}",
-            self.depth,
-            self.rounds,
-            limits::GENERATORS
-        );
-        Ok(())
+        limits::require_generators(
+            expected,
+            format_args!("[refine] with depth = {} and rounds = {}", self.depth, self.rounds),
+        )
     }
 }
 

@@ -11,19 +11,26 @@ use std::path::Path;
 
 const CELL_KINDS: [&str; 4] = ["Vertices", "Lines", "Polygons", "Strips"];
 const CHUNK_ROWS: usize = 1 << 12;
+/// More than a point or a triangle takes in all datasets together.
+const POINT_BYTES: usize = 64;
+/// More than one row of every dataset takes: a step may start a chunk in each.
+const STEP_BYTES: usize = 512;
 
 pub(super) fn write(path: &Path, stored: &Stored, part: Part) -> Result<()> {
     let cutter = Cutter::new(stored)?;
-    h5::exclusively(|| begin(path, &stored.times)).map_err(|error| unwritable(path, error))?;
+    let extend = |bytes: usize, fill: &dyn Fn(&hdf5::File) -> hdf5::Result<()>| {
+        h5::exclusively(|| h5::extend(path, bytes, fill)).map_err(|error| unwritable(path, error))
+    };
+    extend(size_of_val(&stored.times[..]), &|file| begin(file, &stored.times))?;
     for (step, &time) in stored.times.iter().enumerate() {
         let surface = cutter.cut(&stored.rays(time)?, time, part);
-        h5::exclusively(|| add_step(path, step, &surface)).map_err(|error| unwritable(path, error))?;
+        let rows = surface.vertices.len() + surface.triangles.len();
+        extend(POINT_BYTES * rows + STEP_BYTES * CHUNK_ROWS, &|file| add_step(file, step, &surface))?;
     }
     Ok(())
 }
 
-fn begin(path: &Path, times: &[f64]) -> hdf5::Result<()> {
-    let file = hdf5::File::create(path)?;
+fn begin(file: &hdf5::File, times: &[f64]) -> hdf5::Result<()> {
     let root = file.create_group("VTKHDF")?;
     root.new_attr_builder().with_data(&[2_i64, 0]).create("Version")?;
     let kind = FixedAscii::<8>::from_ascii("PolyData").map_err(|error| error.to_string())?;
@@ -63,8 +70,7 @@ fn add_field<T: H5Type, const N: usize>(
     append(root, &format!("Steps/PointDataOffsets/{name}"), &[[before]])
 }
 
-fn add_step(path: &Path, step: usize, surface: &Surface) -> hdf5::Result<()> {
-    let file = hdf5::File::open_rw(path)?;
+fn add_step(file: &hdf5::File, step: usize, surface: &Surface) -> hdf5::Result<()> {
     let root = file.group("VTKHDF")?;
     let points: Vec<[f64; 3]> = surface.vertices.iter().map(|vertex| vertex.ray.position.into()).collect();
     let first_point = append(&root, "Points", &points)?;
@@ -94,5 +100,5 @@ fn add_step(path: &Path, step: usize, surface: &Surface) -> hdf5::Result<()> {
     add_field(&root, "expansion", surface, |vertex| [vertex.ray.expansion as f32])?;
     add_field(&root, "generator", surface, |vertex| [vertex.generator.map_or(-1, |index| index as i32)])?;
     add_field::<f32, 3>(&root, "Normals", surface, |vertex| vertex.ray.normal.normalize().cast().into())?;
-    file.flush()
+    Ok(())
 }

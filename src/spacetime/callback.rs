@@ -7,7 +7,6 @@ use crate::error::{Error, Result, invalid};
 use crate::numerics::ranks::Ranks;
 use crate::numerics::simd::BLOCK;
 use crate::numerics::{Vector, place};
-use crate::options::CallbackMetric;
 use pulp::Arch;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::ThreadId;
@@ -22,6 +21,22 @@ const LARGEST_COLLECTIVE_BATCH: usize = 32768;
 
 /// Fourth-order central differences: the offset of each point in steps, and its weight.
 const DIFFERENCE: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (-1.0, -8.0 / 12.0), (1.0, 8.0 / 12.0), (2.0, -1.0 / 12.0)];
+
+/// The options of callback mode.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CallbackMetric {
+    /// The function itself, which no run file can give.
+    #[serde(skip)]
+    pub function: Option<MetricCallback>,
+    /// Which ten fields it gives.
+    pub fields: FieldSet,
+    /// If set, it gives no derivatives, and they are taken by differences over this distance.
+    pub difference_step: Option<f64>,
+    /// Steps shorter than this are not halved. Set it if the interpolant is rough on a small scale.
+    pub least_step: f64,
+}
 
 /// The host's interpolator. It runs only on the thread that has called the finder.
 #[derive(Clone)]

@@ -122,6 +122,30 @@ fn unfinished_missing_doubled_and_unset_parts_are_left_out_or_named() {
 }
 
 #[test]
+fn dropped_times_and_blocks_that_a_segment_lacks_are_warnings() {
+    let (folder, whole_blocks) =
+        (tempdir().unwrap(), Spectre { nodes: 6, resolution: |_| (7, false), ..Spectre::new(TILTED) });
+    let at = |name: &str| folder.path().join(name);
+    Spectre { times: steps(0.0, 4), ..whole_blocks.clone() }.write(&at("Segment_0000"));
+    Spectre { times: steps(2.0, 8), ..whole_blocks }.write(&at("Segment_0001"));
+    let warnings = || {
+        let (center, path): ([f64; 3], _) = (TILTED.position(5.0).into(), folder.path());
+        let run = format!("mesh.level = 1\nmetric = {{ source = 'file', path = {path:?} }}\n");
+        let mut finder = crate::traced(&format!(
+            "{run}trace.end_time = 4.9\nstart = {{ time = 5, center = {center:?}, radius = 1.9 }}"
+        ))
+        .unwrap();
+        finder.detect_joins().unwrap();
+        finder.text("warnings").unwrap()
+    };
+    assert!(!warnings().contains("lacks") && !warnings().contains("left out"));
+    edit_observation(&at("Segment_0001/BbhVolume1.h5"), 5.5, |group| group.unlink("SpacetimeMetric_zz"));
+    fs::remove_file(at("Segment_0000/BbhVolume5.h5")).unwrap();
+    let said = warnings();
+    assert!(said.contains("t = 5.5 is left out") && said.contains("Segment_0000 lacks block B"), "{said}");
+}
+
+#[test]
 fn real_output_without_a_metric_is_refused_with_what_to_add() {
     for name in ["VolTestData0.h5", "VolTestData_2019.h5", "SerializedDomain.h5"] {
         let Some(path) = real(&format!("spectre/{name}")) else { return };

@@ -1,7 +1,13 @@
 //! Runs the command line in a folder of its own.
 
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
+
+pub enum Resource {
+    Memory,
+    FileSize,
+}
 
 pub struct Folder(tempfile::TempDir);
 
@@ -9,7 +15,7 @@ impl Folder {
     /// With `run` as `run.toml`.
     pub fn new(run: &str) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        std::fs::write(folder.path("run.toml"), run).unwrap();
+        folder.write("run.toml", run);
         folder
     }
 
@@ -30,7 +36,34 @@ impl Folder {
         command
     }
 
+    /// Runs it with a `resource` capped, as by `ulimit`. A write past a cap on files then fails as on a full disk.
+    pub fn capped(&self, arguments: &str, resource: Resource, cap: u64) -> Output {
+        let limit = libc::rlimit { rlim_cur: cap, rlim_max: cap };
+        let resource = match resource {
+            Resource::Memory => libc::RLIMIT_AS,
+            Resource::FileSize => libc::RLIMIT_FSIZE,
+        };
+        let mut command = self.command(arguments);
+        // SAFETY: both calls only change settings of the child, and neither allocates or locks.
+        unsafe {
+            command.pre_exec(move || {
+                libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+                if libc::setrlimit(resource, &raw const limit) == 0 {
+                    Ok(())
+                } else {
+                    Err(std::io::Error::last_os_error())
+                }
+            })
+        };
+        command.output().unwrap()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
     /// Returns what it said.
+    #[track_caller]
     pub fn expect(&self, arguments: &str, status: i32, words: &str) -> String {
         check(self.command(arguments).output().unwrap(), status, words)
     }

@@ -4,6 +4,15 @@
 mod command;
 #[path = "../common/mod.rs"]
 mod common;
+mod full_disk;
+mod fuzz;
 mod kills;
+mod layers;
+mod limits;
+mod manual;
 mod modes;
+mod properties;
+mod released;
 mod resume;
+mod run_files;
+mod text;

@@ -151,6 +151,9 @@ fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
     }
     let refuse = |reason: &str| Err(Error::InvalidInput(format!("the output {} {reason}", output.display())));
     let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if folder.to_str().is_none() {
+        return refuse("is in a folder whose name is not Unicode, which HDF5 cannot be given");
+    }
     if output.exists() && !output.is_file() {
         return refuse("exists and is not an ordinary file");
     }

@@ -1,11 +1,11 @@
 //! Which horizon to start from, and at what time.
 
 use super::{History, Horizon, Series};
-use crate::error::{Result, invalid, require};
-use crate::formats::text::{excerpt, folded};
+use crate::error::{Result, invalid, one_line, require};
 use crate::numerics::{Vector, lagrange};
 use crate::spacetime::same_time;
 use crate::start::harmonics::Harmonics;
+use crate::text::{excerpt, folded};
 
 /// A horizon has settled if, over [`CALM_SPAN`] mean radii of time, its shape changed by less than this fraction.
 const SETTLED: f64 = 1e-3;
@@ -58,6 +58,7 @@ pub(crate) fn choose(histories: &[History], request: &Request) -> Result<Chosen>
             (horizon.time.map(snapped).map(|time| time.max(earliest.unwrap_or(time))), horizon.series(request.center)?)
         }
     };
+    let warnings = warnings.iter().map(|warning| one_line(warning)).collect();
     Ok(Chosen { name: history.name.clone(), time, series, warnings })
 }
 

@@ -3,9 +3,9 @@
 use super::{Diagnosis, History, Horizon, Outline, from_spherepack};
 use crate::error::{Result, invalid, require};
 use crate::formats::files::{self, Listing, file_name, folder_of};
-use crate::formats::text::number;
-use crate::formats::text::table::{Row, Table};
 use crate::numerics::Vector;
+use crate::text::number;
+use crate::text::table::{Row, Table};
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::path::{Path, PathBuf};
@@ -152,21 +152,19 @@ fn by_content(path: &Path) -> Result<History> {
         return coefficients(table, name, path);
     }
     require!(columns > 0, "holds no rows of numbers");
-    let (mut by_time, time_column) = (Vec::<(Option<f64>, Vec<Row>)>::new(), column(&table, &["t", "time"]));
+    let (mut by_time, time_column) = (BTreeMap::<Option<u64>, Vec<Row>>::new(), column(&table, &["t", "time"]));
     let mut table = table;
     for row in std::mem::take(&mut table.rows) {
         let time = time_column.and_then(|column| row.values.get(column).copied());
         require!(time.is_none_or(f64::is_finite), "line {} has no finite time", row.line);
-        match by_time.iter_mut().rfind(|group| group.0 == time) {
-            Some(group) => group.1.push(row),
-            None => by_time.push((time, vec![row])),
-        }
+        // Adding zero turns -0 into 0.
+        by_time.entry(time.map(|time| (time + 0.0).to_bits())).or_default().push(row);
     }
     let mut horizons = Vec::new();
     for (time, rows) in by_time {
         table.rows = rows;
         let outline = shape(&table)?;
-        horizons.push(Horizon::new(time, path.display().to_string(), move || Ok(outline.clone())));
+        horizons.push(Horizon::new(time.map(f64::from_bits), path.display().to_string(), move || Ok(outline.clone())));
     }
     Ok(History::new(name, "points", path, horizons))
 }

@@ -156,6 +156,7 @@ fn moments(subfiles: &[Subfile]) -> Result<(Vec<Moment>, Vec<String>)> {
         segments.push((folder, segment(&nodes, &mut notes)?));
     }
     files::sort_segments(&mut segments, |(folder, times)| (folder, times[0][0].time))?;
+    notes.extend(absent_blocks(&segments)?);
     let (mut moments, mut runs) = (Vec::<Moment>::new(), Vec::new());
     for (folder, times) in segments {
         // The ringdown is a run of its own, in which the same names mean other places.
@@ -170,6 +171,26 @@ fn moments(subfiles: &[Subfile]) -> Result<(Vec<Moment>, Vec<String>)> {
         );
     }
     Ok((moments, notes))
+}
+
+/// The last node's file may be missing with no gap in the files' numbers, and with it whole blocks. Those count from
+/// 0, and every segment of a run has the same.
+fn absent_blocks(segments: &[(&Path, Vec<Vec<Observation>>)]) -> Result<Vec<String>> {
+    let number = |name: &str| block_share(name)?.0.strip_prefix('B')?.parse::<u16>().ok();
+    let mut found = Vec::new();
+    for (folder, times) in segments {
+        let headers = layout(&times[times.len() - 1])?.into_iter().flat_map(|part| part.headers);
+        found.push((*folder, headers.filter_map(|header| number(&header.0.name)).collect::<BTreeSet<_>>()));
+    }
+    let note = |(folder, blocks): &(&Path, BTreeSet<u16>)| {
+        let of_run = found.iter().filter(|other| files::run_of(other.0) == files::run_of(folder));
+        let absent = (0..=*of_run.filter_map(|other| other.1.last()).max()?).find(|block| !blocks.contains(block))?;
+        Some(format!(
+            "{} lacks block B{absent}; if that was written, the file of some node is missing",
+            folder.display()
+        ))
+    };
+    Ok(found.iter().filter_map(note).collect())
 }
 
 /// The observations in one folder, by time, without those that a killed job left unfinished.

@@ -2,8 +2,11 @@
 //! to a key. The right names come from serde's complaints, so no list of keys is kept here.
 
 use super::Options;
-use crate::formats::text::{excerpt, folded, nearest};
+use crate::text::{excerpt, folded, nearest};
 use toml::{Table, Value};
+
+/// Tracing a complaint takes an attempt for each key, so in a file with more keys it is passed on as it is.
+const MOST_TRACED: usize = 256;
 
 /// Why a table was refused, and the keys that lead to the cause.
 pub(super) struct Refusal {
@@ -17,9 +20,20 @@ pub(super) fn options(mut table: Table) -> Result<Options, Refusal> {
             Ok(options) => return Ok(options),
             Err(complaint) => complaint,
         };
+        if key_count(&table) > MOST_TRACED {
+            return Err(Refusal { keys: Vec::new(), reason: in_plain_words(&complaint) });
+        }
         let keys = culprit(table.clone(), &complaint);
         mend(&mut table, keys, &complaint)?;
     }
+}
+
+fn key_count(table: &Table) -> usize {
+    let within = |value: &Value| match value {
+        Value::Array(items) => items.iter().filter_map(Value::as_table).map(key_count).sum(),
+        other => other.as_table().map_or(0, key_count),
+    };
+    table.len() + table.values().map(within).sum::<usize>()
 }
 
 fn attempt(table: &Table) -> Result<Options, String> {

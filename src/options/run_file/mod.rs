@@ -4,30 +4,32 @@ mod keys;
 mod spelling;
 
 use super::{Metric, Options};
-use crate::error::{Error, Result, invalid};
-use crate::formats::text::{self, excerpt, folded, line_at};
+use crate::error::{Error, Result, invalid, one_line};
 use crate::limits;
-use std::path::Path;
+use crate::text::{self, excerpt, folded, line_at};
+use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
 
 impl Options {
     /// Reads a run file. Paths in it are relative to it.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut options = text::read(path, limits::TEXT_FILE_BYTES)
+        let mut options = text::read(path, limits::RUN_FILE_BYTES)
             .and_then(|text| Self::parse(&text))
             .map_err(|error| error.within(path.display()))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let Self { metric, start, resources, .. } = &mut options;
+        options.paths().for_each(|path| *path = folder.join(&path));
+        Ok(options)
+    }
+
+    fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        let Self { metric, start, resources, .. } = self;
         let metric = match metric {
             Metric::File(slices) | Metric::Live(slices) => Some(&mut slices.path),
             _ => None,
         };
         let paths = [metric, start.path.as_mut(), resources.scratch.as_mut(), resources.checkpoint.as_mut()];
-        for path in paths.into_iter().flatten().filter(|path| !path.as_os_str().is_empty()) {
-            *path = folder.join(&path);
-        }
-        Ok(options)
+        paths.into_iter().flatten().filter(|path| !path.as_os_str().is_empty())
     }
 
     /// Parses the text of a run file. The values are checked when a finder is made.
@@ -41,13 +43,20 @@ impl Options {
             return Err(refuse(offset, "this text is in an unknown code page; save the file as UTF-8"));
         }
         keys::options(strict.parse().map_err(malformed)?).map_err(|keys::Refusal { keys, reason }| {
-            let name = excerpt(&keys.join("."));
-            refuse(offset_of(&placed, &keys).unwrap_or(0), &format!("{name}: {reason}"))
+            match offset_of(&placed, &keys) {
+                None if keys.is_empty() => invalid!("{reason}"),
+                offset => refuse(offset.unwrap_or(0), &format!("{}: {reason}", excerpt(&keys.join(".")))),
+            }
         })
     }
 
     pub(crate) fn to_text(&self) -> Result<String> {
-        toml::to_string(self).map_err(|error| invalid!("the options cannot be written as a run file: {error}"))
+        // A run must not fail at its end for the sake of a folder whose name is not Unicode.
+        let mut options = self.clone();
+        options
+            .paths()
+            .for_each(|path| *path = path.to_string_lossy().replace(char::REPLACEMENT_CHARACTER, "?").into());
+        toml::to_string(&options).map_err(|error| invalid!("the options cannot be written as a run file: {error}"))
     }
 }
 
@@ -62,7 +71,7 @@ fn refusal(typed: &str, line: usize, reason: &str) -> Error {
     } else {
         ""
     };
-    invalid!("line {line}: {reason}{hint}\n    {}", excerpt(content))
+    Error::InvalidInput(format!("line {line}: {}{hint}\n    {}", one_line(reason), excerpt(content)))
 }
 
 /// Where the last of `keys` is written. Those before it may have been mended, and so differ in case.

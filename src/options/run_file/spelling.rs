@@ -1,6 +1,6 @@
 //! Rewrites what people type for numbers, booleans and titles as strict TOML. Every line keeps its number.
 
-use crate::formats::text::number;
+use crate::text::number;
 
 pub(super) fn strict_toml(text: &str) -> String {
     let mut strict = String::with_capacity(text.len());

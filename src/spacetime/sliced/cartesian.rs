@@ -69,6 +69,8 @@ impl Layout {
             "shape = {shape:?} is over the limit of {} points",
             limits::PATCH_POINTS
         );
+        // A patch is in memory as it is read and as it is kept.
+        limits::require_memory(2.0 * points * size_of::<PointFields>() as f64, format_args!("shape = {shape:?}"))?;
         let mut grid = given;
         for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
             if symmetry.axial && axis == 1 {

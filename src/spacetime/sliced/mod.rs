@@ -16,7 +16,6 @@ mod window;
 use super::{Source, Span, same_time};
 use crate::error::{Error, Result, require};
 use crate::numerics::lagrange;
-use crate::options::Order;
 use boxes::Boxes;
 use cache::{Cache, CacheCounters};
 use pulp::Arch;
@@ -31,6 +30,18 @@ use window::Window;
 
 /// Points in a stencil, in time and along each axis of a box.
 pub(crate) const WIDTH: usize = 6;
+
+/// The order in which a spectral patch is interpolated. The two agree to rounding.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Order {
+    /// In time, once for many generators, and then in space.
+    #[default]
+    TimeFirst,
+    /// In space on each slice, and then in time. It is several times slower.
+    SpaceFirst,
+}
 
 /// What the options say about the use of slices.
 #[derive(Clone)]

@@ -2,10 +2,9 @@
 
 use super::{excerpt, folded, number};
 use crate::error::{Result, invalid, require};
+use crate::limits;
+use std::collections::HashSet;
 use std::path::Path;
-
-/// Histories of horizon coefficients run to hundreds of megabytes.
-const LARGEST_BYTES: u64 = 1 << 30;
 
 pub(crate) struct Row {
     pub line: usize,
@@ -25,11 +24,12 @@ pub(crate) struct Table {
 
 impl Table {
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&super::read(path, LARGEST_BYTES)?)
+        Self::parse(&super::read(path, limits::TABLE_BYTES)?)
     }
 
     fn parse(text: &str) -> Result<Self> {
-        let (mut table, mut previous, mut titles) = (Self::default(), Vec::new(), Vec::new());
+        require_room(text)?;
+        let (mut table, mut previous, mut titles) = (Self::default(), Vec::new(), HashSet::new());
         // The length of the last field of every row so far, while they agree.
         let mut printed_length = None;
         for (line, whole) in (1..).zip(text.split_inclusive('\n')) {
@@ -42,11 +42,11 @@ impl Table {
                 if !names.is_empty() {
                     table.heading = names.iter().flat_map(|name| name.split_whitespace()).map(folded).collect();
                 }
-                titles.push(content.trim());
+                titles.insert(content.trim());
                 continue;
             }
             // Joined files repeat their titles.
-            if words.is_empty() || titles.contains(&content.trim()) {
+            if words.is_empty() || titles.contains(content.trim()) {
                 continue;
             }
             let length = words[words.len() - 1].trim_start_matches(['-', '+']).len();
@@ -78,6 +78,20 @@ impl Table {
         let pairs = self.comments.iter().filter_map(|comment| comment.split_once('='));
         pairs.filter(move |pair| folded(pair.0) == name).map(|pair| pair.1.trim())
     }
+}
+
+/// Short lines and short numbers take many times their length in memory.
+fn require_room(text: &str) -> Result<()> {
+    /// A row, its allocation, and the spare capacity of the list of rows.
+    const LINE_BYTES: usize = 112;
+    let mut bytes = text.len();
+    for (line, content) in (1..).zip(text.lines()) {
+        let limit = limits::TABLE_LINE_BYTES;
+        require!(content.len() <= limit, "line {line} is over the limit of {limit} bytes");
+        let numbers = content.split([' ', '\t', ',', ';', '|']).filter(|word| !word.is_empty()).count();
+        bytes += LINE_BYTES + numbers * size_of::<f64>();
+    }
+    limits::require_memory(bytes as f64, "the table")
 }
 
 /// Words with few numbers among them, or only whole ones. Anything else is a row, though it may be a damaged one.
@@ -127,7 +141,9 @@ fn row_values(content: &str, words: &[&str]) -> Result<Vec<f64>> {
         );
         value(word).ok_or_else(|| invalid!("{:?} in column {} is not a number", excerpt(word), index + 1))
     };
-    words.iter().enumerate().map(parse).collect()
+    let mut values = words.iter().enumerate().map(parse).collect::<Result<Vec<_>>>()?;
+    values.shrink_to_fit();
+    Ok(values)
 }
 
 #[cfg(test)]

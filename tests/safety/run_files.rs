@@ -2,7 +2,7 @@
 
 use lastlight::Options;
 
-const PLAIN: &str = r#"[metric]
+pub const PLAIN: &str = r#"[metric]
 source = "kastor-traschen"
 hubble = -0.2
 holes = [{ mass = 0.5, position = [0.0, 0.0, 1.0] }, { mass = 0.25, position = [0.0, 0.0, -1.0] }]
@@ -88,20 +88,4 @@ fn mistakes_get_their_line_and_their_cause() {
     }
     let message = read(b"[metric]\nsource = 'file'\npath = 'caf\xe9.h5'").unwrap_err().to_string();
     assert!(message.contains("line 3") && message.contains("UTF-8"), "{message}");
-}
-
-#[test]
-fn damaged_run_files_never_panic_or_hang() {
-    let mut random = fastrand::Rng::with_seed(6);
-    let marks: Vec<char> = "\"'\\[]{}=,#.\n`éD-1 ".chars().collect();
-    let refused = (0..2000).filter(|_| {
-        let mut letters: Vec<char> = PLAIN.to_uppercase().chars().collect();
-        for _ in 0..random.usize(1..4) {
-            let place = random.usize(..letters.len());
-            letters[place] = marks[random.usize(..marks.len())];
-        }
-        let outcome = Options::parse(&letters.into_iter().collect::<String>());
-        outcome.inspect_err(|error| assert!(error.to_string().starts_with("line "), "{error}")).is_err()
-    });
-    assert!(refused.count() > 1000);
 }

@@ -2,19 +2,30 @@
 
 pub(crate) mod table;
 
-use crate::error::{Result, invalid, require};
+use crate::error::{Result, invalid, one_line, require};
+use crate::limits;
 use std::io::Read;
 use std::path::Path;
 
+/// How many times its size a file may take in memory while it is decoded.
+const COPIES: f64 = 5.0;
+
 /// Reads a file of at most `limit` bytes. Lines end in `\n`, and bytes that are not Unicode become U+FFFD.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
-        .map_err(|error| invalid!("cannot be read: {error}"))?;
-    require!(!bytes.starts_with(b"\x89HDF"), "is an HDF5 file, not text");
-    require!(bytes.len() as u64 <= limit, "is over the limit of {limit} bytes for a text file");
-    let text = with_plain_lines(&decode(&bytes));
+    let unreadable = |error| invalid!("cannot be read: {error}");
+    let (mut file, mut bytes) = (std::fs::File::open(path).map_err(unreadable)?, Vec::new());
+    let mut read_to = |end: u64, bytes: &mut Vec<u8>| (&mut file).take(end - bytes.len() as u64).read_to_end(bytes);
+    read_to(4, &mut bytes).map_err(unreadable)?;
+    require!(bytes != b"\x89HDF", "is an HDF5 file, not text");
+    // A pipe has no size until it has been read.
+    let size = path.metadata().map_err(unreadable)?.len();
+    if size <= limit {
+        limits::require_memory(COPIES * size as f64, "the file")?;
+        bytes.reserve_exact(size as usize);
+        read_to(limit + 1, &mut bytes).map_err(unreadable)?;
+    }
+    require!(size.max(bytes.len() as u64) <= limit, "is over the limit of {limit} bytes for a text file");
+    let text = with_plain_lines(&decode(bytes));
     if let Some(offset) = text.find('\0') {
         let line = line_at(&text, offset);
         return Err(invalid!("line {line} has zero bytes: the file is not text, or a crash left it unfinished"));
@@ -22,7 +33,7 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
     Ok(text)
 }
 
-fn decode(bytes: &[u8]) -> String {
+fn decode(bytes: Vec<u8>) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
     };
@@ -31,12 +42,12 @@ fn decode(bytes: &[u8]) -> String {
         bytes.as_chunks().0.iter().map(letter).collect()
     };
     // Without a byte-order mark, the zero bytes of the first letter give the encoding away.
-    match bytes {
+    match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] => utf32(u32::from_le_bytes),
         [0, 0, 0xfe, 0xff, ..] => utf32(u32::from_be_bytes),
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
+        _ => String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()),
     }
 }
 
@@ -74,7 +85,7 @@ pub(crate) fn folded(name: &str) -> String {
 /// The choice that `name` is most likely a misspelling of.
 pub(crate) fn nearest<'a>(name: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let likeness = |choice: &str| {
-        let (name, choice) = (folded(name), folded(choice));
+        let (name, choice) = (folded(&excerpt(name)), folded(choice));
         let shares_word = choice.split('_').any(|word| word == name) || name.split('_').any(|word| word == choice);
         strsim::normalized_damerau_levenshtein(&name, &choice) + if shares_word { 0.25 } else { 0.0 }
     };
@@ -84,6 +95,6 @@ pub(crate) fn nearest<'a>(name: &str, choices: impl IntoIterator<Item = &'a str>
 /// A user's text for a message: short, and without control characters that a terminal would obey.
 pub(crate) fn excerpt(text: &str) -> String {
     const LONGEST: usize = 100;
-    let shown = text.trim().chars().take(LONGEST).map(|letter| if letter.is_control() { ' ' } else { letter });
-    shown.chain(text.trim().chars().nth(LONGEST).map(|_| '…')).collect()
+    let shown = text.trim().chars().take(LONGEST).chain(text.trim().chars().nth(LONGEST).map(|_| '…'));
+    one_line(&shown.collect::<String>())
 }

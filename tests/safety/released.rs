@@ -1,0 +1,61 @@
+//! Files that lastlight 0.1 wrote must open in every later release.
+
+use crate::command::Folder;
+use crate::common::{KT_MERGER, find, values, vectors, worst};
+use lastlight::options::ResourceOptions;
+use lastlight::{Finder, Options};
+use std::path::{Path, PathBuf};
+
+fn sample(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/0.1").join(name)
+}
+
+#[test]
+fn a_result_opens_in_every_command_and_gives_its_merger_again() {
+    let folder = Folder::new(&std::fs::read_to_string(sample("run.toml")).unwrap());
+    std::fs::copy(sample("result.h5"), folder.path("old.h5")).unwrap();
+    folder.expect("inspect old.h5", 0, "then 1 piece, genus 0");
+    folder.expect("export old.h5", 0, "old-horizon.vtkhdf");
+    folder.expect("plot old.h5", 0, "old-horizon.png");
+    folder.expect("reslice old.h5 run.toml -o new.h5", 0, "resliced     components 2 to 1");
+    let mut opened = Finder::open_result(sample("result.h5"), ResourceOptions::default()).unwrap();
+    opened.detect_joins().unwrap();
+    let file = hdf5::File::open(sample("result.h5")).unwrap();
+    for name in ["/times", "/mesh/triangles", "/generators/position", "/generators/log_energy", "/probes/gap"] {
+        let stored = file.dataset(name).unwrap().read_raw::<f64>().unwrap();
+        assert!(values(&opened, name).iter().map(|x| x.to_bits()).eq(stored.iter().map(|x| x.to_bits())), "{name}");
+    }
+    assert!((opened.summary().unwrap().merger().unwrap().time - KT_MERGER).abs() < 0.1);
+}
+
+/// A Schwarzschild hole on a shell, by a map in a moving frame and then, after a restart, by its nodes.
+#[test]
+fn a_live_archive_of_spectral_patches_holds_its_horizon() {
+    let path = sample("live");
+    let finder = find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 2\nmesh.level = 2"));
+    let miss = worst(vectors(&values(&finder, "/generators/position")).iter().map(|point| point.norm() - 2.0));
+    assert!(miss < 1e-4 && finder.summary().unwrap().times == [0.0, 4.0], "{miss:e}");
+}
+
+/// The last slices of the example's merger, cropped by `convert`.
+#[test]
+fn an_archive_of_boxes_holds_its_horizon() {
+    let path = sample("boxes.h5");
+    let finder =
+        find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 1.0323\nmesh.level = 3"));
+    let area = finder.summary().unwrap().areas[0];
+    assert!((area / 50.189 - 1.0).abs() < 1e-3, "{area}");
+}
+
+/// This one was killed before it had traced anything.
+#[test]
+fn a_checkpoint_is_resumed_by_its_own_version_and_named_by_any_other() {
+    let folder = Folder::new("");
+    std::fs::copy(sample("checkpoint"), folder.path("kept")).unwrap();
+    let mut options = Options::read(sample("run.toml")).unwrap();
+    (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
+    assert_eq!(Finder::new(options.clone()).is_ok(), env!("CARGO_PKG_VERSION") == "0.1.0");
+    options.mesh.level = 3;
+    let said = Finder::new(options).err().unwrap().to_string();
+    assert!(said.contains("version was 0.1.0") || said.contains("mesh.level was 2"), "{said}");
+}
