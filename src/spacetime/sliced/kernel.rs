@@ -276,7 +276,7 @@ impl Stencil<'_> {
                 }
             }
             for kind in 0..3 {
-                for part in 0..GROUP {
+                for part in 0..if ROWS == 1 && kind == 1 { 0 } else { GROUP } {
                     sums[kind][part].store(&mut lines[kind], first + part * width);
                 }
             }

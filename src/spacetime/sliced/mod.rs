@@ -10,6 +10,8 @@ pub(crate) mod record;
 mod slice;
 pub(crate) mod spectral;
 pub(crate) mod symmetry;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod window;
 
