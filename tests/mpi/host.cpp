@@ -55,6 +55,10 @@ struct Team {
 
 const std::string coarse = "mesh.level = 3\n";
 const std::string merger = example::run_settings + coarse;
+const std::string short_merger = coarse +
+                                 "start = { time = 11, radius = 0.3819660112501053 }\n"
+                                 "trace = { end_time = -3, tolerance = 1e-5 }\n"
+                                 "record = { dt_fine = 0.1, dt_coarse = 1, t_fine = 0, t_coarse = 6 }\n";
 const std::string exact = example::exact_metric + merger;
 const std::string by_callback = "metric = { source = 'callback', fields = 'spacetime' }\n";
 
@@ -130,6 +134,13 @@ Bits collective_callback(const Team& team) {
   return outcome(finder);
 }
 
+// They span three regrids.
+std::vector<double> output_times() {
+  std::vector<double> times = example::output_times();
+  while (times.back() > 11) times.pop_back();
+  return times;
+}
+
 void feed(lastlight::Finder& finder, const Team& team, double time) {
   const example::SpectralSlice slice(time, 7, false);
   finder.keep_region(slice.region());
@@ -137,8 +148,8 @@ void feed(lastlight::Finder& finder, const Team& team, double time) {
 }
 
 Bits replay(const Team& team) {
-  lastlight::Finder finder(team.options(merger));
-  for (std::vector<double> times = example::output_times(); !times.empty(); times.pop_back()) {
+  lastlight::Finder finder(team.options(short_merger));
+  for (std::vector<double> times = output_times(); !times.empty(); times.pop_back()) {
     finder.step();
     // One rank reads by itself in the middle of a pass.
     if (team.rank == 1 && times.size() == 9) REQUIRE(finder.values("/generators/steps")[0] > 0);
@@ -148,10 +159,12 @@ Bits replay(const Team& team) {
   return outcome(finder);
 }
 
-// Each slice as two boxes that overlap by a stencil.
+// Each slice as two boxes that overlap by a stencil. Three ranks resume from what one has fed.
 Bits replay_boxes(const Team& team) {
   lastlight::Options options = team.options(merger);
   options.symmetry = "axial";
+  options.checkpoint = team.count == 2 ? nullptr : "boxes.checkpoint";
+  options.resume = team.count == 3;
   lastlight::Finder finder(options);
   for (std::vector<double> times = example::slice_times(); !times.empty(); times.pop_back()) {
     finder.step();
@@ -203,10 +216,10 @@ void feed_badly(lastlight::Finder& finder, const Team& team, double time) {
 Bits live(const Team& team, std::vector<uint64_t>& reads) {
   const std::string folder = "host_metric" + std::to_string(team.count);
   team.on_first("rm -rf " + folder);
-  lastlight::Options options = team.options(merger);
+  lastlight::Options options = team.options(short_merger);
   options.archive = folder.c_str();
   lastlight::Finder finder(options);
-  for (const double time : example::output_times()) {
+  for (const double time : output_times()) {
     if (team.count > 1 && time == -1) feed_badly(finder, team, time);
     feed(finder, team, time);
   }
@@ -316,6 +329,7 @@ int main(int argc, char** argv) {
   REQUIRE(world.count == 3);
   on_any_ranks(world, whole_pipeline);
   on_any_ranks(world, replay_boxes);
+  world.on_first("rm boxes.checkpoint*");
   fed_slices(world);
   balance(world);
   failures(world);
