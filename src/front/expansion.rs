@@ -38,9 +38,10 @@ impl Front<'_> {
             let trusted = tilt(&[a, b], &frame[stencil.centre]) <= TRUSTED_TILT;
             (rate.dot(&normal) / normal.norm_squared() + motions[stencil.centre][6], trusted)
         };
-        Ok(self.mesh.map_vertices(self.workers, |vertex| match by(&self.stencils[vertex]) {
-            (expansion, true) => expansion,
-            _ if on_horizon(vertex) => by(&self.tangents(frame, vertex, &on_horizon).stencil).0,
+        let standard = |vertex: usize| motions[vertex][0].is_finite().then(|| by(&self.stencils[vertex]));
+        Ok(self.mesh.map_vertices(self.workers, |vertex| match standard(vertex) {
+            Some((expansion, true)) => expansion,
+            Some(_) if on_horizon(vertex) => by(&self.tangents(frame, vertex, &on_horizon).stencil).0,
             _ => f64::NAN,
         }))
     }

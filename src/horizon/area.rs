@@ -92,7 +92,9 @@ pub(super) struct Meter<'a> {
     join_times: Vec<f64>,
     /// For each vertex, when the horizon's edge may cross its cell.
     cut_times: Vec<RangeInclusive<f64>>,
-    /// The same for any cell.
+    /// For each vertex, the time before which no cell with any horizon in it has the vertex in its stencil.
+    needed_from: Vec<f64>,
+    /// When the edge may cross any cell.
     any_cut: RangeInclusive<f64>,
     /// Weights for the integral over the whole sphere.
     quadrature: Vec<f64>,
@@ -104,12 +106,18 @@ impl<'a> Meter<'a> {
         let cut_times = boundary::cut_times(front, joins);
         let first = cut_times.iter().fold(f64::INFINITY, |first, times| first.min(*times.start()));
         let last = cut_times.iter().fold(f64::NEG_INFINITY, |last, times| last.max(*times.end()));
+        let mut needed_from: Vec<f64> = cut_times.iter().map(|times| *times.start()).collect();
+        for &centre in front.mesh.in_order() {
+            let start = *cut_times[centre].start();
+            front.stencils[centre].members().for_each(|member| needed_from[member] = needed_from[member].min(start));
+        }
         let unread = Reading { now: f64::NAN, usable: false, initial: f64::INFINITY, ceiling: f64::INFINITY };
         Self {
             front,
             joins,
             join_times: joins.iter().map(|join| join.time.max(f64::NEG_INFINITY)).collect(),
             cut_times,
+            needed_from,
             any_cut: first..=last,
             quadrature: Stencil::quadrature(front.mesh, front.stencils),
             readings: vec![unread; joins.len()],
@@ -190,6 +198,9 @@ impl<'a> Meter<'a> {
     fn read(&mut self, frame: &[Sample], time: f64) -> Result<()> {
         let (Front { mesh, workers, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
         let measure = |&vertex: &usize| {
+            if time < self.needed_from[vertex] {
+                return (f64::NAN, false, false);
+            }
             let mut tangents = self.front.standard_tangents(frame, vertex);
             if !tangents.is_trusted() && time >= *self.cut_times[vertex].start() {
                 tangents = self.front.tangents(frame, vertex, on_horizon);

@@ -16,7 +16,6 @@ const fn term_count(degree: usize) -> usize {
 }
 
 /// Points in the plane of a fit, each with a weight, as rows of first coordinates, second ones and weights.
-#[derive(Default)]
 struct Cloud {
     blocks: Vec<[Row; 3]>,
     count: usize,
@@ -38,25 +37,37 @@ impl Cloud {
         self.count += 1;
     }
 
+    /// For each block and each exponent up to `degree`: the weights times that power of the first coordinate, and
+    /// that power of the second.
+    #[inline(always)]
+    fn powers(&self, degree: usize) -> Vec<[Row; 2]> {
+        let mut powers = Vec::with_capacity(self.blocks.len() * (degree + 1));
+        for [first, second, weights] in &self.blocks {
+            let mut power = [*weights, [1.0; BLOCK]];
+            for _ in 0..=degree {
+                powers.push(power);
+                power = [product(power[0], first), product(power[1], second)];
+            }
+        }
+        powers
+    }
+
     /// The weighted sum of each monomial up to `degree`.
     #[inline(always)]
     fn moments(&self, degree: usize) -> Vec<f64> {
-        let mut sums = vec![[0.0; BLOCK]; term_count(degree)];
-        let mut terms = [[0.0; BLOCK]; 2 * MAX_DEGREE + 1];
-        for [first, second, weights] in &self.blocks {
-            terms[0] = *weights;
-            for total in 0..=degree {
-                if total > 0 {
-                    raise(&mut terms[..=total], first, second);
+        let (powers, mut sums) = (self.powers(degree), Vec::with_capacity(term_count(degree)));
+        for total in 0..=degree {
+            for second in 0..=total {
+                let mut sum = [0.0; BLOCK];
+                for powers in powers.chunks_exact(degree + 1) {
+                    add_multiple(&mut sum, 1.0, &product(powers[total - second][0], &powers[second][1]));
                 }
-                for (sum, term) in sums[total * (total + 1) / 2..].iter_mut().zip(&terms[..=total]) {
-                    add_multiple(sum, 1.0, term);
-                }
+                sums.push(sum);
             }
         }
-        let mut moments = vec![0.0; sums.len()];
-        for (moment, [a, b, c, d, e, f, g, h]) in moments.iter_mut().zip(sums) {
-            *moment = ((a + e) + (c + g)) + ((b + f) + (d + h));
+        let mut moments = Vec::with_capacity(sums.len());
+        for [a, b, c, d, e, f, g, h] in sums {
+            moments.push(((a + e) + (c + g)) + ((b + f) + (d + h)));
         }
         moments
     }
@@ -65,26 +76,14 @@ impl Cloud {
     #[inline(always)]
     fn design(&self, degree: usize) -> Vec<Row> {
         let mut design = Vec::with_capacity(self.blocks.len() * term_count(degree));
-        let mut terms = [[0.0; BLOCK]; MAX_DEGREE + 1];
-        for [first, second, weights] in &self.blocks {
-            terms[0] = *weights;
-            design.push(*weights);
-            for total in 1..=degree {
-                raise(&mut terms[..=total], first, second);
-                design.extend_from_slice(&terms[..=total]);
+        for powers in self.powers(degree).chunks_exact(degree + 1) {
+            for total in 0..=degree {
+                for second in 0..=total {
+                    design.push(product(powers[total - second][0], &powers[second][1]));
+                }
             }
         }
         design
-    }
-}
-
-/// Takes the monomials of one total degree to those of the next, which are one more and fill `terms`.
-#[inline(always)]
-fn raise(terms: &mut [Row], first: &Row, second: &Row) {
-    let last = terms.len() - 1;
-    terms[last] = product(terms[last - 1], second);
-    for term in &mut terms[..last] {
-        *term = product(*term, first);
     }
 }
 

@@ -5,7 +5,10 @@ use crate::numerics::Vector;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// Frames from disk that are kept: one more than a polynomial in time goes through.
+const KEPT: usize = 9;
 
 /// One generator at one time, in one cache line. All NaN once it has left the data.
 #[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -64,11 +67,21 @@ pub(crate) struct Paths {
     folder: PathBuf,
     /// An unnamed file, which vanishes with the process, and its length.
     spill: Option<(File, u64)>,
+    /// The frames last asked for of those on disk, by record, the latest last. Readers share them, and a new one
+    /// takes the memory of one that no reader holds.
+    loaded: Mutex<Vec<(usize, Frame)>>,
 }
 
 impl Paths {
     pub fn new(times: Vec<f64>, budget: usize, folder: PathBuf) -> Self {
-        Self { entries: times.iter().map(|_| Entry::default()).collect(), times, room: budget, folder, spill: None }
+        Self {
+            entries: times.iter().map(|_| Entry::default()).collect(),
+            times,
+            room: budget,
+            folder,
+            spill: None,
+            loaded: Mutex::default(),
+        }
     }
 
     pub fn times(&self) -> &[f64] {
@@ -83,6 +96,7 @@ impl Paths {
 
     /// Adds generators to a frame. On error nothing is added.
     pub fn append(&mut self, record: usize, samples: Vec<Sample>) -> Result<()> {
+        self.loaded = Mutex::default();
         let (entry, bytes) = (&mut self.entries[record], size_of_val(samples.as_slice()));
         if bytes <= self.room && entry.spilled.is_empty() {
             self.room -= bytes;
@@ -106,15 +120,28 @@ impl Paths {
         let Some((file, _)) = self.spill.as_ref().filter(|_| !entry.spilled.is_empty()) else {
             return Ok(entry.resident.clone());
         };
-        let mut samples = Vec::with_capacity(self.count(record));
-        samples.extend_from_slice(&entry.resident);
+        let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(index) = loaded.iter().position(|(other, _)| *other == record) {
+            loaded[index..].rotate_left(1);
+            return Ok(loaded[loaded.len() - 1].1.clone());
+        }
+        let mut samples = Vec::new();
+        while let Some(idle) =
+            loaded.iter().position(|(_, frame)| loaded.len() >= KEPT && Arc::strong_count(frame) == 1)
+        {
+            samples = Arc::unwrap_or_clone(loaded.remove(idle).1);
+        }
+        samples.resize(self.count(record), Sample::ABSENT);
+        let mut first = entry.resident.len();
+        samples[..first].copy_from_slice(&entry.resident);
         for &(offset, count) in &entry.spilled {
-            let first = samples.len();
-            samples.resize(first + count, Sample::ABSENT);
-            file.read_exact_at(bytemuck::cast_slice_mut(&mut samples[first..]), offset).map_err(|error| {
+            file.read_exact_at(bytemuck::cast_slice_mut(&mut samples[first..][..count]), offset).map_err(|error| {
                 Error::System(format!("cannot read back paths from {}: {error}", self.folder.display()))
             })?;
+            first += count;
         }
-        Ok(Arc::new(samples))
+        let frame = Arc::new(samples);
+        loaded.push((record, frame.clone()));
+        Ok(frame)
     }
 }
