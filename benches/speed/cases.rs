@@ -8,7 +8,7 @@ pub const KERR: &str = "metric = { source = 'kerr-schild', spin = [0, 0, 0.9] }
 /// 130 recording times.
 pub const REMNANT: &str = "start = { time = 60, radius = 0.3819660112501053 }
     trace.end_time = -4
-    record = { dt_fine = 0.05, dt_coarse = 2, t_fine = -1, t_coarse = 5 }\n";
+    record = { dt_fine = 0.05, dt_coarse = 2, t_fine = -0.25, t_coarse = 5.75 }\n";
 
 pub const PAIR: &str = "metric = { source = 'kastor-traschen', holes = [
     { mass = 0.5, position = [0.1, 0.2, 0.4472135955] }, { mass = 0.5, position = [-0.1, -0.2, -0.4472135955] }] }\n";
@@ -25,5 +25,11 @@ pub fn headon() -> String {
     )
 }
 
-/// A pilot of 65,612 generators, refined at the neck to about 250,000.
-pub const NECK: &str = "mesh.level = 8\nrefine = { depth = 1, width = 0.02 }\n";
+/// A pilot of 21,872 generators, refined around the joins in the last `width` of time.
+pub fn neck(width: f64) -> String {
+    format!("mesh.level = 7\nrefine = {{ depth = 2, width = {width} }}\n")
+}
+
+/// The widths that give about 250,000 generators.
+pub const PAIR_NECK: f64 = 0.18;
+pub const RING_NECK: f64 = 0.235;

@@ -1,6 +1,6 @@
 //! The search for joins in each interval of a large merger, against the broad phase of two libraries.
 
-use crate::cases::{NECK, REMNANT, RING};
+use crate::cases::{REMNANT, RING, RING_NECK, neck};
 use crate::programs::Peer;
 use crate::{traced, values};
 use lastlight::{Finder, Phase};
@@ -48,7 +48,7 @@ fn write_interval(finder: &Finder, record: usize, path: &Path) {
 
 pub fn compare(folder: &Path) {
     let (peer, path) = (Peer::build(folder, "peer_boxes", &["-lembree3"]), folder.join("interval"));
-    let mut finder = traced(&format!("{RING}{REMNANT}{NECK}resources.memory_mib = 8192"));
+    let mut finder = traced(&format!("{RING}{REMNANT}{}resources.memory_mib = 8192", neck(RING_NECK)));
     let (ours, times) = (sweep_seconds(&mut finder), values(&finder, "/times"));
     let (mut totals, mut ratios) = ([0.0; 2], Vec::new());
     for (record, own) in (0..times.len() - 1).rev().zip(&ours).step_by(SAMPLING) {

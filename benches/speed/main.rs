@@ -5,7 +5,7 @@ mod cases;
 mod crossovers;
 mod programs;
 
-use cases::{KERR, NECK, PAIR, REMNANT, RING, headon};
+use cases::{KERR, PAIR, PAIR_NECK, REMNANT, RING, RING_NECK, headon, neck};
 use lastlight::{Finder, Options, Phase};
 use programs::{Peer, find};
 use std::path::Path;
@@ -116,9 +116,9 @@ fn threads(folder: &Path) {
 }
 
 fn refined(folder: &Path) {
-    for (name, metric) in [("pair", PAIR), ("ring", RING)] {
+    for (name, metric, neck) in [("pair", PAIR, neck(PAIR_NECK)), ("ring", RING, neck(RING_NECK))] {
         let (cost, count) =
-            (find(folder, &format!("{metric}{REMNANT}{NECK}"), 2), stored(folder, "/joins/time").size());
+            (find(folder, &format!("{metric}{REMNANT}{neck}"), 2), stored(folder, "/joins/time").size());
         println!(
             "refined, {name}: {count} generators in {:.0} s on two threads, {:.0} MiB",
             cost.seconds, cost.peak_mib

@@ -10,7 +10,6 @@ use crate::front::{Frames, Front};
 use crate::horizon::Piece;
 use crate::joins::{Join, Kind};
 use crate::trace::store::Sample;
-use std::cell::RefCell;
 
 impl Finder {
     /// The arrays of the result file that exist so far: the mesh at once, the paths as far as every generator has
@@ -79,29 +78,26 @@ impl Finder {
         &self,
         recorded: Recorded<'a>,
         name: &str,
-        part: fn(&Sample) -> [f64; N],
+        part: impl Fn(&Sample) -> [f64; N] + Sync + 'a,
     ) -> Dataset<'a> {
         let shape = [self.times().len(), self.mesh.len(), N];
         Dataset::new(name, Real, &shape[..if N == 1 { 2 } else { 3 }], move |records| {
-            let mut values = Vec::with_capacity(records.len() * shape[1] * N);
+            let mut values = Vec::with_capacity(records.len() * shape[1]);
             for record in records {
-                recorded.frame(record)?.iter().for_each(|sample| values.extend(part(sample)));
+                values.extend(recorded.frame(record)?.iter().map(&part));
             }
-            Ok(values)
+            Ok(values.into_flattened())
         })
     }
 
     fn expansion_dataset<'a>(&'a self, recorded: Recorded<'a>, analysis: &'a Analysis) -> Dataset<'a> {
-        let window = RefCell::new(Window::default());
+        let (mesh, workers) = (&self.mesh, &self.workers);
         Dataset::new("/generators/expansion", Real, &[self.times().len(), self.mesh.len()], move |records| {
-            let front =
-                Front { mesh: &self.mesh, stencils: &analysis.stencils, frames: &recorded, workers: &self.workers };
-            let mut values = Vec::new();
+            let front = Front { mesh, stencils: &analysis.stencils, frames: &recorded, workers };
+            let (mut values, mut window) = (Vec::new(), Window::default());
             for record in records {
                 let (joins, time) = (&analysis.plain.joins, front.times()[record]);
-                values.extend(
-                    front.expansion(&mut window.borrow_mut(), record, |vertex| joins[vertex].on_horizon_at(time))?,
-                );
+                values.extend(front.expansion(&mut window, record, |vertex| joins[vertex].on_horizon_at(time))?);
             }
             Ok(values)
         })

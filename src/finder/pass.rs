@@ -129,8 +129,12 @@ impl Finder {
                 "the start surface is outside the data at t = {start}, x = {position}: {reason}"
             )));
         }
-        let area =
-            self.paths.is_none().then(|| rays.samples()).transpose()?.map(|frame| polyhedron_area(&self.mesh, &frame));
+        let area = self
+            .paths
+            .is_none()
+            .then(|| rays.samples(&self.workers))
+            .transpose()?
+            .map(|frame| polyhedron_area(&self.mesh, &frame));
         require!(
             area.is_none_or(|area| area > 0.0),
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
@@ -198,7 +202,7 @@ impl Finder {
                 let frame = match self.checkpoint.as_ref().filter(|checkpoint| time >= checkpoint.saved_time()) {
                     Some(checkpoint) => checkpoint.read_record(row, pending, probes)?,
                     None => {
-                        let mut frame = rays.samples()?;
+                        let mut frame = rays.samples(&self.workers)?;
                         let probe_samples = frame.split_off(pending);
                         probes.record(
                             row,

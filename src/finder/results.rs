@@ -118,7 +118,7 @@ impl Finder {
     pub fn write_result(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
         self.analysis()?;
         #[cfg(feature = "hdf5")]
-        return crate::formats::result::write(path.as_ref(), &self.texts()?, &self.datasets());
+        return crate::formats::result::write(path.as_ref(), &self.texts()?, &self.datasets(), &self.workers);
         #[cfg(not(feature = "hdf5"))]
         Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display()))
     }

@@ -10,7 +10,7 @@ pub(crate) enum Element {
     Integer,
 }
 
-type Rows<'a> = Box<dyn Fn(Range<usize>) -> Result<Vec<f64>> + 'a>;
+type Rows<'a> = Box<dyn Fn(Range<usize>) -> Result<Vec<f64>> + Sync + 'a>;
 
 /// One array of the result, which is read only as far as it is asked for.
 pub struct Dataset<'a> {
@@ -26,17 +26,17 @@ impl<'a> Dataset<'a> {
         name: &str,
         element: Element,
         shape: &[usize],
-        rows: impl Fn(Range<usize>) -> Result<Vec<f64>> + 'a,
+        rows: impl Fn(Range<usize>) -> Result<Vec<f64>> + Sync + 'a,
     ) -> Self {
         Self { name: name.into(), element, shape: shape.into(), rows: Box::new(rows) }
     }
 
     /// An array with a row for each item. With one number in a row it has one dimension.
-    pub(crate) fn table<T, const N: usize>(
+    pub(crate) fn table<T: Sync, const N: usize>(
         name: &str,
         element: Element,
         items: &'a [T],
-        row: impl Fn(&T) -> [f64; N] + 'a,
+        row: impl Fn(&T) -> [f64; N] + Sync + 'a,
     ) -> Self {
         Self::new(name, element, &[items.len(), N][..if N == 1 { 1 } else { 2 }], move |rows| {
             Ok(items[rows].iter().flat_map(&row).collect())

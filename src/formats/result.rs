@@ -4,44 +4,78 @@ use super::dataset::{Dataset, Element};
 use super::h5;
 use super::output::{unwritable, write_whole};
 use crate::error::{Result, invalid, require};
+use crate::numerics::workers::Workers;
 use hdf5::{Hyperslab, SliceOrIndex};
+use std::ops::Range;
 use std::path::Path;
 
-/// Numbers in memory at a time.
+/// Numbers of one dataset in memory at a time, unless one row has more.
 const BATCH: usize = 1 << 18;
 
 /// Writes under another name and then renames, so that `path` has a whole result or is left as it was.
-pub(crate) fn write(path: &Path, texts: &[(&str, String)], datasets: &[Dataset]) -> Result<()> {
+pub(crate) fn write(path: &Path, texts: &[(&str, String)], datasets: &[Dataset], workers: &Workers) -> Result<()> {
     let numbers: usize = datasets.iter().map(|dataset| dataset.shape().iter().product::<usize>()).sum();
     let bytes = numbers * size_of::<f64>() + texts.iter().map(|text| text.1.len()).sum::<usize>();
     write_whole(path, |draft| {
-        h5::exclusively(|| h5::extend(draft, bytes, |file| fill(file, texts, datasets)))
-            .map_err(|error| unwritable(path, error))
+        let fill = |file: &hdf5::File| {
+            h5::write_text(file, "format", "lastlight-horizon")?;
+            file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
+            texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
+            write_datasets(file, draft, datasets, workers)
+        };
+        h5::exclusively(|| h5::extend(draft, bytes, fill)).map_err(|error| unwritable(path, error))
     })
 }
 
-fn fill(file: &hdf5::File, texts: &[(&str, String)], datasets: &[Dataset]) -> hdf5::Result<()> {
-    h5::write_text(file, "format", "lastlight-horizon")?;
-    file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
-    texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
-    for dataset in datasets {
+fn write_datasets(file: &hdf5::File, path: &Path, datasets: &[Dataset], workers: &Workers) -> hdf5::Result<()> {
+    let create = |dataset: &Dataset| {
         let builder = match dataset.element {
             Element::Real => file.new_dataset::<f64>(),
             Element::Integer => file.new_dataset::<i32>(),
         };
-        let stored = builder.shape(dataset.shape()).create(dataset.name())?;
-        let (count, row_shape) = (dataset.shape()[0], &dataset.shape()[1..]);
-        let step = (BATCH / row_shape.iter().product::<usize>().max(1)).max(1);
-        for rows in (0..if row_shape.contains(&0) { 0 } else { count })
-            .step_by(step)
-            .map(|first| first..count.min(first + step))
-        {
-            let values = dataset.rows(rows.clone()).map_err(|error| error.to_string())?;
-            let block = ndarray::ArrayViewD::from_shape([&[rows.len()], row_shape].concat(), &values)?;
-            stored.write_slice(block, whole_rows(rows, row_shape))?;
+        builder.shape(dataset.shape()).create(dataset.name())
+    };
+    let stored = datasets.iter().map(create).collect::<hdf5::Result<Vec<_>>>()?;
+    let store = |batch: &[(usize, Range<usize>, Vec<f64>)]| -> hdf5::Result<()> {
+        for (index, rows, values) in batch {
+            let row_shape = &datasets[*index].shape()[1..];
+            let block = ndarray::ArrayViewD::from_shape([&[rows.len()], row_shape].concat(), values)?;
+            stored[*index].write_slice(block, whole_rows(rows.clone(), row_shape))?;
         }
+        start_flushing(path);
+        Ok(())
+    };
+    // The datasets advance together, so that a frame of the paths is read once for all of them.
+    let steps = datasets
+        .iter()
+        .map(|dataset| dataset.shape().iter().product::<usize>().div_ceil(BATCH).min(dataset.shape()[0]));
+    let (steps, mut batch) = (steps.fold(1, usize::max), Vec::new());
+    for step in 0..steps {
+        let part = |index: usize| {
+            let (count, size) = (datasets[index].shape()[0], datasets[index].shape().iter().product::<usize>());
+            let rows = if size <= BATCH {
+                0..if step == 0 { count } else { 0 }
+            } else {
+                count * step / steps..count * (step + 1) / steps
+            };
+            (size > 0 && !rows.is_empty()).then(|| Ok((index, rows.clone(), datasets[index].rows(rows)?)))
+        };
+        let (written, next) = workers.beside(|| store(&batch), || workers.map(datasets.len(), part));
+        written?;
+        batch = next.into_iter().flatten().collect::<Result<_>>().map_err(|error| error.to_string())?;
     }
-    Ok(())
+    store(&batch)
+}
+
+/// Has the disk work while the rest is computed. The sync at the end reports any failure.
+fn start_flushing(path: &Path) {
+    #[cfg(target_os = "linux")]
+    if let Ok(file) = std::fs::File::open(path) {
+        // SAFETY: the call takes no pointer, and the descriptor is open.
+        unsafe { libc::sync_file_range(std::os::fd::AsRawFd::as_raw_fd(&file), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = path;
 }
 
 /// Reads a result file a piece at a time.
@@ -85,7 +119,7 @@ impl Reader {
     }
 }
 
-fn whole_rows(rows: std::ops::Range<usize>, row_shape: &[usize]) -> Hyperslab {
+fn whole_rows(rows: Range<usize>, row_shape: &[usize]) -> Hyperslab {
     std::iter::once(rows)
         .chain(row_shape.iter().map(|&length| 0..length))
         .map(SliceOrIndex::from)

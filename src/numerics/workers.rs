@@ -61,6 +61,18 @@ impl Workers {
         Ok((0..count).map(|item| parts[owner(item)].next().expect("a rank has done each of its items")).collect())
     }
 
+    /// Does `own` on the calling thread while the pool, if there is one, does `other`.
+    #[cfg_attr(not(feature = "hdf5"), expect(dead_code))]
+    pub fn beside<A, B: Send>(&self, own: impl FnOnce() -> A, other: impl FnOnce() -> B + Send) -> (A, B) {
+        let Some(pool) = &self.pool else { return (own(), other()) };
+        let mut second = None;
+        let first = pool.in_place_scope(|scope| {
+            scope.spawn(|_| second = Some(other()));
+            own()
+        });
+        (first, second.expect("the scope has waited for its work"))
+    }
+
     /// Runs `work` on each item with scratch space that outlives the call. Returns the first item's error, if any.
     pub fn try_each<T: Send, S: Default + Send>(
         &self,

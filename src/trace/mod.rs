@@ -38,6 +38,8 @@ pub(crate) struct Rays {
     parties: Vec<Party>,
     /// The caller's index of each ray, rank by rank and party by party.
     order: Vec<usize>,
+    /// The inverse of `order`.
+    slots: Vec<usize>,
     /// The part of `order` that this rank holds.
     own: Range<usize>,
     ranks: Ranks,
@@ -64,7 +66,9 @@ impl Rays {
             .map(|party| Party::new(party.iter().map(|&index| &seeds[index])))
             .collect();
         let (balance, scratch) = (Balance::new(parties.iter().flat_map(Party::journeys)), ScratchPool::default());
-        let mut rays = Self { parties, order, own, ranks, balance, pooled: None, time, settings, scratch };
+        let mut slots = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(slot, &index)| slots[index] = slot);
+        let mut rays = Self { parties, order, slots, own, ranks, balance, pooled: None, time, settings, scratch };
         rays.each_party(spacetime, workers, |party, scratch| party.start(time, spacetime, scratch))?;
         rays.pool_journeys()?;
         Ok(rays)
@@ -94,7 +98,7 @@ impl Rays {
     pub fn restore(&mut self, saved: Vec<Ray>) {
         let mut saved = saved.into_iter().skip(self.own.start);
         for party in &mut self.parties {
-            *party = Party::from_rays(saved.by_ref().take(party.rays().count()));
+            *party = Party::from_rays(saved.by_ref().take(party.len()));
         }
         self.balance = Balance::new(self.parties.iter().flat_map(Party::journeys));
     }
@@ -135,31 +139,30 @@ impl Rays {
         Spread::new(spacetime, &self.ranks).taking(if self.ranks.count() > 1 { own.collect() } else { Vec::new() })
     }
 
-    fn in_callers_order<T: Clone>(&self, blank: T, items: impl IntoIterator<Item = T>) -> Vec<T> {
-        let mut gathered = vec![blank; self.order.len()];
-        self.order.iter().zip(items).for_each(|(&index, item)| gathered[index] = item);
+    fn in_callers_order(&self, journeys: impl IntoIterator<Item = Journey>) -> Vec<Journey> {
+        let mut gathered = vec![Journey::default(); self.order.len()];
+        self.order.iter().zip(journeys).for_each(|(&index, journey)| gathered[index] = journey);
         gathered
     }
 
-    pub fn samples(&self) -> Result<Vec<Sample>> {
-        let own = self.parties.iter().flat_map(|party| party.samples(self.settings));
-        Ok(match self.ranks.count() {
-            1 => self.in_callers_order(Sample::ABSENT, own),
-            _ => self.in_callers_order(Sample::ABSENT, self.ranks.concatenate(own.collect())?),
-        })
+    pub fn samples(&self, workers: &Workers) -> Result<Vec<Sample>> {
+        let size = self.parties.first().map_or(1, Party::len);
+        let own = workers.map(self.own.len(), |slot| self.parties[slot / size].sample(slot % size, self.settings));
+        let all = self.ranks.concatenate(own)?;
+        Ok(workers.map(all.len(), |index| all[self.slots[index]]))
     }
 
     /// Brings [`journeys`](Self::journeys) up to date, which one rank may then ask for alone.
     pub fn pool_journeys(&mut self) -> Result<()> {
         if self.ranks.count() > 1 {
             let all = self.ranks.gather(self.parties.iter().flat_map(Party::journeys).collect::<Vec<_>>())?;
-            self.pooled = Some(self.in_callers_order(Journey::default(), all.into_iter().flatten()));
+            self.pooled = Some(self.in_callers_order(all.into_iter().flatten()));
         }
         Ok(())
     }
 
     pub fn journeys(&self) -> Vec<Journey> {
-        let own = || self.in_callers_order(Journey::default(), self.parties.iter().flat_map(Party::journeys));
+        let own = || self.in_callers_order(self.parties.iter().flat_map(Party::journeys));
         self.pooled.clone().unwrap_or_else(own)
     }
 }

@@ -257,20 +257,22 @@ impl Party {
         self.progress[ray / BLOCK][TIME][ray % BLOCK] = f64::NEG_INFINITY;
     }
 
-    pub fn samples(&self, settings: Settings) -> impl Iterator<Item = Sample> {
-        self.exits.iter().enumerate().map(move |(slot, exit)| {
-            if exit.is_some() {
-                return Sample::ABSENT;
-            }
-            let (state, rates) = (column(&self.states, slot), column(&self.rates, slot));
-            let norm = rates[NORM_SQUARED].sqrt();
-            Sample {
-                position: position(&state),
-                momentum: [state[DIRECTION] / norm, state[DIRECTION + 1] / norm, state[DIRECTION + 2] / norm],
-                density: rates[INVERSE_DETERMINANT].sqrt().recip(),
-                log_energy: if settings.log_energy { state[LOG_MOMENTUM] + norm.ln() } else { f64::NAN },
-            }
-        })
+    pub fn len(&self) -> usize {
+        self.exits.len()
+    }
+
+    pub fn sample(&self, slot: usize, settings: Settings) -> Sample {
+        if self.exits[slot].is_some() {
+            return Sample::ABSENT;
+        }
+        let (state, rates) = (column(&self.states, slot), &self.rates[slot / BLOCK]);
+        let norm = rates[NORM_SQUARED][slot % BLOCK].sqrt();
+        Sample {
+            position: position(&state),
+            momentum: [state[DIRECTION] / norm, state[DIRECTION + 1] / norm, state[DIRECTION + 2] / norm],
+            density: rates[INVERSE_DETERMINANT][slot % BLOCK].sqrt().recip(),
+            log_energy: if settings.log_energy { state[LOG_MOMENTUM] + norm.ln() } else { f64::NAN },
+        }
     }
 
     pub fn journeys(&self) -> impl Iterator<Item = Journey> {

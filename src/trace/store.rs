@@ -9,6 +9,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// Frames from disk that are kept: one more than a polynomial in time goes through.
 const KEPT: usize = 9;
+/// The frames' worth of the budget that is left for those, and for what is computed from them.
+const RESERVE: usize = 16;
 
 /// One generator at one time, in one cache line. All NaN once it has left the data.
 #[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -98,7 +100,7 @@ impl Paths {
     pub fn append(&mut self, record: usize, samples: Vec<Sample>) -> Result<()> {
         self.loaded = Mutex::default();
         let (entry, bytes) = (&mut self.entries[record], size_of_val(samples.as_slice()));
-        if bytes <= self.room && entry.spilled.is_empty() {
+        if bytes + RESERVE * (bytes + size_of_val(entry.resident.as_slice())) <= self.room && entry.spilled.is_empty() {
             self.room -= bytes;
             entry.resident =
                 Arc::new(if entry.resident.is_empty() { samples } else { [&entry.resident[..], &samples].concat() });
