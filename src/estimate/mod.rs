@@ -69,6 +69,8 @@ pub(crate) fn stepper_displacement(journeys: &[Journey], joins: &[Join]) -> f64 
 pub(crate) struct Errors {
     /// For each recording time.
     pub areas: Vec<ErrorEstimate>,
+    /// For each generator's join time, from the mesh alone.
+    pub joins: Vec<f64>,
     /// For the time of each event.
     pub events: Vec<ErrorEstimate>,
     /// Whether a third of the generators and half the recording times give the same sequence of topologies.
@@ -79,12 +81,13 @@ impl Errors {
     pub fn new(
         front: Front,
         journeys: &[Journey],
+        joins: &[Join],
         horizon: &Horizon,
         displacements: &Displacements,
         tracker: Tracker,
     ) -> Result<Self> {
         let coarse = coarse::measure(front, journeys, tracker)?;
-        let mesh_errors = coarse.as_ref().map(|coarse| coarse::area_differences(horizon, coarse));
+        let mesh_errors = coarse.as_ref().map(|coarse| coarse::area_differences(horizon, &coarse.horizon));
         let mut areas = Vec::new();
         for (record, &time) in horizon.times.iter().enumerate() {
             // Displacing a surface by d changes its area by 2 d / r of itself. Near a horizon the metric changes
@@ -99,7 +102,7 @@ impl Errors {
             });
         }
         let (events, others) =
-            (&horizon.history.events, coarse.as_ref().map_or(&[][..], |coarse| &coarse.history.events));
+            (&horizon.history.events, coarse.as_ref().map_or(&[][..], |coarse| &coarse.horizon.history.events));
         let estimate = |event: &Event| {
             let alike =
                 others.iter().filter(|other| other.after == event.after).map(|other| (other.time - event.time).abs());
@@ -115,7 +118,9 @@ impl Errors {
         };
         let topology_confirmed =
             coarse.is_some() && events.iter().map(|event| event.after).eq(others.iter().map(|event| event.after));
-        Ok(Self { areas, events: events.iter().map(estimate).collect::<Result<_>>()?, topology_confirmed })
+        let unknown = || vec![f64::INFINITY; joins.len()];
+        let joins = coarse.as_ref().map_or_else(unknown, |coarse| coarse::join_differences(front, joins, coarse));
+        Ok(Self { areas, joins, events: events.iter().map(estimate).collect::<Result<_>>()?, topology_confirmed })
     }
 }
 

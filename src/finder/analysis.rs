@@ -102,7 +102,7 @@ impl Finder {
             warnings.extend(warnings::coarse_data(&horizon, &probes.cells_in_radius(&horizon, &joins)));
         }
         warnings.extend(warnings::falling_area(&horizon));
-        let errors = Errors::new(front, &journeys, &horizon, &displacements, estimating)?;
+        let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements, estimating)?;
         warnings.extend(warnings::about_mesh(&horizon, &errors, rough));
         self.clock.charge(Phase::Estimate, began);
 
@@ -111,7 +111,7 @@ impl Finder {
             let paths = reslice::frames(front, &joins, bump, |times| self.new_store(times, 4))?;
             let front = Front { frames: &Recorded { paths: &paths, first: 0 }, ..front };
             let (joins, horizon, rough) = self.measure(front, &journeys, &ledger)?;
-            let errors = Errors::new(front, &journeys, &horizon, &displacements, estimating)?;
+            let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements, estimating)?;
             warnings.extend(
                 warnings::about_mesh(&horizon, &errors, rough).iter().map(|warning| format!("resliced: {warning}")),
             );

@@ -47,6 +47,7 @@ impl Finder {
             datasets.extend([
                 self.expansion_dataset(recorded, analysis),
                 Dataset::table("/joins/time", Real, joins, |join| [join.time]),
+                Dataset::table("/joins/mesh_error", Real, &analysis.plain.errors.joins, |&error| [error]),
                 Dataset::table("/joins/kind", Integer, joins, |join| [f64::from(join.kind as u8)]),
                 Dataset::table("/joins/position", Real, joins, |join| join.position.into()),
                 Dataset::table("/joins/partner", Real, joins, |join| join.partner.into()),

@@ -6,6 +6,9 @@ use lastlight::Finder;
 const CAUSTIC: f64 = 1.0;
 const CROSSOVER: f64 = 2.0;
 
+/// What the estimate of a join time leaves out, at most, in these cases.
+const START_AND_STEPPER: f64 = 1e-7;
+
 struct Score {
     errors: Vec<f64>,
     right_kind: f64,
@@ -15,6 +18,7 @@ struct Score {
 fn score(finder: &Finder, kind: f64, exact: impl Fn(Vector) -> f64) -> Score {
     let (times, kinds, end) =
         (values(finder, "/joins/time"), values(finder, "/joins/kind"), values(finder, "/times")[0]);
+    let (estimates, mut covered) = (values(finder, "/joins/mesh_error"), 0.0);
     let (mut errors, mut right, mut wrong) = (Vec::new(), 0.0, Vec::new());
     for (vertex, direction) in directions(finder).into_iter().enumerate() {
         let (found, expected) = (times[vertex], exact(direction));
@@ -22,6 +26,7 @@ fn score(finder: &Finder, kind: f64, exact: impl Fn(Vector) -> f64) -> Score {
             wrong.push((vertex, found, expected));
         } else if (found - expected).is_finite() {
             errors.push(found - expected);
+            covered += f64::from((found - expected).abs() <= estimates[vertex] + START_AND_STEPPER);
             right += f64::from(kinds[vertex] == kind);
         }
     }
@@ -32,6 +37,8 @@ fn score(finder: &Finder, kind: f64, exact: impl Fn(Vector) -> f64) -> Score {
         errors.len()
     );
     assert!(wrong.is_empty(), "wrongly joined or missed: {wrong:?}");
+    println!("the estimate covers {:.4}", covered / errors.len() as f64);
+    assert!(covered >= 0.999 * errors.len() as f64, "the estimate covers {covered} of {}", errors.len());
     Score { errors, right_kind }
 }
 
