@@ -55,5 +55,6 @@ pub use start::Seed;
 pub mod tools {
     pub use crate::formats::convert::{Crop, convert};
     pub use crate::formats::inspect::{Inspection, inspect};
+    pub use crate::formats::output::would_replace;
     pub use crate::pictures::{PlotRequest, export, plot};
 }

@@ -13,8 +13,8 @@ pub(crate) const TABLE_BYTES: u64 = 1 << 30;
 pub(crate) const TABLE_LINE_BYTES: usize = 16 << 20;
 pub(crate) const THREADS: usize = 4096;
 
-/// What a generator takes at the least, beside the memory budget.
-const GENERATOR_BYTES: f64 = 1500.0;
+/// What a generator takes at the peak of the analysis, beside the memory budget.
+const GENERATOR_BYTES: f64 = 2500.0;
 
 /// `what` needs this many generators.
 pub(crate) fn require_generators(count: f64, what: impl Display) -> Result<()> {

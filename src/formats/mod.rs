@@ -1,6 +1,5 @@
 //! Files: metric archives, other codes' output, and results.
-// The readers gather some facts that only `inspect` and `convert` use.
-#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+#![cfg_attr(not(feature = "cli"), expect(dead_code, reason = "some facts serve only `inspect` and `convert`"))]
 
 #[cfg(feature = "hdf5")]
 pub(crate) mod archive;

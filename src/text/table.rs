@@ -33,7 +33,7 @@ impl Table {
         // The length of the last field of every row so far, while they agree.
         let mut printed_length = None;
         for (line, whole) in (1..).zip(text.split_inclusive('\n')) {
-            let (content, comment) = whole.split_once('#').map_or((whole, None), |parts| (parts.0, Some(parts.1)));
+            let (content, comment) = split_comment(whole);
             let words = fields(content);
             table.comments.extend(comment.map(|comment| comment.trim_matches('#').trim().to_owned()));
             let is_title = is_title(&words);
@@ -78,6 +78,13 @@ impl Table {
         let pairs = self.comments.iter().filter_map(|comment| comment.split_once('='));
         pairs.filter(move |pair| folded(pair.0) == name).map(|pair| pair.1.trim())
     }
+}
+
+/// A spreadsheet's error in place of a number starts with `#` too, and must not hide its row.
+fn split_comment(line: &str) -> (&str, Option<&str>) {
+    const ERRORS: [&str; 7] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
+    let parts = line.split_once('#').filter(|(_, rest)| !ERRORS.iter().any(|error| rest.starts_with(error)));
+    parts.map_or((line, None), |(content, comment)| (content, Some(comment)))
 }
 
 /// Short lines and short numbers take many times their length in memory.
@@ -174,6 +181,7 @@ mod tests {
             ("1 2 3\n1 ***** 3\n", "line 2: \"*****\" in column 2"),
             ("1 2 3x\n1 2 3\n", "line 1: \"3x\""),
             ("x y z\nn/a 2.5 3\n1 2 3\n", "line 2: \"n/a\""),
+            ("x,y,z\n#DIV/0!,2.5,3\n1,2,3\n", "line 2: \"#DIV/0!\" in column 1"),
             ("1,2,3\n1,,3\n", "line 2: column 2 is empty"),
             ("1.5;1,234;3\n", "one number or two"),
             ("1 2 3\n1 2", "line 2, the last, looks cut off"),

@@ -18,7 +18,7 @@ fn settings_past_a_limit_are_named() {
         ("mesh.level = 14", ["mesh.level = 14", "limit is 20000000"]),
         ("mesh.level = 4294967295", ["mesh.level = 4294967295", "limit is 20000000"]),
         ("mesh.level = 13", ["mesh.level = 13", "GiB of memory"]),
-        ("mesh.level = 12", ["mesh.level = 12", "GiB of memory"]),
+        ("mesh.level = 11", ["mesh.level = 11", "GiB of memory"]),
         ("refine.depth = 255", ["depth = 255", "limit is 20000000"]),
         ("refine.rounds = 4294967295", ["rounds = 4294967295", "limit is 20000000"]),
         ("refine = { by = 'stretch', growth = 1e300 }", ["[refine]", "limit is 20000000"]),

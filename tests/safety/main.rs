@@ -1,10 +1,9 @@
-//! Nothing is lost and nothing crashes: resuming, kills, full disks, limits, and seeded random input.
+//! Nothing is lost and nothing crashes: resuming, kills, full disks, limits, seeded random input, and old files.
 #![cfg(feature = "cli")]
 
 mod command;
 #[path = "../common/mod.rs"]
 mod common;
-mod full_disk;
 mod fuzz;
 mod kills;
 mod layers;
@@ -16,3 +15,4 @@ mod released;
 mod resume;
 mod run_files;
 mod text;
+mod writes;

@@ -5,7 +5,7 @@ use crate::signals::Stop;
 use crate::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lastlight::options::Metric;
-use lastlight::{Error, ErrorEstimate, Event, Finder, Options, Phase, Result};
+use lastlight::{Error, ErrorEstimate, Event, Finder, Options, Phase, Result, tools};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -157,10 +157,7 @@ fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
     if output.exists() && !output.is_file() {
         return refuse("exists and is not an ordinary file");
     }
-    if output
-        .canonicalize()
-        .is_ok_and(|output| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output)))
-    {
+    if inputs.iter().any(|input| tools::would_replace(output, input)) {
         return refuse("is an input of this run");
     }
     tempfile::tempfile_in(folder).map(drop).or_else(|error| refuse(&format!("cannot be written: {error}")))

@@ -1,4 +1,4 @@
-//! Writes that fail part of the way.
+//! Writes that fail part of the way, or that would destroy another file.
 
 use crate::command::{Folder, Resource::FileSize, check};
 use crate::modes::Host;
@@ -66,4 +66,15 @@ fn paths_that_cannot_be_spilled_stop_the_run_cleanly() {
     let folder = Folder::new(&format!("{run}resources.memory_mib = 1"));
     check(folder.capped("find run.toml -o out.h5 --no-checkpoint", FileSize, 100_000), 1, "cannot spill");
     assert_eq!(folder.names(), ["run.toml"]);
+}
+
+#[test]
+fn a_result_never_takes_the_place_of_the_data_or_of_its_own_checkpoint() {
+    let folder = evolved();
+    folder.expect("find run.toml -o archive/run000-0000003.h5", 2, "is an input");
+    folder.expect("find run.toml -o archive/result.h5", 0, "merger");
+    folder.expect("find run.toml -o archive/result.h5", 0, "merger");
+    let run = std::fs::read_to_string(folder.path("run.toml")).unwrap();
+    folder.write("run.toml", run + "resources.checkpoint = 'archive/../out.h5'");
+    folder.expect("find run.toml -o out.h5", 2, "is an input");
 }
