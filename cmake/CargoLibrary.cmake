@@ -4,8 +4,7 @@ find_program(LASTLIGHT_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.car
 if(NOT LASTLIGHT_CARGO)
   message(FATAL_ERROR "lastlight needs Rust's cargo; see https://rustup.rs")
 endif()
-find_package(Threads REQUIRED)
-set(lastlight_links Threads::Threads ${CMAKE_DL_LIBS} m)
+set(lastlight_links pthread ${CMAKE_DL_LIBS} m)
 set(lastlight_features --no-default-features)
 set(lastlight_environment ${lastlight_extra_environment})
 
@@ -40,15 +39,8 @@ add_custom_target(lastlight_cargo ALL
   BYPRODUCTS "${lastlight_static_file}" "${lastlight_shared_file}"
   USES_TERMINAL VERBATIM)
 
-add_library(lastlight_static STATIC IMPORTED GLOBAL)
-set_target_properties(lastlight_static PROPERTIES
-  IMPORTED_LOCATION "${lastlight_static_file}"
-  INTERFACE_LINK_LIBRARIES "${lastlight_links}")
-add_library(lastlight_shared SHARED IMPORTED GLOBAL)
-set_target_properties(lastlight_shared PROPERTIES IMPORTED_LOCATION "${lastlight_shared_file}" IMPORTED_NO_SONAME ON)
-foreach(library lastlight_static lastlight_shared)
-  target_include_directories(${library} INTERFACE "${PROJECT_SOURCE_DIR}/include")
-  add_dependencies(${library} lastlight_cargo)
-endforeach()
-add_library(lastlight::lastlight ALIAS lastlight_static)
-add_library(lastlight::shared ALIAS lastlight_shared)
+include(cmake/Targets.cmake)
+lastlight_import("${lastlight_static_file}" "${lastlight_shared_file}" "${PROJECT_SOURCE_DIR}/include" GLOBAL
+                 ${lastlight_links})
+add_dependencies(lastlight::lastlight lastlight_cargo)
+add_dependencies(lastlight::shared lastlight_cargo)

@@ -5,6 +5,13 @@ set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_NO_SYSTEM_FROM_IMPORTED ON)
 
+option(LASTLIGHT_SANITIZE "Run the examples and tests under the address, leak and undefined-behaviour sanitizers" OFF)
+if(LASTLIGHT_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -O2)
+  # Older sanitizers clash with the addresses that newer kernels choose for a position-independent program.
+  add_link_options(-fsanitize=address,undefined -no-pie)
+endif()
+
 # lastlight_test(NAME SOURCE [LIBRARY]): a program that CTest runs.
 function(lastlight_test name source)
   set(library lastlight::lastlight)

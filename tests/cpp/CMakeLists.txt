@@ -2,7 +2,13 @@ lastlight_test(c_abi c_abi.c)
 lastlight_test(c_abi_shared c_abi.c lastlight::shared)
 
 if(LASTLIGHT_HDF5)
-  foreach(name hdf5_host same_as_command_line spectral_merger)
+  # Each release's program, built anew, and built against that release's header as an old binary was.
+  set(released "${PROJECT_SOURCE_DIR}/tests/released/0.1")
+  lastlight_test(source_of_0_1 "${released}/host.c")
+  lastlight_test(binary_of_0_1 "${released}/host.c" lastlight::shared)
+  target_include_directories(binary_of_0_1 BEFORE PRIVATE "${released}/include")
+
+  foreach(name busy_host hdf5_host manual random_calls same_as_command_line spectral_merger)
     lastlight_test(${name} ${name}.cpp)
     target_include_directories(${name} SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS})
     target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/cpp_examples")
@@ -10,4 +16,12 @@ if(LASTLIGHT_HDF5)
       COMMAND_LINE="${lastlight_output}/lastlight" REPLAY="$<TARGET_FILE:replay>")
   endforeach()
   add_dependencies(same_as_command_line replay)
+  # This one is long, and calls nothing that the live example does not.
+  target_compile_options(spectral_merger PRIVATE -fno-sanitize=all)
+
+  file(GLOB pages "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
+  add_custom_command(OUTPUT README-lastlight.cpp.txt DEPENDS ${pages}
+                     COMMAND "${PROJECT_SOURCE_DIR}/scripts/extract-samples" . VERBATIM)
+  target_sources(manual PRIVATE README-lastlight.cpp.txt)
+  target_include_directories(manual PRIVATE "${CMAKE_CURRENT_BINARY_DIR}")
 endif()

@@ -116,6 +116,35 @@ void restart() {
   trace(finder);
 }
 
+// Each feed is reported through a pipe once it has been accepted, and the host is killed a little later each time.
+void be_killed_at_many_points() {
+  for (useconds_t delay = 0; delay < 6000; delay += 500) {
+    shell("rm -rf host_cut");
+    int ends[2];
+    REQUIRE(pipe(ends) == 0);
+    const pid_t child = fork();
+    if (child == 0) {
+      lastlight::Finder finder = make_finder("host_cut");
+      for (char slice = 0; slice <= 8; ++slice) {
+        feed(finder, slice, slice);
+        REQUIRE(write(ends[1], &slice, 1) == 1);
+      }
+      _exit(0);
+    }
+    close(ends[1]);
+    char accepted = 0;
+    REQUIRE(read(ends[0], &accepted, 1) == 1);
+    usleep(delay);
+    kill(child, SIGKILL);
+    waitpid(child, nullptr, 0);
+    while (read(ends[0], &accepted, 1) == 1) continue;
+    close(ends[0]);
+    lastlight::Finder finder = make_finder("host_cut");
+    feed(finder, accepted + 1, 8);
+    trace(finder);
+  }
+}
+
 // A limit on the size of files makes writes fail part of the way, as a full disk does.
 void fill_the_disk() {
   lastlight::Finder finder = make_finder("host_full");
@@ -132,6 +161,14 @@ void fill_the_disk() {
   shell("test $(ls -A host_full | wc -l) -eq 4");
   feed(finder, 4, 8);
   trace(finder);
+
+  finder.write_result("host_full.h5");
+  for (full.rlim_cur = 0; full.rlim_cur < 300000; full.rlim_cur = 3 * full.rlim_cur + 500) {
+    setrlimit(RLIMIT_FSIZE, &full);
+    const bool named = refused([&] { finder.write_result("host_full.h5"); }, LASTLIGHT_SYSTEM, {"host_full.h5"});
+    setrlimit(RLIMIT_FSIZE, &roomy);
+    REQUIRE(named && H5Fget_obj_count(H5F_OBJ_ALL, H5F_OBJ_ALL) == 0 && same_results("host_full.h5", "host_result.h5"));
+  }
 }
 
 void misuse() {
@@ -174,6 +211,7 @@ int main() {
   REQUIRE(apart(close_the_library_between_calls) == 0);
   const int killed = apart(be_killed);
   REQUIRE(WIFSIGNALED(killed) && apart(restart) == 0);
+  REQUIRE(apart(be_killed_at_many_points) == 0);
   REQUIRE(apart(fill_the_disk) == 0);
   REQUIRE(apart(misuse) == 0);
   shell("rm -rf host_*");

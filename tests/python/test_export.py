@@ -25,6 +25,18 @@ trace.end_time = -1.1
 record.dt_fine = 0.02
 """
 
+FLAT_SLICES = """
+import h5py, numpy
+def my_slices():
+    fields = numpy.multiply.outer([1.0, 0, 0, 0, 1, 0, 0, 1, 0, 1], numpy.ones((81, 81, 81)))
+    return [(t, fields[0], fields[1:4], fields[4:]) for t in (0, 1)]
+"""
+
+
+def sample(page: str) -> str:
+    text = (Path(__file__).parents[2] / "docs" / page).read_text()
+    return text.split("```python\n")[1].split("```")[0]
+
 
 @dataclass
 class Step:
@@ -117,8 +129,14 @@ class Export(unittest.TestCase):
         self.assertTrue(np.all(np.sum(np.cross(b - a, c - a) * last.fields["Normals"][last.triangles[:, 0]], 1) > 0))
 
     def test_the_sample_in_the_docs_runs(self) -> None:
-        page = (Path(__file__).parents[2] / "docs/pictures.md").read_text()
-        sample = page.split("```python\n")[1].split("```")[0]
         checks = "assert abs(events[0] + 1) < 1e-3 and 0 < len(points) < len(joined) and area[-1] > 16"
-        code = sample.replace("t = 4.0", "t = -0.9") + checks
+        code = sample("pictures.md").replace("t = 4.0", "t = -0.9") + checks
         subprocess.run([sys.executable, "-c", code], cwd=self.folder, check=True)
+
+    def test_the_archive_that_the_docs_write_is_read(self) -> None:
+        subprocess.run([sys.executable, "-c", FLAT_SLICES + sample("metric-archive.md")], cwd=self.folder, check=True)
+        run_file = "metric = { source = 'file', path = 'metric.h5' }\nstart.radius = 3\nrecord.dt_fine = 0.25"
+        (self.folder / "flat.toml").write_text(run_file)
+        subprocess.run([os.environ["LASTLIGHT"], "find", "flat.toml", "-o", "flat.h5"], cwd=self.folder, check=True)
+        with h5py.File(self.folder / "flat.h5") as result:
+            self.assertAlmostEqual(result["horizon/area"][0], 16 * np.pi, delta=1e-5)
