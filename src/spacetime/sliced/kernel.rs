@@ -194,7 +194,7 @@ impl pulp::WithSimd for Interpolate<'_> {
                 let origins = &origins[(k - low[2]) * rows + j - low[1]..];
                 let stencil = Stencil { values, origins, rows, first: i * FIELDS, weights: &weights, slot };
                 match (planar, Lanes::<S>::COUNT) {
-                    (false, 4) => stencil.sum_lines::<S, WIDTH, 3>(simd, lines),
+                    (false, 4) => stencil.sum_lines::<S, WIDTH, 5>(simd, lines),
                     (false, _) => stencil.sum_lines::<S, WIDTH, 4>(simd, lines),
                     (true, _) => stencil.sum_lines::<S, 1, 4>(simd, lines),
                 }

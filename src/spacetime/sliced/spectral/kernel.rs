@@ -12,40 +12,52 @@ use std::ops::Deref;
 /// `C` components, then their derivatives along three axes.
 pub(super) type Jet<const C: usize> = [[f64; C]; 4];
 
+/// A series, wherever its values are kept, so that the kernel is compiled only once.
+struct View<'a> {
+    families: Option<[Family; 3]>,
+    counts: [usize; 3],
+    components: usize,
+    starts: &'a [usize],
+    values: &'a [f64],
+}
+
 impl<V: Deref<Target = [f64]>> Series<V> {
+    fn view(&self) -> View<'_> {
+        let Self { families, counts, components, .. } = *self;
+        View { families, counts, components, starts: &self.starts, values: &self.values }
+    }
+
     /// Positions at logical points, and their derivatives. On a sphere the last is along `phi` over `sin theta`.
     pub fn positions(&self, arch: Arch, points: &[[f64; 3]], jets: &mut Vec<Jet<3>>) {
-        arch.dispatch(Sum::<V, 3, 3, true> { series: self, points, jets });
+        arch.dispatch(Sum::<3, 3, true> { series: self.view(), points, jets });
     }
 
     /// The fields at logical points, and their derivatives along the logical axes or, if `supplied`, the series' own.
     pub fn fields(&self, arch: Arch, supplied: bool, points: &[[f64; 3]], jets: &mut Vec<Jet<FIELDS>>) {
         // Ten running sums fit the registers of every instruction set, and hide the latency of its multiply-add.
         match supplied {
-            true => arch.dispatch(Sum::<V, FIELDS, FIELDS, false> { series: self, points, jets }),
-            false => arch.dispatch(Sum::<V, FIELDS, 5, true> { series: self, points, jets }),
+            true => arch.dispatch(Sum::<FIELDS, FIELDS, false> { series: self.view(), points, jets }),
+            false => arch.dispatch(Sum::<FIELDS, 5, true> { series: self.view(), points, jets }),
         }
     }
 }
 
 /// Works on `GROUP` components at a time. With `DERIVE` it differentiates `C` of them; without, it sums `4 C`.
-struct Sum<'a, V, const C: usize, const GROUP: usize, const DERIVE: bool> {
-    series: &'a Series<V>,
+struct Sum<'a, const C: usize, const GROUP: usize, const DERIVE: bool> {
+    series: View<'a>,
     points: &'a [[f64; 3]],
     jets: &'a mut Vec<Jet<C>>,
 }
 
-impl<V: Deref<Target = [f64]>, const C: usize, const GROUP: usize, const DERIVE: bool> pulp::WithSimd
-    for Sum<'_, V, C, GROUP, DERIVE>
-{
+impl<const C: usize, const GROUP: usize, const DERIVE: bool> pulp::WithSimd for Sum<'_, C, GROUP, DERIVE> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Series { families: Some(families), counts, components, ref starts, ref values, .. } = *self.series else {
+        let View { families: Some(families), counts, components, starts, values } = self.series else {
             return;
         };
-        let (zero, values) = (Lanes::splat(simd, 0.0), &**values);
+        let zero = Lanes::splat(simd, 0.0);
         let mut lines = [vec![[zero; 2]; counts[0]], vec![[zero; 2]; counts[1]], vec![[zero; 2]; counts[2]]];
         let mut factors = vec![[zero; 3]; counts[1] * counts[2]];
         let sphere = (families[1] == Family::Sphere).then(|| Recurrence::new(counts[1].isqrt() - 1));
