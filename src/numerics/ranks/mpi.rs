@@ -107,10 +107,9 @@ impl Link for Communicator {
                 for _ in 0..16 {
                     check(ffi::MPI_Test(&mut request, &mut done, ffi::RSMPI_STATUS_IGNORE), "MPI_Test")?;
                 }
-                match began.elapsed() {
-                    _ if done != 0 => {}
-                    waited if waited < PATIENCE => std::thread::yield_now(),
-                    waited => std::thread::sleep((waited / 16).min(LONGEST_SLEEP)),
+                // Yielding instead would give a busy machine's other work a whole time slice at every meeting.
+                if done == 0 && began.elapsed() > PATIENCE {
+                    std::thread::sleep((began.elapsed() / 16).min(LONGEST_SLEEP));
                 }
             }
         }
