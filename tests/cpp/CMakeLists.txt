@@ -18,6 +18,7 @@ if(LASTLIGHT_HDF5)
   add_dependencies(same_as_command_line replay)
   # This one is long, and calls nothing that the live example does not.
   target_compile_options(spectral_merger PRIVATE -fno-sanitize=all)
+  target_link_options(spectral_merger PRIVATE -fno-sanitize=all)
 
   file(GLOB pages "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
   add_custom_command(OUTPUT README-lastlight.cpp.txt DEPENDS ${pages}
