@@ -204,7 +204,7 @@ impl Records {
     }
 
     /// Reads the patches of a stored slice that meet the region.
-    #[cfg_attr(not(feature = "hdf5"), expect(dead_code))]
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub fn read(slice: &Slice, region: &[Ball], symmetry: Symmetry) -> Result<Self> {
         let mut records = Self::new(slice.time, slice.frame.clone(), region, symmetry)?;
         for patch in slice.boxes.iter().filter(|patch| records.crop(&patch.layout.given).is_some()).collect::<Vec<_>>()
