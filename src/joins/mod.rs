@@ -1,5 +1,6 @@
 //! When and where each generator joined the horizon.
 
+mod boxes;
 mod caustic;
 mod collision;
 mod crossing;

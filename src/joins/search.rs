@@ -1,21 +1,15 @@
 //! The search for vertices that pass through triangles in one interval.
-//!
-//! The trees are refitted for each interval. Their boxes move linearly in time, so they stay as thin as the front
-//! however far that travels.
 
-use super::collision::{CONTACT, Contact, first_contact};
-use super::prisms::Prisms;
-use super::tree::{Leaf, Tree, lanes};
+use super::boxes::{Boxes, Branch, Extremes, MovingBox, TASK_LEVEL};
+use super::collision::{Contact, first_contact};
+use super::prisms::{Movers, Prisms};
+use super::tree::{Leaf, Tree, lanes, places};
 use crate::error::Result;
-use crate::numerics::simd::{BLOCK, Row, greater, mask};
-use crate::numerics::vectorised;
+use crate::numerics::simd::{BLOCK, Lanes, greater, parts};
 use crate::numerics::workers::Workers;
 use crate::trace::store::Sample;
 use pulp::{Arch, Simd};
 use serde::{Deserialize, Serialize};
-
-/// The level of the nodes of triangles that are shared among the threads.
-const TASK_LEVEL: usize = 5;
 
 /// What is searched: the front, moving backward in time from `from` to `to`.
 pub(super) struct Passage<'a> {
@@ -37,46 +31,19 @@ pub(super) struct Hit {
 
 impl Passage<'_> {
     /// Each vertex's first hit, in order of vertex.
-    pub fn search(&self, workers: &Workers) -> Result<Vec<Hit>> {
-        let (leaves, vertices) = (&self.tree.leaves, &self.tree.vertices);
-        let height = leaves.len().next_power_of_two().ilog2().max(TASK_LEVEL as u32) as usize;
-        let triangle_box = |leaf: usize| {
-            let mut bounds = MovingBox::EMPTY;
-            for lane in lanes(self.targets[leaf]) {
-                leaves[leaf].triangle(lane).into_iter().for_each(|corner| bounds.include(&self.point(corner, 1.0)));
-            }
-            bounds.padded()
-        };
-        let vertex_box = |leaf: usize| {
-            let mut bounds = MovingBox::EMPTY;
-            for vertex in self.searched(leaf) {
-                bounds.include(&self.point(vertex, self.limits[vertex]));
-            }
-            bounds
-        };
-        let fitted = Fitted {
-            passage: self,
-            triangles: Boxes::new(leaves.len(), height, workers, triangle_box),
-            vertices: Boxes::new(vertices.len().div_ceil(BLOCK), height, workers, vertex_box),
-        };
-        let tasks = leaves.len().div_ceil(1 << TASK_LEVEL);
+    pub fn search(&self, arch: Arch, workers: &Workers) -> Result<Vec<Hit>> {
+        let leaves = self.tree.leaves.len();
+        let (tasks, height) =
+            (leaves.div_ceil(1 << TASK_LEVEL), TASK_LEVEL.max(leaves.next_power_of_two().ilog2() as usize));
+        let triangles = workers.map(tasks, |node| arch.dispatch(FitTriangles { passage: self, node }));
+        let vertex_tasks = self.tree.vertices.len().div_ceil(BLOCK << TASK_LEVEL);
+        let (vertices, movers) =
+            workers.map(vertex_tasks, |node| arch.dispatch(FitVertices { passage: self, node })).into_iter().unzip();
+        let (triangles, vertices) = (Boxes::new(triangles, height), Boxes::new(vertices, height));
+        let fitted = &Fitted { passage: self, triangles, vertices, movers, height };
         let tasks: Vec<usize> = (0..tasks).filter(|&node| fitted.triangles.get(TASK_LEVEL, node).is_some()).collect();
-        let hits =
-            workers.share(tasks.len(), |task| Arch::new().dispatch(Task { fitted: &fitted, node: tasks[task] }))?;
+        let hits = workers.share(tasks.len(), |task| arch.dispatch(Task { fitted, node: tasks[task] }))?;
         Ok(first_hits(hits.concat()))
-    }
-
-    /// The vertices of a leaf that can hit anything.
-    #[inline(always)]
-    fn searched(&self, leaf: usize) -> impl Iterator<Item = usize> {
-        let vertices = self.tree.vertices[leaf * BLOCK..].iter().take(BLOCK);
-        vertices.map(|&vertex| vertex as usize).filter(|&vertex| self.limits[vertex] >= 0.0)
-    }
-
-    #[inline(always)]
-    fn point(&self, vertex: usize, until: f64) -> MovingBox {
-        let ([a, b, c], [x, y, z]) = (self.from[vertex].position, self.to[vertex].position);
-        MovingBox { ends: [[a, b, c, 0.0, -a, -b, -c, 0.0], [x, y, z, 0.0, -x, -y, -z, 0.0]], until }
     }
 
     fn test(&self, vertex: usize, leaf: &Leaf, lane: usize) -> Option<Hit> {
@@ -114,99 +81,80 @@ fn first_hits(mut hits: Vec<Hit>) -> Vec<Hit> {
     hits
 }
 
-#[derive(Clone, Copy)]
-struct MovingBox {
-    /// At each end of the passage, the greatest x, y and z, a zero, and the same for -x, -y and -z.
-    ends: [Row; 2],
-    /// The fraction of the passage in which its contents matter; negative if it is empty.
-    until: f64,
+/// Makes the boxes of the triangles under one node.
+struct FitTriangles<'a> {
+    passage: &'a Passage<'a>,
+    node: usize,
 }
 
-impl MovingBox {
-    const EMPTY: Self = Self { ends: [[f64::NEG_INFINITY; BLOCK]; 2], until: -1.0 };
+impl pulp::WithSimd for FitTriangles<'_> {
+    type Output = Branch;
 
     #[inline(always)]
-    fn include(&mut self, other: &Self) {
-        for (own, &other) in self.ends.as_flattened_mut().iter_mut().zip(other.ends.as_flattened()) {
-            *own = greater(other, *own);
+    fn with_simd<S: Simd>(self, simd: S) -> Branch {
+        let (Passage { tree, from, to, targets, .. }, first) = (self.passage, self.node << TASK_LEVEL);
+        let targets = &targets[first..targets.len().min(first + (1 << TASK_LEVEL))];
+        if targets.iter().all(|&targets| targets == 0) {
+            return Branch::default();
         }
-        self.until = greater(other.until, self.until);
-    }
-
-    #[inline(always)]
-    fn padded(mut self) -> Self {
-        let mut size = 0.0;
-        for end in &self.ends {
-            (0..3).for_each(|axis| size = greater(end[axis] + end[axis + 4], size));
+        let mut boxes = Vec::with_capacity(2 << TASK_LEVEL);
+        for (leaf, &targets) in tree.leaves[first..].iter().zip(targets) {
+            if targets == 0 {
+                boxes.push(MovingBox::EMPTY);
+                continue;
+            }
+            let mut extremes = Extremes::new(simd);
+            for corners in &leaf.corners_of(targets) {
+                for lane in parts::<S>() {
+                    extremes.include(0, places(simd, from, corners, lane));
+                    extremes.include(1, places(simd, to, corners, lane));
+                }
+            }
+            boxes.push(extremes.bounds(1.0).facing());
         }
-        self.ends.as_flattened_mut().iter_mut().for_each(|side| *side += 4.0 * CONTACT * size);
-        self
-    }
-
-    /// Whether the box of some vertices overlaps this one at one and the same time.
-    #[inline(always)]
-    fn meets(&self, vertices: &Self) -> bool {
-        let [mut first, mut last] = [[0.0; BLOCK]; 2];
-        for side in 0..BLOCK {
-            first[side] = self.ends[0][side] + vertices.ends[0][side ^ 4];
-            let end = self.ends[1][side] + vertices.ends[1][side ^ 4];
-            last[side] = first[side] * (1.0 - vertices.until) + end * vertices.until;
-        }
-        let (apart_first, apart_last) = (mask(|side| first[side] < 0.0), mask(|side| last[side] < 0.0));
-        if apart_first & apart_last != 0 || apart_first == 0 || apart_last == 0 {
-            return apart_first & apart_last == 0;
-        }
-        let crossing = |side: usize| first[side] / (first[side] - last[side]);
-        lanes(apart_first).map(crossing).fold(0.0, greater)
-            <= -lanes(apart_last).map(|side| -crossing(side)).fold(-1.0, greater)
+        Branch::new(boxes)
     }
 }
 
-/// The boxes of one tree.
-struct Boxes {
-    /// For each task's node, the levels under it from the leaves up, one after another.
-    low: Vec<Vec<MovingBox>>,
-    /// The levels from the tasks' up to the root.
-    high: Vec<Vec<MovingBox>>,
+/// Gathers the vertices under one node, and makes their boxes.
+struct FitVertices<'a> {
+    passage: &'a Passage<'a>,
+    node: usize,
 }
 
-impl Boxes {
-    fn new(leaves: usize, height: usize, workers: &Workers, leaf_box: impl Fn(usize) -> MovingBox + Sync) -> Self {
-        let union = |children: &[MovingBox]| {
-            let mut bounds = children[0];
-            bounds.include(&children[children.len() - 1]);
-            bounds
-        };
-        let low = workers.map(leaves.div_ceil(1 << TASK_LEVEL), |task| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    let mut boxes = Vec::with_capacity(2 << TASK_LEVEL);
-                    for leaf in task << TASK_LEVEL..(task + 1) << TASK_LEVEL {
-                        boxes.push(if leaf < leaves { leaf_box(leaf) } else { MovingBox::EMPTY });
-                    }
-                    for pair in 0..(1 << TASK_LEVEL) - 1 {
-                        boxes.push(union(&boxes[2 * pair..][..2]));
-                    }
-                    if boxes[boxes.len() - 1].until < 0.0 { Vec::new() } else { boxes }
-                },
-            )
-        });
-        let mut high = vec![low.iter().map(|boxes| *boxes.last().unwrap_or(&MovingBox::EMPTY)).collect::<Vec<_>>()];
-        for below in 0..height - TASK_LEVEL {
-            high.push(high[below].chunks(2).map(union).collect());
-        }
-        Self { low, high }
-    }
+impl pulp::WithSimd for FitVertices<'_> {
+    type Output = (Branch, Vec<Movers>);
 
-    /// `None` if there is no such node or it is empty.
     #[inline(always)]
-    fn get(&self, level: usize, node: usize) -> Option<&MovingBox> {
-        let bounds = match TASK_LEVEL.checked_sub(level) {
-            Some(depth) => self.low.get(node >> depth)?.get((2 << TASK_LEVEL) - (2 << depth) + node % (1 << depth)),
-            None => self.high[level - TASK_LEVEL].get(node),
-        };
-        bounds.filter(|bounds| bounds.until >= 0.0)
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let (Passage { tree, from, to, limits, .. }, size) = (self.passage, BLOCK << TASK_LEVEL);
+        let vertices = &tree.vertices[self.node * size..tree.vertices.len().min((self.node + 1) * size)];
+        if vertices.iter().all(|&vertex| limits[vertex as usize] < 0.0) {
+            return Default::default();
+        }
+        let (mut boxes, mut all) = (Vec::with_capacity(2 << TASK_LEVEL), vec![Movers::default(); 1 << TASK_LEVEL]);
+        for (vertices, movers) in vertices.chunks(BLOCK).zip(&mut all) {
+            let Some(&first) = vertices.iter().find(|&&vertex| limits[vertex as usize] >= 0.0) else {
+                boxes.push(MovingBox::EMPTY);
+                continue;
+            };
+            for lane in 0..BLOCK {
+                let searched = vertices.get(lane).copied().filter(|&vertex| limits[vertex as usize] >= 0.0);
+                movers.searched |= u8::from(searched.is_some()) << lane;
+                movers.vertices[lane] = searched.unwrap_or(first);
+                movers.limits[lane] = limits[movers.vertices[lane] as usize];
+            }
+            let mut extremes = Extremes::new(simd);
+            for (end, frame) in [from, to].into_iter().enumerate() {
+                for lane in parts::<S>() {
+                    let points = places(simd, frame, &movers.vertices, lane);
+                    points.store(&mut movers.ends[end], lane);
+                    extremes.include(end, points);
+                }
+            }
+            boxes.push(extremes.bounds(movers.limits.into_iter().fold(0.0, greater)));
+        }
+        (Branch::new(boxes), all)
     }
 }
 
@@ -215,42 +163,51 @@ struct Fitted<'a> {
     passage: &'a Passage<'a>,
     triangles: Boxes,
     vertices: Boxes,
+    /// For each node of vertices at [`TASK_LEVEL`], its leaves.
+    movers: Vec<Vec<Movers>>,
+    height: usize,
 }
 
 impl Fitted<'_> {
     /// Replaces `children` by the nodes of vertices at `level`, under `parents`, that meet `bounds`.
     #[inline(always)]
-    fn narrow(&self, bounds: &MovingBox, level: usize, parents: &[usize], children: &mut Vec<usize>) {
-        children.clear();
+    fn narrow<S: Simd>(&self, simd: S, bounds: &MovingBox, level: usize, parents: &[usize], children: &mut Vec<usize>) {
+        children.resize(2 * parents.len(), 0);
+        let mut count = 0;
         for &parent in parents {
             for child in [2 * parent, 2 * parent + 1] {
-                if let Some(vertices) = self.vertices.get(level, child)
-                    && bounds.meets(vertices)
-                {
-                    children.push(child);
+                if let Some(vertices) = self.vertices.get(level, child) {
+                    children[count] = child;
+                    count += usize::from(bounds.meets(simd, vertices));
                 }
             }
         }
+        children.truncate(count);
     }
 
-    /// Tests a leaf of triangles against the vertices in some leaves.
+    /// Tests a leaf of triangles against some leaves of vertices.
     #[inline(always)]
-    fn search_leaf<S: Simd>(&self, simd: S, index: usize, movers: &[usize], prisms: &mut Prisms, hits: &mut Vec<Hit>) {
-        let (passage, leaf) = (self.passage, &self.passage.tree.leaves[index]);
-        let Some(bounds) = self.triangles.get(0, index) else { return };
-        prisms.fit(simd, leaf, [passage.from, passage.to], passage.targets[index]);
-        for &mover in movers {
-            for vertex in passage.searched(mover) {
-                let limit = passage.limits[vertex];
-                if !bounds.meets(&passage.point(vertex, limit)) {
-                    continue;
+    fn search_leaf<S: Simd>(&self, simd: S, index: usize, others: &[usize], prisms: &mut Prisms, hits: &mut Vec<Hit>) {
+        let (passage, leaf, targets) = (self.passage, &self.passage.tree.leaves[index], self.passage.targets[index]);
+        prisms.fit(simd, leaf, [passage.from, passage.to], targets);
+        let mut corners = [[0.0; BLOCK]; 3];
+        for (own, &vertex) in corners.as_flattened_mut().iter_mut().zip(leaf.corners.as_flattened()) {
+            *own = f64::from(vertex);
+        }
+        for &other in others {
+            let movers = &self.movers[other >> TASK_LEVEL][other % (1 << TASK_LEVEL)];
+            for mover in lanes(prisms.reached_by(simd, movers)) {
+                let (vertex, mut foreign) = (movers.vertices[mover], 0);
+                for lane in parts::<S>() {
+                    // This is zero for a triangle of which the vertex is a corner.
+                    let mut product = Lanes::splat(simd, 1.0);
+                    for corners in &corners {
+                        product = product * (Lanes::load(simd, corners, lane) - f64::from(vertex));
+                    }
+                    foreign |= product.constant(0.0).below(product * product) << lane;
                 }
-                let ([a, b, c], own) = (&leaf.corners, vertex as u32);
-                let others =
-                    passage.targets[index] & mask(|lane| (a[lane] != own) & (b[lane] != own) & (c[lane] != own));
-                let ends = [passage.from[vertex].place(), passage.to[vertex].place()];
-                for lane in lanes(prisms.near(simd, ends, limit, others)) {
-                    hits.extend(passage.test(vertex, leaf, lane));
+                for lane in lanes(prisms.near(simd, movers, mover, targets & foreign)) {
+                    hits.extend(passage.test(vertex as usize, leaf, lane));
                 }
             }
         }
@@ -270,7 +227,7 @@ impl pulp::WithSimd for Task<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Hit> {
         let (Self { fitted, node }, mut hits, mut prisms) = (self, Vec::new(), Prisms::default());
         // For each level, the nodes of vertices that meet the present leaf's ancestor there.
-        let mut meeting = vec![Vec::new(); TASK_LEVEL + fitted.vertices.high.len()];
+        let mut meeting = vec![Vec::new(); fitted.height + 1];
         meeting.push(vec![0]);
         for leaf in node << TASK_LEVEL..(node + 1) << TASK_LEVEL {
             let changed = if leaf == node << TASK_LEVEL { meeting.len() - 2 } else { leaf.trailing_zeros() as usize };
@@ -278,7 +235,7 @@ impl pulp::WithSimd for Task<'_> {
                 let (below, above) = meeting.split_at_mut(level + 1);
                 let own_level = level.min(TASK_LEVEL);
                 match fitted.triangles.get(own_level, leaf >> own_level) {
-                    Some(bounds) => fitted.narrow(bounds, level, &above[0], &mut below[level]),
+                    Some(bounds) => fitted.narrow(simd, bounds, level, &above[0], &mut below[level]),
                     None => below[level].clear(),
                 }
             }
@@ -321,12 +278,18 @@ mod tests {
             let (from, to) = (front(0.6), front(1.1));
             let limits: Vec<f64> =
                 (0..mesh.len()).map(|_| if random.u8(..10) < left_out { random.f64() - 0.3 } else { 0.95 }).collect();
-            let mut bits = |count: usize| (0..count).map(|lane| u8::from(random.u8(..10) >= left_out) << lane).sum();
-            let targets: Vec<u8> = tree.leaves.iter().map(|leaf| bits(leaf.count)).collect();
+            let mut bits = || (0..BLOCK).map(|lane| u8::from(random.u8(..10) >= left_out) << lane).sum::<u8>();
+            let targets: Vec<u8> = tree.leaves.iter().map(|leaf| bits() & leaf.distinct).collect();
             let passage = Passage { tree: &tree, from: &from, to: &to, limits: &limits, targets: &targets };
             let expected = passage.all_pairs();
             assert!(expected.len() > mesh.len() / 4);
-            assert_eq!(passage.search(&workers).unwrap(), expected);
+            #[cfg(target_arch = "x86_64")]
+            let narrower = pulp::x86::V3::try_new().map(Arch::V3);
+            #[cfg(not(target_arch = "x86_64"))]
+            let narrower = None;
+            for arch in [Arch::new(), Arch::Scalar].into_iter().chain(narrower) {
+                assert_eq!(passage.search(arch, &workers).unwrap(), expected);
+            }
         }
     }
 }

@@ -1,13 +1,18 @@
 //! One pass over the triangles at the end of an interval, which says where to look for joins.
 
-use super::tree::{Leaf, Tree, lanes};
+use super::tree::{Leaf, Tree, gather, lanes, places};
 use crate::error::Result;
 use crate::numerics::Vector;
+use crate::numerics::simd::{Lanes, Triple, parts};
 use crate::numerics::workers::Workers;
 use crate::trace::store::Sample;
+use pulp::{Arch, Simd};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Twice a triangle's area over the sum of its squared edges, at the least. An equilateral one has 0.29.
 const PLUMP: f64 = 0.06;
+/// Finer meshes resolve thinner triangles, down to this many times their cell.
+const PLUMP_IN_CELLS: f64 = 2.0;
 /// The angle between the normals at the ends of an edge that has been torn apart.
 const TORN: f64 = 0.5;
 /// Leaves in one task for a thread.
@@ -34,6 +39,15 @@ pub(super) struct Scene<'a> {
     pub watched: &'a [bool],
 }
 
+/// For each task, whether it is known to have no watched vertex. Then it never will again.
+pub(super) struct Spent(Vec<AtomicBool>);
+
+impl Spent {
+    pub fn new(tree: &Tree) -> Self {
+        Self(tree.leaves.chunks(LEAVES).map(|_| false.into()).collect())
+    }
+}
+
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 struct Tally {
     suspects: Vec<usize>,
@@ -44,65 +58,110 @@ struct Tally {
 }
 
 impl Scene<'_> {
-    pub fn survey(self, tree: &Tree, workers: &Workers) -> Result<Survey> {
+    pub fn survey(self, tree: &Tree, spent: &Spent, workers: &Workers) -> Result<Survey> {
         let first = &self.to[..self.to.len().min(92)];
         let middle = first.iter().map(Sample::place).sum::<Vector>() / first.len() as f64;
         let middle = (!self.on_horizon.contains(&false)).then_some(middle);
-        let tallies = workers.share(tree.leaves.len().div_ceil(LEAVES), |task| {
-            let mut tally = Tally::default();
-            tree.leaves[task * LEAVES..].iter().take(LEAVES).for_each(|leaf| self.tally(leaf, middle, &mut tally));
-            tally
+        let tallies = workers.share(spent.0.len(), |task| {
+            let leaves = &tree.leaves[task * LEAVES..tree.leaves.len().min((task + 1) * LEAVES)];
+            Arch::new().dispatch(Task { scene: self, leaves, middle, spent: &spent.0[task] })
         })?;
         let mut listed = vec![false; self.to.len()];
         let suspects = tallies.iter().flat_map(|tally| &tally.suspects).copied();
         let total = |part: fn(&Tally) -> usize| tallies.iter().map(part).sum::<usize>();
         Ok(Survey {
             suspects: suspects.filter(|&vertex| !std::mem::replace(&mut listed[vertex], true)).collect(),
-            targets: tallies.iter().flat_map(|tally| &tally.targets).copied().collect(),
+            targets: tallies.iter().map(|tally| &tally.targets[..]).collect::<Vec<_>>().concat(),
             unbroken: total(|tally| tally.inward) == 0 && total(|tally| tally.windings) == 1,
         })
     }
 
-    fn tally(&self, leaf: &Leaf, middle: Option<Vector>, tally: &mut Tally) {
-        const PROBE: Vector = Vector::new(0.327_419, 0.577_215, 0.751_988);
-        let mut targets = 0;
-        for lane in lanes(u8::MAX >> (8 - leaf.count)) {
-            let corners @ [i, j, k] = leaf.triangle(lane);
-            if !(self.watched[i] | self.watched[j] | self.watched[k]) {
-                continue;
-            }
-            targets |= u8::from(self.can_be_hit(corners)) << lane;
-            let (a, b, c) = (self.to[i].place(), self.to[j].place(), self.to[k].place());
-            let (now, origin) = ([b - a, c - a], self.from[i].place());
-            let before = [self.from[j].place() - origin, self.from[k].place() - origin];
-            let (face, normal) = (now[0].cross(&now[1]), Vector::from(self.to[i].momentum));
-            let size = now[0].norm_squared() + now[1].norm_squared() + (c - b).norm_squared();
-            let (area, overlap) = (face.dot(&normal), now[0].dot(&before[0]) + now[1].dot(&before[1]));
-            let plump = area * area.abs() > (PLUMP * size).powi(2) * normal.norm_squared();
-            if !(plump && overlap > 0.1 * (before[0].norm_squared() + before[1].norm_squared())) {
-                tally.suspects.extend(corners.into_iter().filter(|&corner| self.watched[corner]));
-            }
-            if let Some(middle) = middle {
-                let (a, b, c) = (a - middle, b - middle, c - middle);
-                let (outward, across) = (a.dot(&face) > 0.0, PROBE.cross(&a));
-                tally.inward += usize::from(!outward);
-                if (across.dot(&b) >= 0.0) & (across.dot(&c) <= 0.0) {
-                    tally.windings += usize::from(b.cross(&c).dot(&PROBE) >= 0.0);
-                }
-            }
-        }
-        tally.targets.push(targets);
-    }
-
     /// A triangle stays in the search until all three of its vertices have left, or those that have left have flown
     /// so far that it no longer follows the front, and would cut through the horizon.
-    #[inline]
-    fn can_be_hit(&self, corners: [usize; 3]) -> bool {
-        let normal = |i: usize| self.to[corners[i % 3]].normal();
-        match corners.iter().filter(|&&corner| self.on_horizon[corner]).count() {
-            0 => false,
-            3 => true,
-            _ => (0..3).all(|i| normal(i).dot(&normal(i + 1)) > TORN.cos()),
+    #[inline(always)]
+    fn targets(&self, leaf: &Leaf) -> u8 {
+        let [a, b, c] = corner_bits(leaf, self.on_horizon);
+        let mut targets = a & b & c & leaf.distinct;
+        for lane in lanes((a | b | c) & !targets & leaf.distinct) {
+            let normals = leaf.triangle(lane).map(|corner| self.to[corner].normal());
+            targets |= u8::from((0..3).all(|i| normals[i].dot(&normals[(i + 1) % 3]) > TORN.cos())) << lane;
         }
+        targets
+    }
+
+    /// Returns the triangles that are squeezed.
+    #[inline(always)]
+    fn inspect<S: Simd>(&self, simd: S, leaf: &Leaf, middle: Option<Vector>, tally: &mut Tally) -> u8 {
+        const PROBE: [f64; 3] = [0.327_419, 0.577_215, 0.751_988];
+        let (zero, plump, [i, j, k]) = (Lanes::splat(simd, 0.0), PLUMP.min(PLUMP_IN_CELLS * leaf.cell), &leaf.corners);
+        let [mut sound, mut outward, mut pierced] = [0; 3];
+        for lane in parts::<S>() {
+            let [a, b, c] =
+                [places(simd, self.to, i, lane), places(simd, self.to, j, lane), places(simd, self.to, k, lane)];
+            let (now, origin) = ([b - a, c - a], places(simd, self.from, i, lane));
+            let before = [places(simd, self.from, j, lane) - origin, places(simd, self.from, k, lane) - origin];
+            let (face, normal) = (now[0].cross(now[1]), gather(simd, i, lane, |vertex| &self.to[vertex].momentum));
+            let size = now[0].dot(now[0]) + now[1].dot(now[1]) + (c - b).dot(c - b);
+            let overlap = now[0].dot(before[0]) + now[1].dot(before[1]);
+            let wide = (size * normal.dot(normal).sqrt() * plump).below(face.dot(normal));
+            sound |= (wide & ((before[0].dot(before[0]) + before[1].dot(before[1])) * 0.1).below(overlap)) << lane;
+            if let Some(middle) = middle {
+                let (middle, probe) = (Triple::splat(simd, middle.into()), Triple::splat(simd, PROBE));
+                let (a, b, c) = (a - middle, b - middle, c - middle);
+                let least = a.cross(b).dot(probe).min(b.cross(c).dot(probe)).min(c.cross(a).dot(probe));
+                outward |= zero.below(a.dot(face)) << lane;
+                pierced |= zero.below(least) << lane;
+            }
+        }
+        tally.inward += (!outward & leaf.distinct).count_ones() as usize;
+        tally.windings += (pierced & leaf.distinct).count_ones() as usize;
+        !sound
+    }
+}
+
+/// For the first, second and third corners, a bit for each triangle at which `flags` is set.
+#[inline(always)]
+fn corner_bits(leaf: &Leaf, flags: &[bool]) -> [u8; 3] {
+    let mut bits = [0; 3];
+    for (bits, vertices) in bits.iter_mut().zip(&leaf.corners) {
+        for (lane, &vertex) in vertices.iter().enumerate() {
+            *bits |= u8::from(flags[vertex as usize]) << lane;
+        }
+    }
+    bits
+}
+
+struct Task<'a> {
+    scene: Scene<'a>,
+    leaves: &'a [Leaf],
+    /// The front's middle, if all of it is on the horizon.
+    middle: Option<Vector>,
+    spent: &'a AtomicBool,
+}
+
+impl pulp::WithSimd for Task<'_> {
+    type Output = Tally;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Tally {
+        let (Self { scene, leaves, middle, spent }, mut any_watched) = (self, false);
+        let mut tally = Tally { targets: vec![0; leaves.len()], ..Tally::default() };
+        if spent.load(Relaxed) {
+            return tally;
+        }
+        for (index, leaf) in leaves.iter().enumerate() {
+            let watched = if middle.is_some() { [u8::MAX; 3] } else { corner_bits(leaf, scene.watched) };
+            if watched == [0; 3] {
+                continue;
+            }
+            any_watched = true;
+            tally.targets[index] = if middle.is_some() { leaf.distinct } else { scene.targets(leaf) };
+            let squeezed = scene.inspect(simd, leaf, middle, &mut tally);
+            for (vertices, watched) in leaf.corners.iter().zip(watched) {
+                tally.suspects.extend(lanes(squeezed & watched).map(|lane| vertices[lane] as usize));
+            }
+        }
+        spent.store(!any_watched, Relaxed);
+        tally
     }
 }

@@ -1,7 +1,7 @@
 //! One sweep backward through the recording times that finds caustics and crossovers together.
 
 use super::search::{Hit, Passage};
-use super::survey::{Scene, Survey};
+use super::survey::{Scene, Spent, Survey};
 use super::tree::Tree;
 use super::{Join, Kind, caustic, crossing};
 use crate::error::{Error, Result};
@@ -43,10 +43,12 @@ pub(super) fn is_scout(mesh: &Mesh, vertex: usize) -> bool {
 
 pub(super) fn sweep(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Vec<Sighting>> {
     let (count, intervals) = (front.mesh.len(), front.times().len() - 1);
+    let tree = Tree::new(front.mesh);
     let mut sweep = Sweep {
         front,
         journeys,
-        tree: Tree::new(front.mesh),
+        spent: Spent::new(&tree),
+        tree,
         sightings: vec![Sighting::default(); count],
         on_horizon: vec![true; count],
         watched: vec![true; count],
@@ -72,6 +74,7 @@ struct Sweep<'a> {
     front: Front<'a>,
     journeys: &'a [Journey],
     tree: Tree,
+    spent: Spent,
     sightings: Vec<Sighting>,
     on_horizon: Vec<bool>,
     /// Whether each generator is still watched for a caustic.
@@ -116,7 +119,7 @@ impl Sweep<'_> {
         let (Front { mesh, workers, stencils, .. }, on_horizon) = (self.front, &self.on_horizon);
         let ([earlier, later], [to, from]) = (window.span(), window.ends());
         let Survey { suspects, targets, unbroken } =
-            Scene { to, from, on_horizon, watched: &self.watched }.survey(&self.tree, workers)?;
+            Scene { to, from, on_horizon, watched: &self.watched }.survey(&self.tree, &self.spent, workers)?;
         let (suspects, left): (Vec<usize>, _) = suspects.into_iter().partition(|&vertex| to[vertex].is_present());
         if let Some(vertex) = left.iter().copied().filter(|&vertex| on_horizon[vertex]).min() {
             return Err(left_the_data(vertex, &self.journeys[vertex]));
@@ -135,7 +138,8 @@ impl Sweep<'_> {
         for (&(vertex, _), limit) in findings.caustics.iter().zip(limits) {
             all_limits[vertex] = all_limits[vertex].min(limit);
         }
-        let hits = Passage { tree: &self.tree, from, to, limits: &all_limits, targets: &targets }.search(workers)?;
+        let hits = Passage { tree: &self.tree, from, to, limits: &all_limits, targets: &targets }
+            .search(pulp::Arch::new(), workers)?;
         let judged = workers.share(hits.len(), |index| {
             let (hit, join) = (hits[index], first_order_join(mesh, window, hits[index]));
             // Future generators can hug the horizon for ever, so that their triangles sag through it.

@@ -2,7 +2,9 @@
 
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
-use crate::numerics::simd::BLOCK;
+use crate::numerics::simd::{BLOCK, Lanes, Triple};
+use crate::trace::store::Sample;
+use pulp::Simd;
 
 /// Two binary trees, each given by its leaves: nodes `2n` and `2n + 1` of one level make node `n` of the next.
 pub(super) struct Tree {
@@ -16,7 +18,10 @@ pub(super) struct Leaf {
     pub triangles: [u32; BLOCK],
     /// The first, second and third corners of the triangles.
     pub corners: [[u32; BLOCK]; 3],
-    pub count: usize,
+    /// A bit for each lane that is no repeat.
+    pub distinct: u8,
+    /// The longest edge of its first triangle on the reference sphere.
+    pub cell: f64,
 }
 
 impl Leaf {
@@ -24,6 +29,40 @@ impl Leaf {
     pub fn triangle(&self, lane: usize) -> [usize; 3] {
         [self.corners[0][lane] as usize, self.corners[1][lane] as usize, self.corners[2][lane] as usize]
     }
+
+    /// The corners, with those of the first `chosen` triangle in place of all that are not chosen.
+    #[inline(always)]
+    pub fn corners_of(&self, chosen: u8) -> [[u32; BLOCK]; 3] {
+        let mut corners = self.corners;
+        for lane in lanes(!chosen) {
+            corners.iter_mut().for_each(|row| row[lane] = row[chosen.trailing_zeros() as usize]);
+        }
+        corners
+    }
+}
+
+/// The positions of one vector of `vertices`, from `lane` on.
+#[inline(always)]
+pub(super) fn places<S: Simd>(simd: S, frame: &[Sample], vertices: &[u32; BLOCK], lane: usize) -> Triple<S> {
+    gather(simd, vertices, lane, |vertex| &frame[vertex].position)
+}
+
+#[inline(always)]
+pub(super) fn gather<'a, S: Simd>(
+    simd: S,
+    vertices: &[u32; BLOCK],
+    lane: usize,
+    vector: impl Fn(usize) -> &'a [f64; 3],
+) -> Triple<S> {
+    let mut vectors = [&[0.0; 3]; BLOCK];
+    for index in 0..Lanes::<S>::COUNT {
+        vectors[index] = vector(vertices[lane + index] as usize);
+    }
+    Triple([
+        Lanes::from_fn(simd, |index| vectors[index][0]),
+        Lanes::from_fn(simd, |index| vectors[index][1]),
+        Lanes::from_fn(simd, |index| vectors[index][2]),
+    ])
 }
 
 /// The lanes whose bits are set.
@@ -41,7 +80,9 @@ impl Tree {
         let leaf = |group: &[u32]| {
             let triangles = std::array::from_fn(|lane| group[lane.min(group.len() - 1)]);
             let corners = [0, 1, 2].map(|i| triangles.map(|triangle: u32| mesh.triangles()[triangle as usize][i]));
-            Leaf { triangles, corners, count: group.len() }
+            let [a, b, c] = mesh.corners(group[0] as usize).map(|corner| mesh.direction(corner));
+            let cell = (a - b).norm().max((b - c).norm()).max((c - a).norm());
+            Leaf { triangles, corners, distinct: u8::MAX >> (BLOCK - group.len()), cell }
         };
         let triangles = arranged((0..mesh.triangles().len()).map(|triangle| mesh.centroid(triangle)));
         Self {

@@ -34,12 +34,20 @@ pub(crate) fn greater(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
+/// The first lane of each vector in a row.
+#[inline(always)]
+pub(crate) fn parts<S: Simd>() -> impl Iterator<Item = usize> {
+    (0..BLOCK / Lanes::<S>::COUNT).map(|part| part * Lanes::<S>::COUNT)
+}
+
 /// One vector register of doubles.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes<S: Simd>(S, S::f64s);
 
 impl<S: Simd> Lanes<S> {
     pub const COUNT: usize = size_of::<S::f64s>() / size_of::<f64>();
+    /// A bit for each lane.
+    pub const ALL: u8 = u8::MAX >> (BLOCK - Self::COUNT);
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
@@ -54,6 +62,39 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn store(self, values: &mut [f64], first: usize) {
         values[first..first + Self::COUNT].copy_from_slice(bytemuck::cast_slice(std::slice::from_ref(&self.1)));
+    }
+
+    #[inline(always)]
+    pub fn from_fn(simd: S, value: impl Fn(usize) -> f64) -> Self {
+        let mut lanes = Self::splat(simd, 0.0);
+        for (index, lane) in
+            bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(&mut lanes.1)).iter_mut().enumerate()
+        {
+            *lane = value(index);
+        }
+        lanes
+    }
+
+    /// A bit for each lane that is less than `other`'s.
+    #[inline(always)]
+    pub fn below(self, other: Self) -> u8 {
+        let mask = self.0.less_than_f64s(self.1, other.1);
+        // AVX-512 gives the bits themselves, and the others a word for each lane.
+        match bytemuck::bytes_of(&mask) {
+            &[bits] => bits,
+            words => {
+                let mut bits = 0;
+                for lane in 0..Self::COUNT {
+                    bits |= ((bytemuck::pod_read_unaligned::<u64>(&words[8 * lane..][..8]) >> 63) as u8) << lane;
+                }
+                bits
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        self.0.reduce_max_f64s(self.1)
     }
 
     /// `value` in every lane.
