@@ -1,6 +1,6 @@
 //! One Runge-Kutta step for a batch of rays, with an estimate of each one's error.
 
-use super::tableau::{EIGHTH, FIFTH, MOST_STAGES, Tableau};
+use super::tableau::{MOST_STAGES, Tableau};
 use crate::error::Result;
 use crate::numerics::simd::{BLOCK, Lanes, Row};
 use crate::spacetime::{LOG_MOMENTUM, RATES, RateBlock, RayBlock, STATE, Spacetime};
@@ -8,10 +8,6 @@ use pulp::{Arch, Simd};
 
 /// What the usual blend of the two error estimates of order eight is multiplied by, so that it is an upper bound.
 const CAUTION: f64 = 10.0;
-
-pub(super) fn tableau_for(spacetime: &dyn Spacetime) -> &'static Tableau {
-    if spacetime.is_analytic() { &EIGHTH } else { &FIFTH }
-}
 
 /// The caller fills in `initial` and the first `rates`.
 #[derive(Default)]
@@ -24,8 +20,14 @@ pub(super) struct Stages {
 }
 
 impl Stages {
-    pub fn step(&mut self, [from, to]: [f64; 2], spacetime: &dyn Spacetime, arch: Arch) -> Result<()> {
-        let (Self { initial, rates, trial, errors }, tableau, step) = (self, tableau_for(spacetime), to - from);
+    pub fn step(
+        &mut self,
+        tableau: &Tableau,
+        [from, to]: [f64; 2],
+        spacetime: &dyn Spacetime,
+        arch: Arch,
+    ) -> Result<()> {
+        let (Self { initial, rates, trial, errors }, step) = (self, to - from);
         trial.resize(initial.len(), [[0.0; BLOCK]; STATE]);
         errors.resize(initial.len(), [0.0; BLOCK]);
         for (stage, (&node, weights)) in tableau.nodes.iter().zip(tableau.weights).enumerate().skip(1) {

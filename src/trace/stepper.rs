@@ -1,10 +1,13 @@
 //! Error control for each ray.
 //!
 //! A ray's step is the common interval halved as often as that ray needs, so many rays share each stage time.
+//! Where the interval is shorter than a ray needs, it takes a *thrifty* step of lower order if that is within the
+//! tolerance too.
 
 use super::Journey;
-use super::stages::{Stages, tableau_for};
+use super::stages::Stages;
 use super::store::Sample;
+use super::tableau::{EIGHTH, FIFTH, FOURTH, Tableau};
 use crate::error::Result;
 use crate::numerics::simd::{BLOCK, Row, greater, mask};
 use crate::numerics::{Vector, vectorised_for};
@@ -20,6 +23,8 @@ use serde::{Deserialize, Serialize};
 const DEEPEST: u32 = 36;
 /// How far below the step floor a ray goes to tell a stray stage from a real exit.
 const EXIT_RESOLUTION: f64 = 1.0 / 16.0;
+/// The longest thrifty step grows by this factor with each full step, so that in time it is tried again.
+const FORGETTING: f64 = 1.02;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -43,17 +48,19 @@ pub(crate) struct Ray {
     rates: [f64; RATES],
     /// The time of `state`.
     time: f64,
-    longest_step: f64,
+    /// The longest full step and the longest thrifty one that are worth trying.
+    longest_steps: [f64; 2],
     journey: Journey,
 }
 
 /// The rows of a block's progress: the time of the state, which is minus infinity once the ray has left the data,
-/// the longest step worth trying, the number of steps taken and the sum of their errors.
+/// the longest steps worth trying, the number of steps taken and the sum of their errors.
 const TIME: usize = 0;
 const LONGEST_STEP: usize = 1;
-const STEPS: usize = 2;
-const ERROR: usize = 3;
-type Progress = [Row; 4];
+const LONGEST_THRIFTY: usize = 2;
+const STEPS: usize = 3;
+const ERROR: usize = 4;
+type Progress = [Row; 5];
 
 /// Some rays of one block, as a bit for each lane.
 #[derive(Clone, Copy)]
@@ -115,21 +122,28 @@ impl Party {
         Self::from_rays(seeds.map(|seed| {
             let ([x, y, z], n) = (seed.position, Vector::from(seed.normal).normalize());
             let state = [x, y, z, n.x, n.y, n.z, 0.0];
-            Ray { state, rates: [0.0; RATES], time: f64::NAN, longest_step: f64::INFINITY, journey: Journey::default() }
+            Ray {
+                state,
+                rates: [0.0; RATES],
+                time: f64::NAN,
+                longest_steps: [f64::INFINITY; 2],
+                journey: Journey::default(),
+            }
         }))
     }
 
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
         let mut party = Self { states: Vec::new(), rates: Vec::new(), progress: Vec::new(), exits: Vec::new() };
-        for (slot, Ray { state, rates, time, longest_step, journey }) in rays.into_iter().enumerate() {
+        for (slot, Ray { state, rates, time, longest_steps: [full, thrifty], journey }) in rays.into_iter().enumerate()
+        {
             if slot % BLOCK == 0 {
                 party.states.push([[f64::NAN; BLOCK]; STATE]);
                 party.rates.push([[f64::NAN; BLOCK]; RATES]);
-                party.progress.push([[f64::NEG_INFINITY; BLOCK]; 4]);
+                party.progress.push([[f64::NEG_INFINITY; BLOCK]; 5]);
             }
             set_column(&mut party.states, slot, state);
             set_column(&mut party.rates, slot, rates);
-            set_column(&mut party.progress, slot, [time, longest_step, journey.steps as f64, journey.error]);
+            set_column(&mut party.progress, slot, [time, full, thrifty, journey.steps as f64, journey.error]);
             party.exits.push(journey.exit.map(Box::new));
         }
         party
@@ -137,8 +151,8 @@ impl Party {
 
     pub fn rays(&self) -> impl Iterator<Item = Ray> {
         self.journeys().enumerate().map(|(slot, journey)| {
-            let [time, longest_step, ..] = column(&self.progress, slot);
-            Ray { state: column(&self.states, slot), rates: column(&self.rates, slot), time, longest_step, journey }
+            let [time, longest_steps @ .., _, _] = column(&self.progress, slot);
+            Ray { state: column(&self.states, slot), rates: column(&self.rates, slot), time, longest_steps, journey }
         })
     }
 
@@ -164,26 +178,17 @@ impl Party {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let everyone: Vec<Members> = (0..self.states.len()).map(|block| Members { block, lanes: u8::MAX }).collect();
-        self.cross(span, &everyone, 0, &mut Stepper { spacetime, settings, scratch })
+        self.cross(span, &everyone, 0, &mut Stepper { spacetime, settings, scratch, thrifty: false })
     }
 
     /// Takes `members` across the span: in one step if they can, and otherwise through each half of it.
     fn cross(&mut self, [from, to]: [f64; 2], members: &[Members], depth: u32, stepper: &mut Stepper) -> Result<()> {
-        let (mut whole, mut loose) = (Vec::new(), Vec::new());
-        let needed = if depth >= DEEPEST { 0.0 } else { from - to };
-        for &Members { block, lanes } in members {
-            let [times, longest, ..] = &self.progress[block];
-            // A ray is already part or all of the way across if an error cut short the last call.
-            let ready = lanes & mask(|lane| (times[lane] == from) & (times[lane] > to) & (needed <= longest[lane]));
-            match ready {
-                0 => {}
-                u8::MAX => whole.push(block),
-                _ => loose.extend(Members { block, lanes: ready }.lanes().map(|lane| BLOCK * block + lane)),
-            }
+        if depth == 0 {
+            stepper.thrifty = true;
+            self.try_step([from, to], members, depth, stepper)?;
+            stepper.thrifty = false;
         }
-        if !(whole.is_empty() && loose.is_empty()) {
-            self.step([from, to], (&whole, &loose), depth, stepper)?;
-        }
+        self.try_step([from, to], members, depth, stepper)?;
         let behind = |&Members { block, lanes }: &Members| {
             let times = &self.progress[block][TIME];
             Some(Members { block, lanes: lanes & mask(|lane| times[lane] > to) }).filter(|late| late.lanes != 0)
@@ -197,6 +202,27 @@ impl Party {
         Ok(())
     }
 
+    /// Tries one step with those of the `members` for which it is worth trying.
+    fn try_step(&mut self, [from, to]: [f64; 2], members: &[Members], depth: u32, stepper: &mut Stepper) -> Result<()> {
+        let (mut whole, mut loose) = (Vec::new(), Vec::new());
+        let needed = if depth >= DEEPEST { 0.0 } else { from - to };
+        for &Members { block, lanes } in members {
+            let (times, longest) = (&self.progress[block][TIME], &self.progress[block][stepper.longest_row()]);
+            // A ray is already part or all of the way across if an error cut short the last call.
+            let ready = lanes & mask(|lane| (times[lane] == from) & (times[lane] > to) & (needed <= longest[lane]));
+            match ready {
+                0 => {}
+                u8::MAX => whole.push(block),
+                _ => loose.extend(Members { block, lanes: ready }.lanes().map(|lane| BLOCK * block + lane)),
+            }
+        }
+        if whole.is_empty() && loose.is_empty() {
+            Ok(())
+        } else {
+            self.step([from, to], (&whole, &loose), depth, stepper)
+        }
+    }
+
     /// Tries one step with some `whole` blocks and some `loose` rays.
     fn step(
         &mut self,
@@ -205,15 +231,16 @@ impl Party {
         depth: u32,
         stepper: &mut Stepper,
     ) -> Result<()> {
+        let tableau = stepper.tableau();
         let Scratch { stages, progress, .. } = &mut *stepper.scratch;
         pack(&mut stages.initial, &self.states, whole, loose);
         pack(&mut stages.rates[0], &self.rates, whole, loose);
         pack(progress, &self.progress, whole, loose);
-        stages.step(span, stepper.spacetime, stepper.settings.arch)?;
+        stages.step(tableau, span, stepper.spacetime, stepper.settings.arch)?;
         stepper.judge(span);
 
         let Scratch { stages, progress, taken } = &*stepper.scratch;
-        let final_rates = &stages.rates[tableau_for(stepper.spacetime).nodes.len() - 1];
+        let final_rates = &stages.rates[tableau.nodes.len() - 1];
         let settle = |party: &mut Self, slot: usize, ray: usize| {
             if taken[slot / BLOCK] >> (slot % BLOCK) & 1 == 0 {
                 return party.refuse(span, [slot, ray], depth, stepper);
@@ -237,7 +264,14 @@ impl Party {
 
     /// After the step in `slot` was not taken, has `ray` try a shorter one or leave the data.
     fn refuse(&mut self, [from, to]: [f64; 2], [slot, ray]: [usize; 2], depth: u32, stepper: &Stepper) {
-        let (stages, tableau, length) = (&stepper.scratch.stages, tableau_for(stepper.spacetime), from - to);
+        let (stages, tableau, length) = (&stepper.scratch.stages, stepper.tableau(), from - to);
+        if stepper.thrifty {
+            // The error goes as the fourth power of the step, or a higher one.
+            let ratio = stages.errors[slot / BLOCK][slot % BLOCK] / stepper.settings.tolerance;
+            let shortening = if ratio.is_nan() { 0.75 } else { (0.9 / ratio.sqrt().sqrt()).clamp(0.01, 0.75) };
+            self.progress[ray / BLOCK][LONGEST_THRIFTY][ray % BLOCK] = shortening * length;
+            return;
+        }
         let (last, last_chance) = (tableau.nodes.len() - 1, depth >= DEEPEST || length <= 1e-14 * from.abs());
         let unusable = |&stage: &usize| !usable(&column(&stages.rates[stage], slot));
         self.progress[ray / BLOCK][LONGEST_STEP][ray % BLOCK] = 0.75 * length;
@@ -287,12 +321,27 @@ struct Stepper<'a> {
     spacetime: &'a dyn Spacetime,
     settings: Settings,
     scratch: &'a mut Scratch,
+    thrifty: bool,
 }
 
 impl Stepper<'_> {
+    fn tableau(&self) -> &'static Tableau {
+        match (self.spacetime.is_analytic(), self.thrifty) {
+            (true, false) => &EIGHTH,
+            (false, true) => &FOURTH,
+            _ => &FIFTH,
+        }
+    }
+
+    fn longest_row(&self) -> usize {
+        if self.thrifty { LONGEST_THRIFTY } else { LONGEST_STEP }
+    }
+
     /// Says which rays take the step just tried, and gives the whole batch the progress that they then have.
     fn judge(&mut self, [from, to]: [f64; 2]) {
-        let (Scratch { stages, progress, taken }, tableau) = (&mut *self.scratch, tableau_for(self.spacetime));
+        // What the data cannot resolve excuses only a full step.
+        let (tableau, thrifty, excuse) = (self.tableau(), self.thrifty, if self.thrifty { 0.0 } else { 1.0 });
+        let Scratch { stages, progress, taken } = &mut *self.scratch;
         let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
         taken.clear();
         vectorised_for(
@@ -311,11 +360,11 @@ impl Stepper<'_> {
                         for row in 0..STATE {
                             sum += after[row][lane];
                         }
-                        let data_error = -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
+                        let data_error = excuse * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
                         // The tolerance turns relative only far away, where rounding would defeat an absolute one.
                         let ratio = errors[lane] / greater(length * data_error, tolerance * (1.0 + 0.01 * distance));
                         let usable = (sum.abs() < f64::INFINITY) & (after[INVERSE_DETERMINANT][lane] > 0.0);
-                        let good = (ratio <= 1.0) | (length <= before[STEP_FLOOR][lane]);
+                        let good = (ratio <= 1.0) | (length <= excuse * before[STEP_FLOOR][lane]);
                         verdicts[lane] = if usable & good { 1.0 } else { 0.0 };
 
                         let mut factor = 1.01;
@@ -323,9 +372,18 @@ impl Stepper<'_> {
                             factor = if ratio < growth[level].0 { growth[level].1 } else { factor };
                         }
                         // A step that the interval cut short says nothing against a longer one.
-                        let remembered = if ratio < growth[0].0 { next[LONGEST_STEP][lane] } else { 0.0 };
+                        let (full, thrift) = (next[LONGEST_STEP][lane], next[LONGEST_THRIFTY][lane]);
+                        let remembered = if ratio >= growth[0].0 {
+                            0.0
+                        } else if thrifty {
+                            thrift
+                        } else {
+                            full
+                        };
+                        let allowed = greater(length * factor, remembered);
                         next[LONGEST_STEP][lane] =
-                            greater(after[STEP_FLOOR][lane], greater(length * factor, remembered));
+                            greater(if thrifty { full } else { after[STEP_FLOOR][lane] }, allowed);
+                        next[LONGEST_THRIFTY][lane] = if thrifty { allowed } else { thrift * FORGETTING };
                         next[TIME][lane] = to;
                         next[STEPS][lane] += 1.0;
                         next[ERROR][lane] += errors[lane];

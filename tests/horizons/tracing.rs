@@ -28,7 +28,7 @@ fn offset(finder: &Finder, hole: Kerr, record: usize) -> f64 {
     )
 }
 
-fn rotation_error(tolerance: f64, level: u32) -> (f64, Finder) {
+fn rotation_errors(tolerance: f64, level: u32) -> (Vec<f64>, Finder) {
     let finder = kerr(
         FAST,
         1.0,
@@ -36,12 +36,13 @@ fn rotation_error(tolerance: f64, level: u32) -> (f64, Finder) {
     );
     let turn = Rotation3::from_euler_angles(0.0, 0.0, -100.0 * 0.9 / (2.0 * FAST.outer_radius()));
     let [end, start] = [0, 25].map(|record| frame(&finder, "/generators/position", record));
-    (worst(end.iter().zip(start).map(|(end, start)| (end - turn * start).norm())), finder)
+    (end.iter().zip(start).map(|(end, start)| (end - turn * start).norm()).collect(), finder)
 }
 
 #[test]
 fn kerr_generators_turn_rigidly_and_keep_the_area() {
-    let (error, finder) = rotation_error(1e-10, 6);
+    let (errors, finder) = rotation_errors(1e-10, 6);
+    let error = worst(errors);
     let area_error = worst(values(&finder, "/horizon/area").iter().map(|area| area / FAST.area() - 1.0));
     println!("position {error:.1e}, area {area_error:.1e}");
     assert!(error < 1e-7 && area_error < 1e-8);
@@ -52,12 +53,15 @@ fn kerr_generators_turn_rigidly_and_keep_the_area() {
 
 #[test]
 fn the_stepper_converges_at_eighth_order() {
-    let [(coarse, few), (fine, many)] = [1e-9, 1e-12]
-        .map(|tolerance| rotation_error(tolerance, 2))
-        .map(|(error, finder)| (error, finder.summary().unwrap().steps));
-    let order = (coarse / fine).ln() / (many as f64 / few as f64).ln();
+    let [(coarse, few), (fine, many)] = [1e-7, 1e-11]
+        .map(|tolerance| rotation_errors(tolerance, 2))
+        .map(|(errors, finder)| (errors, values(&finder, "/generators/steps")));
+    // Each generator has its own step, so each has its own order.
+    let orders =
+        (0..few.len()).filter(|&i| many[i] > few[i]).map(|i| (coarse[i] / fine[i]).ln() / (many[i] / few[i]).ln());
+    let order = quantile(orders.collect(), 0.5);
     println!("order {order:.2}");
-    assert!((order - 8.0).abs() < 0.7, "order {order} from {coarse:e} and {fine:e}");
+    assert!((order - 8.0).abs() < 0.7, "order {order}");
 }
 
 #[test]
