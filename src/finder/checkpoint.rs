@@ -24,6 +24,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
+/// The layout of the entries, but for the ledgers', which only the release that wrote them reads.
+const FORMAT: u32 = 1;
 /// The part of a pass's time that saving the rays may take, and the part that a kill may cost beyond that.
 const SAVING_SHARE: f64 = 0.03;
 /// Generators at which a metric callback is asked again at each recording time.
@@ -66,7 +68,7 @@ impl Checkpoint {
     }
 
     fn confirm_settings(&self, settings: &BTreeMap<String, String>) -> Result<()> {
-        // Every release must find this entry, to name the version that wrote the file.
+        // Every release must find this entry, to learn the format of the rest.
         const KEY: Digest = 0;
         let Some(kept) = self.book.get::<BTreeMap<String, String>>(KEY)? else { return self.book.put(KEY, settings) };
         let mut keys = kept.keys().chain(settings.keys());
@@ -205,7 +207,7 @@ pub(super) fn digest_patches(records: &Records) -> Digest {
 
 /// Each key that decides the result, with its value. Files are judged by what they hold, so they may move.
 fn settings(options: &Options) -> Result<BTreeMap<String, String>> {
-    let mut settings = BTreeMap::from([("lastlight's version".into(), env!("CARGO_PKG_VERSION").into())]);
+    let mut settings = BTreeMap::from([("the checkpoint's format".into(), FORMAT.to_string())]);
     let tables: toml::Table = options.to_text()?.parse().map_err(|error| invalid!("{error}"))?;
     for (name, table) in &tables {
         let keys = table.as_table().into_iter().flatten().filter(|(key, _)| *key != "path");
@@ -222,6 +224,6 @@ impl Finder {
         // The checkpoint has confirmed the rest: the settings, the data, and each pass's mesh and seeds.
         let traced = (self.mesh.len(), self.times().len(), self.all_journeys());
         let slicing = (self.options.reslice, self.slicing_fault.is_some());
-        Ledger::new(checkpoint.book.clone(), digest(&(purpose, traced, slicing)))
+        Ledger::new(checkpoint.book.clone(), digest(&(env!("CARGO_PKG_VERSION"), purpose, traced, slicing)))
     }
 }

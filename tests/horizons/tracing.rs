@@ -59,7 +59,7 @@ fn the_stepper_converges_at_eighth_order() {
     // Each generator has its own step, so each has its own order.
     let orders =
         (0..few.len()).filter(|&i| many[i] > few[i]).map(|i| (coarse[i] / fine[i]).ln() / (many[i] / few[i]).ln());
-    let order = quantile(orders.collect(), 0.5);
+    let order = quantile(orders, 0.5);
     println!("order {order:.2}");
     assert!((order - 8.0).abs() < 0.7, "order {order}");
 }

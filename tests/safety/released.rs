@@ -4,6 +4,7 @@ use crate::command::Folder;
 use crate::common::{KT_MERGER, find, values, vectors, worst};
 use lastlight::options::ResourceOptions;
 use lastlight::{Finder, Options};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 fn sample(name: &str) -> PathBuf {
@@ -47,15 +48,22 @@ fn an_archive_of_boxes_holds_its_horizon() {
     assert!((area / 50.189 - 1.0).abs() < 1e-3, "{area}");
 }
 
-/// This one was killed before it had traced anything.
+/// This one was stopped at the first recording time past nine tenths of its first pass.
 #[test]
-fn a_checkpoint_is_resumed_by_its_own_version_and_named_by_any_other() {
-    let folder = Folder::new("");
+fn a_checkpoint_is_resumed_without_tracing_again() {
+    let (folder, mut options) = (Folder::new(""), Options::read(sample("run.toml")).unwrap());
+    options.refine = None;
+    let mut fresh = Finder::new(options.clone()).unwrap();
+    fresh.step().unwrap();
     std::fs::copy(sample("checkpoint"), folder.path("kept")).unwrap();
-    let mut options = Options::read(sample("run.toml")).unwrap();
     (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
-    assert_eq!(Finder::new(options.clone()).is_ok(), env!("CARGO_PKG_VERSION") == "0.1.0");
-    options.mesh.level = 3;
-    let said = Finder::new(options).err().unwrap().to_string();
-    assert!(said.contains("version was 0.1.0") || said.contains("mesh.level was 2"), "{said}");
+    let mut resumed = Finder::new(options).unwrap();
+    resumed.observe(|_, done| if done > 0.9 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) });
+    assert!(matches!(resumed.step(), Err(lastlight::Error::Cancelled(_))));
+    // Any work that was done again would have been added to the file.
+    assert!(std::fs::read(folder.path("kept")).unwrap() == std::fs::read(sample("checkpoint")).unwrap());
+    resumed.observe(|_, _| ControlFlow::Continue(()));
+    resumed.step().unwrap();
+    let [found, expected] = [&resumed, &fresh].map(|finder| values(finder, "/generators/position"));
+    assert!(found.len() == expected.len() && worst(found.iter().zip(expected).map(|(a, b)| a - b)) < 1e-4);
 }
