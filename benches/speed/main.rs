@@ -108,9 +108,11 @@ fn scaling(folder: &Path) {
 }
 
 fn threads(folder: &Path) {
-    for (name, run) in [("ring", format!("{RING}{REMNANT}")), ("head-on slices", headon())] {
+    for (name, run) in [("ring", format!("{RING}{REMNANT}")), ("Kerr", KERR.into()), ("head-on slices", headon())] {
         let run = run + "mesh.level = 7";
-        let [one, two] = [1, 2].map(|threads| least(|| find(folder, &run, threads).seconds));
+        // In turns, so that a change in the machine's speed meets both.
+        let turns = (0..REPEATS).map(|_| [1, 2].map(|threads| find(folder, &run, threads).seconds));
+        let [one, two] = turns.fold([f64::INFINITY; 2], |best, turn| [best[0].min(turn[0]), best[1].min(turn[1])]);
         println!("threads, {name}: {one:.2} s on one, {two:.2} s on two: ratio {:.2}", one / two);
     }
 }
