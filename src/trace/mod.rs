@@ -1,6 +1,7 @@
 //! Tracing generators backward in time.
 
 mod balance;
+mod control;
 pub(crate) mod recording;
 mod spread;
 mod stages;
@@ -16,10 +17,11 @@ use crate::numerics::workers::{ScratchPool, Workers};
 use crate::spacetime::Spacetime;
 use crate::start::Seed;
 use balance::Balance;
+use control::Scratch;
 pub(crate) use spread::Spread;
 use std::ops::Range;
 pub(crate) use stepper::{Exit, Settings};
-use stepper::{Party, Ray, Scratch};
+use stepper::{Party, Ray};
 use store::Sample;
 
 /// What tracing one generator cost, and how it ended.

@@ -1,19 +1,18 @@
-//! Error control for each ray.
+//! Taking rays across an interval, each by its own steps.
 //!
 //! A ray's step is the common interval halved as often as that ray needs, so many rays share each stage time.
 //! Where the interval is shorter than a ray needs, it takes a *thrifty* step of lower order if that is within the
 //! tolerance too.
 
 use super::Journey;
-use super::stages::Stages;
+use super::control::{ERROR, LONGEST_STEP, LONGEST_THRIFTY, Progress, STEPS, Scratch, Stepper, TIME};
 use super::store::Sample;
-use super::tableau::{EIGHTH, FIFTH, FOURTH, Tableau};
 use crate::error::Result;
-use crate::numerics::simd::{BLOCK, Row, greater, mask};
-use crate::numerics::{Vector, vectorised_for};
+use crate::numerics::Vector;
+use crate::numerics::simd::{BLOCK, Row, mask};
 use crate::spacetime::{
-    DATA_ERROR, DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock,
-    STATE, STEP_FLOOR, Spacetime,
+    DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock, STATE,
+    STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
 use pulp::Arch;
@@ -23,8 +22,6 @@ use serde::{Deserialize, Serialize};
 const DEEPEST: u32 = 36;
 /// How far below the step floor a ray goes to tell a stray stage from a real exit.
 const EXIT_RESOLUTION: f64 = 1.0 / 16.0;
-/// The longest thrifty step grows by this factor with each full step, so that in time it is tried again.
-const FORGETTING: f64 = 1.02;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -53,15 +50,6 @@ pub(crate) struct Ray {
     journey: Journey,
 }
 
-/// The rows of a block's progress: the time of the state, which is minus infinity once the ray has left the data,
-/// the longest steps worth trying, the number of steps taken and the sum of their errors.
-const TIME: usize = 0;
-const LONGEST_STEP: usize = 1;
-const LONGEST_THRIFTY: usize = 2;
-const STEPS: usize = 3;
-const ERROR: usize = 4;
-type Progress = [Row; 5];
-
 /// Some rays of one block, as a bit for each lane.
 #[derive(Clone, Copy)]
 struct Members {
@@ -73,14 +61,6 @@ impl Members {
     fn lanes(self) -> impl Iterator<Item = usize> {
         (0..BLOCK).filter(move |lane| self.lanes >> lane & 1 == 1)
     }
-}
-
-#[derive(Default)]
-pub(super) struct Scratch {
-    stages: Stages,
-    progress: Vec<Progress>,
-    /// For each block of the batch, the lanes whose step was taken.
-    taken: Vec<u8>,
 }
 
 fn column<const N: usize>(blocks: &[[Row; N]], slot: usize) -> [f64; N] {
@@ -314,84 +294,5 @@ impl Party {
             let progress = column(&self.progress, slot);
             Journey { steps: progress[STEPS] as u64, error: progress[ERROR], exit: exit.as_deref().cloned() }
         })
-    }
-}
-
-struct Stepper<'a> {
-    spacetime: &'a dyn Spacetime,
-    settings: Settings,
-    scratch: &'a mut Scratch,
-    thrifty: bool,
-}
-
-impl Stepper<'_> {
-    fn tableau(&self) -> &'static Tableau {
-        match (self.spacetime.is_analytic(), self.thrifty) {
-            (true, false) => &EIGHTH,
-            (false, true) => &FOURTH,
-            _ => &FIFTH,
-        }
-    }
-
-    fn longest_row(&self) -> usize {
-        if self.thrifty { LONGEST_THRIFTY } else { LONGEST_STEP }
-    }
-
-    /// Says which rays take the step just tried, and gives the whole batch the progress that they then have.
-    fn judge(&mut self, [from, to]: [f64; 2]) {
-        // What the data cannot resolve excuses only a full step.
-        let (tableau, thrifty, excuse) = (self.tableau(), self.thrifty, if self.thrifty { 0.0 } else { 1.0 });
-        let Scratch { stages, progress, taken } = &mut *self.scratch;
-        let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
-        taken.clear();
-        vectorised_for(
-            self.settings.arch,
-            #[inline(always)]
-            || {
-                for (block, progress) in progress.iter_mut().enumerate() {
-                    let (before, after) = (&stages.rates[0][block], &stages.rates[tableau.nodes.len() - 1][block]);
-                    let (state, errors, mut verdicts) = (&stages.trial[block], stages.errors[block], [0.0; BLOCK]);
-                    let mut next = *progress;
-                    for lane in 0..BLOCK {
-                        let (mut distance, mut sum) = (0.0, 0.0);
-                        for row in POSITION..POSITION + 3 {
-                            distance = greater(state[row][lane].abs(), distance);
-                        }
-                        for row in 0..STATE {
-                            sum += after[row][lane];
-                        }
-                        let data_error = excuse * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
-                        // The tolerance turns relative only far away, where rounding would defeat an absolute one.
-                        let ratio = errors[lane] / greater(length * data_error, tolerance * (1.0 + 0.01 * distance));
-                        let usable = (sum.abs() < f64::INFINITY) & (after[INVERSE_DETERMINANT][lane] > 0.0);
-                        let good = (ratio <= 1.0) | (length <= excuse * before[STEP_FLOOR][lane]);
-                        verdicts[lane] = if usable & good { 1.0 } else { 0.0 };
-
-                        let mut factor = 1.01;
-                        for level in (0..growth.len()).rev() {
-                            factor = if ratio < growth[level].0 { growth[level].1 } else { factor };
-                        }
-                        // A step that the interval cut short says nothing against a longer one.
-                        let (full, thrift) = (next[LONGEST_STEP][lane], next[LONGEST_THRIFTY][lane]);
-                        let remembered = if ratio >= growth[0].0 {
-                            0.0
-                        } else if thrifty {
-                            thrift
-                        } else {
-                            full
-                        };
-                        let allowed = greater(length * factor, remembered);
-                        next[LONGEST_STEP][lane] =
-                            greater(if thrifty { full } else { after[STEP_FLOOR][lane] }, allowed);
-                        next[LONGEST_THRIFTY][lane] = if thrifty { allowed } else { thrift * FORGETTING };
-                        next[TIME][lane] = to;
-                        next[STEPS][lane] += 1.0;
-                        next[ERROR][lane] += errors[lane];
-                    }
-                    *progress = next;
-                    taken.push(mask(|lane| verdicts[lane] > 0.0));
-                }
-            },
-        );
     }
 }
