@@ -40,9 +40,10 @@ pub(crate) fn parts<S: Simd>() -> impl Iterator<Item = usize> {
     (0..BLOCK / Lanes::<S>::COUNT).map(|part| part * Lanes::<S>::COUNT)
 }
 
-/// One vector register of doubles.
+/// One vector register of doubles, or `N` side by side, so that a long chain of roots and divisions on one hides the
+/// wait for those on another.
 #[derive(Clone, Copy)]
-pub(crate) struct Lanes<S: Simd>(S, S::f64s);
+pub(crate) struct Lanes<S: Simd, const N: usize = 1>(S, [S::f64s; N]);
 
 impl<S: Simd> Lanes<S> {
     pub const COUNT: usize = size_of::<S::f64s>() / size_of::<f64>();
@@ -51,25 +52,18 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self(simd, simd.splat_f64s(value))
+        Self(simd, [simd.splat_f64s(value)])
     }
 
     #[inline(always)]
     pub fn load(simd: S, values: &[f64], first: usize) -> Self {
-        Self(simd, bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[first..first + Self::COUNT])))
-    }
-
-    #[inline(always)]
-    pub fn store(self, values: &mut [f64], first: usize) {
-        values[first..first + Self::COUNT].copy_from_slice(bytemuck::cast_slice(std::slice::from_ref(&self.1)));
+        Self::load_each(simd, values, first)
     }
 
     #[inline(always)]
     pub fn from_fn(simd: S, value: impl Fn(usize) -> f64) -> Self {
         let mut lanes = Self::splat(simd, 0.0);
-        for (index, lane) in
-            bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(&mut lanes.1)).iter_mut().enumerate()
-        {
+        for (index, lane) in bytemuck::cast_slice_mut::<_, f64>(&mut lanes.1).iter_mut().enumerate() {
             *lane = value(index);
         }
         lanes
@@ -78,7 +72,7 @@ impl<S: Simd> Lanes<S> {
     /// A bit for each lane that is less than `other`'s.
     #[inline(always)]
     pub fn below(self, other: Self) -> u8 {
-        let mask = self.0.less_than_f64s(self.1, other.1);
+        let mask = self.0.less_than_f64s(self.1[0], other.1[0]);
         // AVX-512 gives the bits themselves, and the others a word for each lane.
         match bytemuck::bytes_of(&mask) {
             &[bits] => bits,
@@ -94,35 +88,64 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn greatest(self) -> f64 {
-        self.0.reduce_max_f64s(self.1)
+        self.0.reduce_max_f64s(self.1[0])
+    }
+}
+
+/// Applies an instruction to each register.
+macro_rules! each_register {
+    ($instruction:ident, $first:expr $(, $other:expr)*) => {{
+        let mut result = $first;
+        for register in 0..N {
+            result.1[register] = result.0.$instruction(result.1[register] $(, $other.1[register])*);
+        }
+        result
+    }};
+}
+
+impl<S: Simd, const N: usize> Lanes<S, N> {
+    /// As [`load`](Lanes::load), for any number of registers.
+    #[inline(always)]
+    pub fn load_each(simd: S, values: &[f64], first: usize) -> Self {
+        let (mut registers, width) = ([simd.splat_f64s(0.0); N], Lanes::<S>::COUNT);
+        for register in 0..N {
+            let first = first + register * width;
+            registers[register] = bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[first..first + width]));
+        }
+        Self(simd, registers)
+    }
+
+    #[inline(always)]
+    pub fn store(self, values: &mut [f64], first: usize) {
+        values[first..first + N * Lanes::<S>::COUNT].copy_from_slice(bytemuck::cast_slice(&self.1));
     }
 
     /// `value` in every lane.
     #[inline(always)]
     pub fn constant(self, value: f64) -> Self {
-        Self::splat(self.0, value)
+        Self(self.0, [self.0.splat_f64s(value); N])
     }
 
     /// `self * factor + term`, fused where the instruction set can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
-        Self(self.0, self.0.mul_add_e_f64s(self.1, factor.1, term.1))
+        each_register!(mul_add_e_f64s, self, factor, term)
     }
 
     #[inline(always)]
     pub fn sqrt(self) -> Self {
-        Self(self.0, self.0.sqrt_f64s(self.1))
+        each_register!(sqrt_f64s, self)
     }
 
     /// Either number if one is NaN, like [`min`](Self::min).
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
-        Self(self.0, self.0.max_f64s(self.1, other.1))
+        each_register!(max_f64s, self, other)
     }
 
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
-        Self(self.0, self.0.min_f64s(self.1, other.1))
+        each_register!(min_f64s, self, other)
     }
 
     #[inline(always)]
@@ -133,7 +156,7 @@ impl<S: Simd> Lanes<S> {
     /// Applies a function that has no vector form.
     #[inline(always)]
     pub fn each(mut self, function: fn(f64) -> f64) -> Self {
-        for lane in bytemuck::cast_slice_mut::<_, f64>(std::slice::from_mut(&mut self.1)) {
+        for lane in bytemuck::cast_slice_mut::<_, f64>(&mut self.1) {
             *lane = function(*lane);
         }
         self
@@ -142,15 +165,15 @@ impl<S: Simd> Lanes<S> {
 
 macro_rules! lane_operator {
     ($operator:ident, $method:ident, $instruction:ident) => {
-        impl<S: Simd> $operator for Lanes<S> {
+        impl<S: Simd, const N: usize> $operator for Lanes<S, N> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Self(self.0, self.0.$instruction(self.1, other.1))
+                each_register!($instruction, self, other)
             }
         }
 
-        impl<S: Simd> $operator<f64> for Lanes<S> {
+        impl<S: Simd, const N: usize> $operator<f64> for Lanes<S, N> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -165,17 +188,17 @@ lane_operator!(Sub, sub, sub_f64s);
 lane_operator!(Mul, mul, mul_f64s);
 lane_operator!(Div, div, div_f64s);
 
-impl<S: Simd> Neg for Lanes<S> {
+impl<S: Simd, const N: usize> Neg for Lanes<S, N> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        Self(self.0, self.0.neg_f64s(self.1))
+        each_register!(neg_f64s, self)
     }
 }
 
 /// A three-vector in each lane.
 #[derive(Clone, Copy)]
-pub(crate) struct Triple<S: Simd>(pub [Lanes<S>; 3]);
+pub(crate) struct Triple<S: Simd, const N: usize = 1>(pub [Lanes<S, N>; 3]);
 
 impl<S: Simd> Triple<S> {
     #[inline(always)]
@@ -185,7 +208,22 @@ impl<S: Simd> Triple<S> {
 
     #[inline(always)]
     pub fn load(simd: S, rows: &[Row], lane: usize) -> Self {
-        Self([Lanes::load(simd, &rows[0], lane), Lanes::load(simd, &rows[1], lane), Lanes::load(simd, &rows[2], lane)])
+        Self::load_each(simd, rows, lane)
+    }
+}
+
+impl<S: Simd, const N: usize> Triple<S, N> {
+    /// As [`load`](Triple::load), for any number of registers.
+    #[inline(always)]
+    pub fn load_each(simd: S, rows: &[Row], lane: usize) -> Self {
+        let [x, y, z] = [&rows[0], &rows[1], &rows[2]];
+        Self([Lanes::load_each(simd, x, lane), Lanes::load_each(simd, y, lane), Lanes::load_each(simd, z, lane)])
+    }
+
+    /// `value` in every lane.
+    #[inline(always)]
+    pub fn constant(self, value: [f64; 3]) -> Self {
+        Self([self.0[0].constant(value[0]), self.0[0].constant(value[1]), self.0[0].constant(value[2])])
     }
 
     #[inline(always)]
@@ -196,7 +234,7 @@ impl<S: Simd> Triple<S> {
     }
 
     #[inline(always)]
-    pub fn dot(self, other: Self) -> Lanes<S> {
+    pub fn dot(self, other: Self) -> Lanes<S, N> {
         let (a, b) = (self.0, other.0);
         a[0].mul_add(b[0], a[1].mul_add(b[1], a[2] * b[2]))
     }
@@ -209,13 +247,13 @@ impl<S: Simd> Triple<S> {
 
     /// `self + direction * factor`.
     #[inline(always)]
-    pub fn plus(self, direction: Self, factor: Lanes<S>) -> Self {
+    pub fn plus(self, direction: Self, factor: Lanes<S, N>) -> Self {
         let (a, b) = (self.0, direction.0);
         Self([b[0].mul_add(factor, a[0]), b[1].mul_add(factor, a[1]), b[2].mul_add(factor, a[2])])
     }
 }
 
-impl<S: Simd> Sub for Triple<S> {
+impl<S: Simd, const N: usize> Sub for Triple<S, N> {
     type Output = Self;
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
@@ -223,10 +261,10 @@ impl<S: Simd> Sub for Triple<S> {
     }
 }
 
-impl<S: Simd> Mul<Lanes<S>> for Triple<S> {
+impl<S: Simd, const N: usize> Mul<Lanes<S, N>> for Triple<S, N> {
     type Output = Self;
     #[inline(always)]
-    fn mul(self, factor: Lanes<S>) -> Self {
+    fn mul(self, factor: Lanes<S, N>) -> Self {
         Self([self.0[0] * factor, self.0[1] * factor, self.0[2] * factor])
     }
 }

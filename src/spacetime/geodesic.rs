@@ -11,11 +11,11 @@ pub(crate) const FIELDS: usize = 10;
 pub(crate) type MetricBlock = [[Row; FIELDS]; 4];
 
 /// The derivatives of the Hamiltonian for one vector of rays.
-pub(crate) struct Motion<S: Simd> {
-    pub velocity: Triple<S>,
-    pub force: Triple<S>,
-    pub norm_squared: Lanes<S>,
-    pub inverse_determinant: Lanes<S>,
+pub(crate) struct Motion<S: Simd, const N: usize = 1> {
+    pub velocity: Triple<S, N>,
+    pub force: Triple<S, N>,
+    pub norm_squared: Lanes<S, N>,
+    pub inverse_determinant: Lanes<S, N>,
 }
 
 impl<S: Simd> Motion<S> {
@@ -37,10 +37,12 @@ impl<S: Simd> Motion<S> {
         let velocity = raised * speed - Triple::load(simd, &metric[0][1..], lane);
         Self { velocity, force, norm_squared, inverse_determinant: inverse[0].dot(inverse[1].cross(inverse[2])) }
     }
+}
 
+impl<S: Simd, const N: usize> Motion<S, N> {
     /// Writes every row of `rates` but the step floor and the error of the data.
     #[inline(always)]
-    pub fn store(self, direction: Triple<S>, rates: &mut RateBlock, lane: usize) {
+    pub fn store(self, direction: Triple<S, N>, rates: &mut RateBlock, lane: usize) {
         let growth = self.force.dot(direction) / direction.dot(direction);
         self.velocity.store(&mut rates[POSITION..], lane);
         self.force.plus(direction, -growth).store(&mut rates[DIRECTION..], lane);

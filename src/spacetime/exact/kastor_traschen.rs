@@ -1,7 +1,7 @@
 //! Kastor and Traschen's merging holes in a contracting universe. With no holes and `hubble = 0` it is flat space.
 
 use super::Formula;
-use crate::numerics::simd::{Lanes, Triple};
+use crate::numerics::simd::Triple;
 use crate::spacetime::geodesic::Motion;
 use pulp::Simd;
 
@@ -16,11 +16,16 @@ pub(crate) struct KastorTraschen {
 impl Formula for KastorTraschen {
     /// The Hamiltonian is `|n| / Omega^2 + H x . n`, with the Euclidean norm.
     #[inline(always)]
-    fn motion<S: Simd>(&self, simd: S, time: f64, position: Triple<S>, direction: Triple<S>) -> Motion<S> {
-        let (hubble, scale) = (Lanes::splat(simd, self.hubble), Lanes::splat(simd, (self.hubble * time).exp()));
-        let (mut potential, mut gradient) = (Lanes::splat(simd, 1.0), Triple::splat(simd, [0.0; 3]));
+    fn motion<S: Simd, const N: usize>(
+        &self,
+        time: f64,
+        position: Triple<S, N>,
+        direction: Triple<S, N>,
+    ) -> Motion<S, N> {
+        let (hubble, scale) = (position.0[0].constant(self.hubble), position.0[0].constant((self.hubble * time).exp()));
+        let (mut potential, mut gradient) = (position.0[0].constant(1.0), position.constant([0.0; 3]));
         for &(mass, place) in &self.holes {
-            let offset = position.plus(Triple::splat(simd, place), -scale);
+            let offset = position.plus(position.constant(place), -scale);
             let inverse_distance = offset.dot(offset).sqrt().recip();
             let term = inverse_distance * mass;
             potential = potential + term;

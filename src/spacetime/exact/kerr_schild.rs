@@ -7,20 +7,20 @@ use crate::spacetime::geodesic::Motion;
 use pulp::Simd;
 
 /// The null momentum `(-omega, n)` at a point, from `n^2 - omega^2 = f L^2` with `L = l_t omega + l . n`.
-struct NullMomentum<S: Simd> {
+struct NullMomentum<S: Simd, const N: usize> {
     /// `omega`.
-    frequency: Lanes<S>,
+    frequency: Lanes<S, N>,
     /// `L`.
-    projection: Lanes<S>,
+    projection: Lanes<S, N>,
     /// `1 / p^t`.
-    inverse_rate: Lanes<S>,
+    inverse_rate: Lanes<S, N>,
     /// Everything but the force.
-    motion: Motion<S>,
+    motion: Motion<S, N>,
 }
 
-impl<S: Simd> NullMomentum<S> {
+impl<S: Simd, const N: usize> NullMomentum<S, N> {
     #[inline(always)]
-    fn new(f: Lanes<S>, l_t: Lanes<S>, l: Triple<S>, direction: Triple<S>) -> Self {
+    fn new(f: Lanes<S, N>, l_t: Lanes<S, N>, l: Triple<S, N>, direction: Triple<S, N>) -> Self {
         let (along, inverse_lapse_squared) = (l.dot(direction), f * l_t * l_t + 1.0);
         let rate_squared = inverse_lapse_squared * direction.dot(direction) - f * along * along;
         let rate = rate_squared.sqrt();
@@ -40,7 +40,7 @@ impl<S: Simd> NullMomentum<S> {
 
     /// `F = (L^2 grad f / 2 + f L grad L) / p^t`, with the gradient of `L` at fixed momentum.
     #[inline(always)]
-    fn force(&self, f: Lanes<S>, f_gradient: Triple<S>, projection_gradient: Triple<S>) -> Triple<S> {
+    fn force(&self, f: Lanes<S, N>, f_gradient: Triple<S, N>, projection_gradient: Triple<S, N>) -> Triple<S, N> {
         (f_gradient * (self.projection * 0.5)).plus(projection_gradient, f) * (self.projection * self.inverse_rate)
     }
 }
@@ -65,11 +65,11 @@ impl Kerr {
     /// Lengthens the part of `vector` along the velocity by the Lorentz factor, and adds `time_part` times the
     /// hole's own four-velocity: the spatial half of a boost.
     #[inline(always)]
-    fn boost<S: Simd>(&self, simd: S, vector: Triple<S>, time_part: Lanes<S>) -> Triple<S> {
+    fn boost<S: Simd, const N: usize>(&self, vector: Triple<S, N>, time_part: Lanes<S, N>) -> Triple<S, N> {
         if self.lorentz == 1.0 && self.velocity == Vector::zeros() {
             return vector;
         }
-        let velocity = Triple::splat(simd, self.velocity.into());
+        let velocity = vector.constant(self.velocity.into());
         vector.plus(
             velocity,
             velocity.dot(vector) * (self.lorentz.powi(2) / (1.0 + self.lorentz)) + time_part * self.lorentz,
@@ -81,9 +81,14 @@ impl Formula for Kerr {
     /// In the rest frame, with `s = a . x`: `r^4 - (x^2 - a^2) r^2 = s^2`, `f = 2 M r^3 / (r^4 + s^2)`, `l_t = 1`
     /// and `l = (r x - a * x + s a / r) / (r^2 + a^2)`, where `*` is the cross product.
     #[inline(always)]
-    fn motion<S: Simd>(&self, simd: S, time: f64, position: Triple<S>, direction: Triple<S>) -> Motion<S> {
-        let (zero, a) = (Lanes::splat(simd, 0.0), Triple::splat(simd, self.spin));
-        let x = self.boost(simd, position - Triple::splat(simd, (self.center + self.velocity * time).into()), zero);
+    fn motion<S: Simd, const N: usize>(
+        &self,
+        time: f64,
+        position: Triple<S, N>,
+        direction: Triple<S, N>,
+    ) -> Motion<S, N> {
+        let (zero, a) = (position.0[0].constant(0.0), position.constant(self.spin));
+        let x = self.boost(position - position.constant((self.center + self.velocity * time).into()), zero);
         let (s, a_squared) = (a.dot(x), a.dot(a));
         let half = (x.dot(x) - a_squared) * 0.5;
         let r_squared = half + half.mul_add(half, s * s).sqrt();
@@ -95,9 +100,9 @@ impl Formula for Kerr {
         let f = r * r_squared * over_sigma * (2.0 * self.mass);
         let l = (x.cross(a).plus(x, r).plus(a, s * over_r)) * over_delta;
 
-        let l_t = (zero.constant(1.0) - Triple::splat(simd, self.velocity.into()).dot(l)) * self.lorentz;
-        let null = NullMomentum::new(f, l_t, self.boost(simd, l, zero.constant(-1.0)), direction);
-        let p = self.boost(simd, direction, -null.frequency);
+        let l_t = (zero.constant(1.0) - position.constant(self.velocity.into()).dot(l)) * self.lorentz;
+        let null = NullMomentum::new(f, l_t, self.boost(l, zero.constant(-1.0)), direction);
+        let p = self.boost(direction, -null.frequency);
 
         let r_gradient = (x * r_squared).plus(a, s) * (r * over_sigma);
         let f_gradient =
@@ -105,7 +110,7 @@ impl Formula for Kerr {
         let spin_part = a.dot(p) * over_r;
         let radial_part = x.dot(p) - s * spin_part * over_r - r * l.dot(p) * 2.0;
         let projection_gradient = a.cross(p).plus(p, r).plus(a, spin_part).plus(r_gradient, radial_part) * over_delta;
-        Motion { force: self.boost(simd, null.force(f, f_gradient, projection_gradient), zero), ..null.motion }
+        Motion { force: self.boost(null.force(f, f_gradient, projection_gradient), zero), ..null.motion }
     }
 }
 
@@ -119,7 +124,12 @@ pub(crate) struct Vaidya {
 
 impl Formula for Vaidya {
     #[inline(always)]
-    fn motion<S: Simd>(&self, _simd: S, time: f64, position: Triple<S>, direction: Triple<S>) -> Motion<S> {
+    fn motion<S: Simd, const N: usize>(
+        &self,
+        time: f64,
+        position: Triple<S, N>,
+        direction: Triple<S, N>,
+    ) -> Motion<S, N> {
         let r = position.dot(position).sqrt();
         let (over_r, gain) = (r.recip(), self.final_mass - self.initial_mass);
         let step = ((r + (time - self.advanced_time)) / self.width).each(f64::tanh);

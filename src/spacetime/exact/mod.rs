@@ -14,7 +14,12 @@ use std::sync::Arc;
 
 /// A metric given by a formula.
 pub(crate) trait Formula: Send + Sync + 'static {
-    fn motion<S: Simd>(&self, simd: S, time: f64, position: Triple<S>, direction: Triple<S>) -> Motion<S>;
+    fn motion<S: Simd, const N: usize>(
+        &self,
+        time: f64,
+        position: Triple<S, N>,
+        direction: Triple<S, N>,
+    ) -> Motion<S, N>;
 }
 
 /// A source of the one span that holds at all times.
@@ -62,12 +67,19 @@ impl<F: Formula> pulp::WithSimd for Kernel<'_, F> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        if Lanes::<S>::COUNT == BLOCK { self.run::<S, 1>(simd) } else { self.run::<S, 2>(simd) }
+    }
+}
+
+impl<F: Formula> Kernel<'_, F> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(self, simd: S) {
         for (rays, rates) in self.rays.iter().zip(self.rates) {
-            for part in 0..BLOCK / Lanes::<S>::COUNT {
-                let lane = part * Lanes::<S>::COUNT;
-                let (position, direction) =
-                    (Triple::load(simd, &rays[POSITION..], lane), Triple::load(simd, &rays[DIRECTION..], lane));
-                self.formula.motion(simd, self.time, position, direction).store(direction, rates, lane);
+            for part in 0..BLOCK / (N * Lanes::<S>::COUNT) {
+                let lane = part * N * Lanes::<S>::COUNT;
+                let position = Triple::<S, N>::load_each(simd, &rays[POSITION..], lane);
+                let direction = Triple::load_each(simd, &rays[DIRECTION..], lane);
+                self.formula.motion(self.time, position, direction).store(direction, rates, lane);
             }
             (rates[STEP_FLOOR], rates[DATA_ERROR]) = ([0.0; BLOCK], [0.0; BLOCK]);
         }
