@@ -53,7 +53,7 @@ pub(super) fn measure(front: Front, journeys: &[Journey], tracker: Tracker) -> R
     };
     let front = Front {
         mesh: &mesh,
-        stencils: &Stencil::for_mesh(&mesh, front.workers),
+        stencils: &Stencil::for_mesh(&mesh, front.workers)?,
         frames: &frames,
         workers: front.workers,
     };

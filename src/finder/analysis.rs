@@ -84,7 +84,7 @@ impl Finder {
         let (recorded, began, journeys) = (self.recorded_for_joins()?, Instant::now(), self.all_journeys());
         let (ledger, report) = (self.ledger(&"analysis"), |done| self.clock.report(Phase::Estimate, done));
         let estimating = Tracker::new(&ledger, &report);
-        let stencils = Stencil::for_mesh(&self.mesh, &self.workers);
+        let stencils = Stencil::for_mesh(&self.mesh, &self.workers)?;
         let front = Front { mesh: &self.mesh, stencils: &stencils, frames: &recorded, workers: &self.workers };
         self.clock.charge(Phase::Joins, began);
         let (joins, horizon, rough) = self.measure(front, &journeys, &ledger)?;

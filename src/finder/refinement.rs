@@ -71,7 +71,7 @@ impl Finder {
         let stencils = match &self.analysis {
             Some(analysis) => &analysis.stencils,
             None => {
-                fresh_stencils = Stencil::for_mesh(&self.mesh, &self.workers);
+                fresh_stencils = Stencil::for_mesh(&self.mesh, &self.workers)?;
                 &fresh_stencils
             }
         };

@@ -4,15 +4,17 @@
 
 use super::Mesh;
 use super::fit::LocalFit;
+use crate::error::Result;
 use crate::numerics::workers::Workers;
 use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
 use nalgebra::Matrix2;
+use serde::{Deserialize, Serialize};
 
 /// The degree of the fits behind the stencils that every vertex keeps.
 pub(crate) const DEGREE: usize = 6;
 
 /// Weights act on differences from the centre's value, so single precision costs only 1e-7 of those.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Entry {
     vertex: u32,
     gradient: [f32; 2],
@@ -20,7 +22,7 @@ struct Entry {
 }
 
 /// One vertex's weights. Gradients are along its [`tangent_frame`].
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Stencil {
     pub centre: usize,
     entries: Box<[Entry]>,
@@ -55,20 +57,25 @@ impl Stencil {
     }
 
     /// The standard stencil of every vertex.
-    pub fn for_mesh(mesh: &Mesh, workers: &Workers) -> Vec<Self> {
-        let mut stencils = workers.map(mesh.len(), |place| {
-            let centre = mesh.in_order()[place];
+    pub fn for_mesh(mesh: &Mesh, workers: &Workers) -> Result<Vec<Self>> {
+        /// Ranks send each other so many at a time, which bounds the messages.
+        const BATCH: usize = 1 << 16;
+        let standard = |centre: usize| {
             // Only a vertex with all its neighbours more than 66 degrees away has no fit, and no mesh has one.
             let none = || Self { centre, entries: Box::new([]), unrounding: Matrix2::repeat(f64::NAN), cell: f64::NAN };
             Self::new(mesh, centre, DEGREE, |_| true).unwrap_or_else(none)
-        });
+        };
+        let mut stencils = Vec::with_capacity(mesh.len());
+        for centres in mesh.in_order().chunks(BATCH) {
+            stencils.extend(workers.share(centres.len(), |index| standard(centres[index]))?);
+        }
         for place in 0..stencils.len() {
             while stencils[place].centre != place {
                 let centre = stencils[place].centre;
                 stencils.swap(place, centre);
             }
         }
-        stencils
+        Ok(stencils)
     }
 
     /// For each vertex, the weight of its value in the integral over the whole sphere.

@@ -123,7 +123,7 @@ fn chart_derivatives_converge_at_first_order() {
 fn fitted_gradients_and_integrals_converge_at_sixth_order() {
     let workers = Workers::new(1).unwrap();
     let gradient = measured_order(|mesh| {
-        let errors = Stencil::for_mesh(mesh, &workers).into_iter().enumerate().map(|(vertex, stencil)| {
+        let errors = Stencil::for_mesh(mesh, &workers).unwrap().into_iter().enumerate().map(|(vertex, stencil)| {
             let direction = mesh.direction(vertex);
             (stencil.gradient(|v| [field(mesh.direction(v))])[0][0]
                 - field_slope(direction, tangent_frame(&direction)[0]))
@@ -135,6 +135,7 @@ fn fitted_gradients_and_integrals_converge_at_sixth_order() {
     let size = 12.0 * Vector::new(0.6, -1.1, 0.8).norm();
     let integral = measured_order(|mesh| {
         let sum: f64 = Stencil::for_mesh(mesh, &workers)
+            .unwrap()
             .iter()
             .map(|s| s.integral(|v| [field(mesh.direction(v)).powi(12)])[0])
             .sum();
