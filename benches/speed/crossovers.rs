@@ -50,19 +50,19 @@ pub fn compare(folder: &Path) {
     let (peer, path) = (Peer::build(folder, "peer_boxes", &["-lembree3"]), folder.join("interval"));
     let mut finder = traced(&format!("{RING}{REMNANT}{}resources.memory_mib = 8192", neck(RING_NECK)));
     let (ours, times) = (sweep_seconds(&mut finder), values(&finder, "/times"));
-    let (mut totals, mut ratios) = ([0.0; 2], Vec::new());
+    let mut pairs_of_seconds = Vec::new();
     for (record, own) in (0..times.len() - 1).rev().zip(&ours).step_by(SAMPLING) {
         write_interval(&finder, record, &path);
         let [cgal, embree, pairs] = peer.run(&path, &[]);
         println!("  t = {:7.3}: {own:.3} s; CGAL {cgal:.3} s, Embree {embree:.3} s, {pairs:.1e} pairs", times[record]);
-        totals = [totals[0] + own, totals[1] + cgal.min(embree)];
-        ratios.push(cgal.min(embree) / own);
+        pairs_of_seconds.push([*own, cgal.min(embree)]);
     }
-    let [own, peers] = totals.map(|total| total / ratios.len() as f64);
-    println!(
-        "crossovers, {} generators: {own:.3} s an interval against {peers:.3} s: ratio {:.1}, at least {:.1}",
-        finder.mesh().directions().len(),
-        peers / own,
-        ratios.into_iter().fold(f64::INFINITY, f64::min)
-    );
+    let mean = [0, 1].map(|side| pairs_of_seconds.iter().map(|pair| pair[side]).sum::<f64>());
+    let mean = mean.map(|total| total / pairs_of_seconds.len() as f64);
+    let longest = pairs_of_seconds.iter().max_by(|a, b| a[0].total_cmp(&b[0])).expect("an interval");
+    let worst = pairs_of_seconds.iter().max_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1]))).expect("an interval");
+    for (name, [own, peers]) in [("mean", &mean), ("longest", longest), ("worst", worst)] {
+        let count = finder.mesh().directions().len();
+        println!("crossovers, {count} generators, {name}: {own:.3} s against {peers:.3} s: ratio {:.1}", peers / own);
+    }
 }

@@ -1,4 +1,4 @@
-//! Speed and memory on exact spacetimes, as ratios to a peer in the same run. `cargo bench --bench speed [ROW...]`.
+//! Speed and memory, as ratios to a peer in the same run: `cargo bench --bench speed -- [ROW...]`.
 //! Every time is on one thread unless a row says otherwise, and a short one is the least of several.
 
 mod cases;
