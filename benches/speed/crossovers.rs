@@ -9,13 +9,23 @@ use std::path::Path;
 use std::sync::mpsc;
 use std::time::Instant;
 
-/// The peers take seconds for an interval, so they get only one in this many.
-const SAMPLING: usize = 4;
+/// Of the intervals in which the front is star-shaped, which are all alike, the peers get only one in this many.
+const SAMPLING: usize = 8;
 /// The sweep reports before each interval, and this fraction after the last.
 const SWEEP: f64 = 0.5;
+/// Each side's time is its least of so many.
+const REPEATS: usize = 3;
 
-/// The seconds of each interval, latest first. They include reading the frames and finding the caustics.
-fn sweep_seconds(finder: &mut Finder) -> Vec<f64> {
+#[derive(Clone, Copy)]
+struct Seconds {
+    /// With reading the frames, the search for caustics and the first guess of each join.
+    whole: f64,
+    /// From making the boxes to each vertex's first hit. There is none while the front is star-shaped.
+    search: Option<f64>,
+}
+
+/// The seconds of each interval, latest first.
+fn sweep_seconds(finder: &mut Finder) -> Vec<Seconds> {
     let (sender, receiver) = mpsc::channel();
     finder.observe(move |phase, done| {
         if phase == Phase::Joins {
@@ -25,8 +35,15 @@ fn sweep_seconds(finder: &mut Finder) -> Vec<f64> {
     });
     finder.detect_joins().expect("the horizon stays in the data");
     let reports: Vec<(f64, Instant)> = receiver.try_iter().collect();
-    let intervals = reports.windows(2).take_while(|pair| pair[0].0 < SWEEP);
-    intervals.map(|pair| (pair[1].1 - pair[0].1).as_secs_f64()).collect()
+    let intervals = values(finder, "/times").len() - 1;
+    // Within an interval the sweep reports before its search and after it.
+    let interval_of = |done: f64| (done / SWEEP * intervals as f64 + 0.01) as usize;
+    let groups: Vec<_> = reports.chunk_by(|a, b| interval_of(a.0) == interval_of(b.0)).collect();
+    let seconds = groups.windows(2).take(intervals).map(|pair| Seconds {
+        whole: (pair[1][0].1 - pair[0][0].1).as_secs_f64(),
+        search: if let [.., _, before, after] = pair[0] { Some((after.1 - before.1).as_secs_f64()) } else { None },
+    });
+    seconds.collect()
 }
 
 /// The peers get only the triangles that are wholly on the horizon, which are fewer and smaller than ours.
@@ -48,21 +65,44 @@ fn write_interval(finder: &Finder, record: usize, path: &Path) {
 
 pub fn compare(folder: &Path) {
     let (peer, path) = (Peer::build(folder, "peer_boxes", &["-lembree3"]), folder.join("interval"));
-    let mut finder = traced(&format!("{RING}{REMNANT}{}resources.memory_mib = 8192", neck(RING_NECK)));
-    let (ours, times) = (sweep_seconds(&mut finder), values(&finder, "/times"));
-    let mut pairs_of_seconds = Vec::new();
-    for (record, own) in (0..times.len() - 1).rev().zip(&ours).step_by(SAMPLING) {
-        write_interval(&finder, record, &path);
-        let [cgal, embree, pairs] = peer.run(&path, &[]);
-        println!("  t = {:7.3}: {own:.3} s; CGAL {cgal:.3} s, Embree {embree:.3} s, {pairs:.1e} pairs", times[record]);
-        pairs_of_seconds.push([*own, cgal.min(embree)]);
+    let run = || {
+        let mut finder = traced(&format!("{RING}{REMNANT}{}resources.memory_mib = 8192", neck(RING_NECK)));
+        (sweep_seconds(&mut finder), finder)
+    };
+    let (mut ours, finder) = run();
+    for _ in 1..REPEATS {
+        for (least, Seconds { whole, search }) in ours.iter_mut().zip(run().0) {
+            *least = Seconds { whole: least.whole.min(whole), search: least.search.zip(search).map(|(a, b)| a.min(b)) };
+        }
     }
-    let mean = [0, 1].map(|side| pairs_of_seconds.iter().map(|pair| pair[side]).sum::<f64>());
-    let mean = mean.map(|total| total / pairs_of_seconds.len() as f64);
-    let longest = pairs_of_seconds.iter().max_by(|a, b| a[0].total_cmp(&b[0])).expect("an interval");
-    let worst = pairs_of_seconds.iter().max_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1]))).expect("an interval");
-    for (name, [own, peers]) in [("mean", &mean), ("longest", longest), ("worst", worst)] {
-        let count = finder.mesh().directions().len();
-        println!("crossovers, {count} generators, {name}: {own:.3} s against {peers:.3} s: ratio {:.1}", peers / own);
+    let (times, mut searched, mut star_shaped) = (values(&finder, "/times"), Vec::new(), Vec::new());
+    for (record, Seconds { whole, search }) in (0..times.len() - 1).rev().zip(ours) {
+        if search.is_none() && record % SAMPLING != 0 {
+            continue;
+        }
+        write_interval(&finder, record, &path);
+        let runs = (0..REPEATS).map(|_| peer.run::<3>(&path, &[]));
+        let [cgal, embree, pairs] = runs.reduce(|a, b| [0, 1, 2].map(|i| a[i].min(b[i]))).expect("a run");
+        let (own, peers) = (search.unwrap_or(whole), cgal.min(embree));
+        println!(
+            "  t = {:7.3}: {own:.4} s of {whole:.4} s; CGAL {cgal:.4} s, Embree {embree:.4} s, {pairs:.1e} pairs: {:.1}",
+            times[record],
+            peers / own
+        );
+        if search.is_some() { &mut searched } else { &mut star_shaped }.push([own, whole, peers]);
+    }
+    let count = finder.mesh().directions().len();
+    for (name, intervals) in [("searched", searched), ("star-shaped", star_shaped)] {
+        let [own, whole, peers] = [0, 1, 2].map(|i| intervals.iter().map(|seconds| seconds[i]).sum::<f64>());
+        let least = |i: usize| intervals.iter().map(|seconds| seconds[2] / seconds[i]).fold(f64::INFINITY, f64::min);
+        println!(
+            "crossovers, {count} generators, {} {name} intervals: {own:.3} s against {peers:.3} s: ratio {:.1}, at least {:.1} \
+             in each; with caustics and guesses {:.1} and {:.1}",
+            intervals.len(),
+            peers / own,
+            least(0),
+            peers / whole,
+            least(1)
+        );
     }
 }

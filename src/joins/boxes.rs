@@ -1,140 +1,150 @@
 //! Bounding boxes that move linearly in time, so that they stay as thin as the front however far that travels.
+//!
+//! They are in single precision, eight at a time. Each is widened by more than rounding can shift it.
 
-use super::collision::CONTACT;
-use super::tree::lanes;
-use crate::numerics::simd::{BLOCK, Lanes, Row, Triple, greater, parts};
+use crate::numerics::simd::BLOCK;
+use crate::numerics::singles::{Points, SingleRow, Singles};
 use pulp::Simd;
 
-/// The level of the nodes that are shared among the threads.
-pub(super) const TASK_LEVEL: usize = 5;
+/// The margin, as a part of the greatest coordinate in a test. No test rounds more than 32 times by 2^-24 of that, and
+/// the rest covers [`CONTACT`](super::collision::CONTACT).
+pub(super) const ROUNDING: f32 = 64.0 / (1 << 24) as f32;
 
+/// At each end of the passage, the greatest x, y and z, and the greatest -x, -y and -z.
+pub(super) type Reaches<T> = [[T; 6]; 2];
+
+/// A box in each lane.
 #[derive(Clone, Copy)]
-pub(super) struct MovingBox {
-    /// At each end of the passage, the greatest x, y and z, a zero, and the same for -x, -y and -z.
-    ends: [Row; 2],
-    /// The fraction of the passage in which its contents matter; negative if it is empty.
-    until: f64,
-}
-
-/// The greatest and the least coordinates so far at each end, lane by lane.
-pub(super) struct Extremes<S: Simd>([[[Lanes<S>; 3]; 2]; 2]);
-
-impl<S: Simd> Extremes<S> {
-    #[inline(always)]
-    pub fn new(simd: S) -> Self {
-        Self([[[Lanes::splat(simd, f64::NEG_INFINITY); 3]; 2]; 2])
-    }
-
-    #[inline(always)]
-    pub fn include(&mut self, end: usize, Triple(points): Triple<S>) {
-        let [along, against] = &mut self.0[end];
-        for axis in 0..3 {
-            (along[axis], against[axis]) = (along[axis].max(points[axis]), against[axis].max(-points[axis]));
-        }
-    }
-
-    #[inline(always)]
-    pub fn bounds(&self, until: f64) -> MovingBox {
-        let mut ends = [[0.0; BLOCK]; 2];
-        for (end, [along, against]) in ends.iter_mut().zip(&self.0) {
-            for axis in 0..3 {
-                (end[axis], end[4 + axis]) = (along[axis].greatest(), against[axis].greatest());
-            }
-        }
-        MovingBox { ends, until }
-    }
-}
-
-impl MovingBox {
-    pub const EMPTY: Self = Self { ends: [[f64::NEG_INFINITY; BLOCK]; 2], until: -1.0 };
-
-    #[inline(always)]
-    fn union(children: &[Self]) -> Self {
-        let (mut bounds, other) = (children[0], &children[children.len() - 1]);
-        for (own, &other) in bounds.ends.as_flattened_mut().iter_mut().zip(other.ends.as_flattened()) {
-            *own = greater(other, *own);
-        }
-        Self { until: greater(other.until, bounds.until), ..bounds }
-    }
-
-    /// A box of triangles as [`meets`](Self::meets) needs it: with a margin, and with its sides in opposite places.
-    #[inline(always)]
-    pub fn facing(self) -> Self {
-        let (mut size, mut ends) = (0.0, self.ends);
-        for end in &self.ends {
-            (0..3).for_each(|axis| size = greater(end[axis] + end[axis + 4], size));
-        }
-        for (end, old) in ends.iter_mut().zip(self.ends) {
-            (0..BLOCK).for_each(|side| end[side] = old[side ^ 4] + 4.0 * CONTACT * size);
-        }
-        Self { ends, ..self }
-    }
-
-    /// Whether the box of some vertices overlaps this one at one and the same time.
-    #[inline(always)]
-    pub fn meets<S: Simd>(&self, simd: S, vertices: &Self) -> bool {
-        let ([mut first, mut last], [mut apart_first, mut apart_last]) = ([[0.0; BLOCK]; 2], [0; 2]);
-        for lane in parts::<S>() {
-            let start = Lanes::load(simd, &self.ends[0], lane) + Lanes::load(simd, &vertices.ends[0], lane);
-            let end = Lanes::load(simd, &self.ends[1], lane) + Lanes::load(simd, &vertices.ends[1], lane);
-            let end = start * (1.0 - vertices.until) + end * vertices.until;
-            apart_first |= start.below(start.constant(0.0)) << lane;
-            apart_last |= end.below(end.constant(0.0)) << lane;
-            start.store(&mut first, lane);
-            end.store(&mut last, lane);
-        }
-        if (apart_first & apart_last != 0) | (apart_first == 0) | (apart_last == 0) {
-            return apart_first & apart_last == 0;
-        }
-        let (mut from, mut until) = (0.0, 1.0);
-        lanes(apart_first).for_each(|side| from = greater(first[side] / (first[side] - last[side]), from));
-        lanes(apart_last).for_each(|side| until = -greater(first[side] / (last[side] - first[side]), -until));
-        from <= until
-    }
-}
-
-/// The boxes under one node of [`TASK_LEVEL`], level after level from the leaves up; none if all are empty.
-#[derive(Default)]
-pub(super) struct Branch(Vec<MovingBox>);
-
-impl Branch {
-    #[inline(always)]
-    pub fn new(mut leaves: Vec<MovingBox>) -> Self {
-        leaves.resize(1 << TASK_LEVEL, MovingBox::EMPTY);
-        for pair in 0..(1 << TASK_LEVEL) - 1 {
-            leaves.push(MovingBox::union(&leaves[2 * pair..][..2]));
-        }
-        Self(leaves)
-    }
-}
-
-/// The boxes of one tree.
-pub(super) struct Boxes {
-    branches: Vec<Branch>,
-    /// The levels from the branches' up to the root.
-    high: Vec<Vec<MovingBox>>,
-}
+pub(super) struct Boxes(pub Reaches<SingleRow>);
 
 impl Boxes {
-    /// The root is at the level `height`.
-    pub fn new(branches: Vec<Branch>, height: usize) -> Self {
-        let tops = branches.iter().map(|Branch(boxes)| *boxes.last().unwrap_or(&MovingBox::EMPTY));
-        let mut high = vec![tops.collect::<Vec<_>>()];
-        for below in 0..height - TASK_LEVEL {
-            high.push(high[below].chunks(2).map(MovingBox::union).collect());
+    pub const EMPTY: Self = Self([[SingleRow([f32::NEG_INFINITY; BLOCK]); 6]; 2]);
+
+    /// Widens each box to hold some points.
+    #[inline(always)]
+    pub fn include<S: Simd, const N: usize>(&mut self, end: usize, points: [Points<S>; N]) {
+        let reaches = &mut self.0[end];
+        for axis in 0..3 {
+            let (mut greatest, mut least) = (points[0].0[axis], points[0].0[axis]);
+            for Points(point) in &points[1..] {
+                (greatest, least) = (greatest.max(point[axis]), least.min(point[axis]));
+            }
+            reaches[axis] = greatest.max(Singles(least.0, reaches[axis])).1;
+            reaches[3 + axis] = (-least).max(Singles(least.0, reaches[3 + axis])).1;
         }
-        Self { branches, high }
     }
 
-    /// `None` if there is no such node or it is empty.
+    /// The box around all eight.
     #[inline(always)]
-    pub fn get(&self, level: usize, node: usize) -> Option<&MovingBox> {
-        let bounds = match TASK_LEVEL.checked_sub(level) {
-            Some(depth) => {
-                self.branches.get(node >> depth)?.0.get((2 << TASK_LEVEL) - (2 << depth) + node % (1 << depth))
+    pub fn union<S: Simd>(&self, simd: S) -> Reaches<f32> {
+        let mut union = [[0.0; 6]; 2];
+        for end in 0..2 {
+            for side in 0..6 {
+                union[end][side] = Singles(simd, self.0[end][side]).greatest();
             }
-            None => self.high[level - TASK_LEVEL].get(node),
-        };
-        bounds.filter(|bounds| bounds.until >= 0.0)
+        }
+        union
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, reaches: &Reaches<f32>) {
+        for (row, &reach) in self.0.as_flattened_mut().iter_mut().zip(reaches.as_flattened()) {
+            row.0[lane] = reach;
+        }
+    }
+
+    /// As [`meeting`].
+    #[inline(always)]
+    pub fn meeting<S: Simd>(&self, other: &Reaches<Singles<S>>, limit: Singles<S>) -> u8 {
+        let mut own = [[limit; 6]; 2];
+        for (own, &row) in own.as_flattened_mut().iter_mut().zip(self.0.as_flattened()) {
+            own.1 = row;
+        }
+        meeting(&own, other, limit)
+    }
+}
+
+impl Default for Boxes {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
+/// The lanes in which two boxes overlap at one and the same time, before the fraction `limit` of the passage.
+#[inline(always)]
+pub(super) fn meeting<S: Simd>(one: &Reaches<Singles<S>>, other: &Reaches<Singles<S>>, limit: Singles<S>) -> u8 {
+    let mut stay = Stay::until(limit);
+    for side in 0..6 {
+        stay.inside(one[0][side] + other[0][(side + 3) % 6], one[1][side] + other[1][(side + 3) % 6]);
+    }
+    stay.happens()
+}
+
+/// One box in every lane.
+#[inline(always)]
+pub(super) fn spread<S: Simd>(simd: S, reaches: &Reaches<f32>) -> Reaches<Singles<S>> {
+    let mut spread = [[Singles::splat(simd, 0.0); 6]; 2];
+    for (row, &reach) in spread.as_flattened_mut().iter_mut().zip(reaches.as_flattened()) {
+        *row = Singles::splat(simd, reach);
+    }
+    spread
+}
+
+/// The boxes of some moving points.
+#[inline(always)]
+pub(super) fn around<S: Simd>(ends: [Points<S>; 2]) -> Reaches<Singles<S>> {
+    let mut reaches = [[ends[0].0[0]; 6]; 2];
+    for (reaches, Points(points)) in reaches.iter_mut().zip(ends) {
+        for axis in 0..3 {
+            (reaches[axis], reaches[3 + axis]) = (points[axis], -points[axis]);
+        }
+    }
+    reaches
+}
+
+/// How far a box reaches from its origin along any axis.
+#[inline(always)]
+pub(super) fn extent(reaches: &Reaches<f32>) -> f32 {
+    reaches.as_flattened().iter().fold(0.0, |extent, &reach| if reach > extent { reach } else { extent })
+}
+
+/// A box that is relative to a moving origin, as one that is not.
+#[inline(always)]
+pub(super) fn placed(mut reaches: Reaches<f32>, origins: &[[f64; 3]; 2]) -> Reaches<f32> {
+    let extent = extent(&reaches);
+    for (reaches, origin) in reaches.iter_mut().zip(origins) {
+        for axis in 0..3 {
+            let origin = origin[axis] as f32;
+            // Sums and differences are all that is done with it.
+            let margin = ROUNDING / 8.0 * (extent + origin.abs());
+            (reaches[axis], reaches[3 + axis]) = (reaches[axis] + origin + margin, reaches[3 + axis] - origin + margin);
+        }
+    }
+    reaches
+}
+
+/// The time that something spends inside several planes, as the parts of the passage before it and after it.
+pub(super) struct Stay<S: Simd> {
+    early: Singles<S>,
+    late: Singles<S>,
+}
+
+impl<S: Simd> Stay<S> {
+    #[inline(always)]
+    pub fn until(limit: Singles<S>) -> Self {
+        Self { early: Singles::splat(limit.0, 0.0), late: Singles::splat(limit.0, 1.0) - limit }
+    }
+
+    /// Adds a plane, by the depths inside it at the start and at the end. In between the depth is at most their blend.
+    #[inline(always)]
+    pub fn inside(&mut self, first: Singles<S>, last: Singles<S>) {
+        // A NaN, from a depth that stays zero, can only let more pass.
+        let factor = Singles::splat(first.0, -1.0) / (first - last).abs();
+        (self.early, self.late) = (self.early.max(first * factor), self.late.max(last * factor));
+    }
+
+    #[inline(always)]
+    pub fn happens(&self) -> u8 {
+        !(Singles::splat(self.late.0, 1.0 + ROUNDING) - self.late - self.early).below(0.0)
     }
 }

@@ -1,6 +1,7 @@
 //! One sweep backward through the recording times that finds caustics and crossovers together.
 
-use super::search::{Hit, Passage};
+use super::collision::Hit;
+use super::search::Passage;
 use super::survey::{Scene, Spent, Survey};
 use super::tree::Tree;
 use super::{Join, Kind, caustic, crossing};
@@ -13,11 +14,15 @@ use crate::numerics::{Vector, place};
 use crate::trace::Journey;
 use serde::{Deserialize, Serialize};
 
-/// A scout stops looking for crossovers this part of an interval before its caustic, where everything touches.
-const FOCUS_MARGIN: f64 = 1e-6;
+/// A scout stops looking for crossovers this part of an interval before its caustic, where everything touches. Any
+/// closer, single precision could not tell apart the triangles of a collapsing sphere.
+const FOCUS_MARGIN: f64 = 1e-5;
 
 /// A hit whose time is uncertain by more than this many intervals only grazes.
 const GRAZING: f64 = 6.0;
+
+/// The parts of an interval that are reported as done before the search for hits and after it, for `benches/speed` too.
+const SEARCH: [f64; 2] = [0.25, 0.75];
 
 /// What the sweep saw of one generator.
 #[derive(Clone, Copy, Default)]
@@ -48,10 +53,12 @@ pub(super) fn sweep(front: Front, journeys: &[Journey], tracker: Tracker) -> Res
         front,
         journeys,
         spent: Spent::new(&tree),
+        groups: tree.groups(),
         tree,
         sightings: vec![Sighting::default(); count],
         on_horizon: vec![true; count],
         watched: vec![true; count],
+        limits: vec![1.0; count],
         lingering: Vec::new(),
     };
     let mut window = Window::default();
@@ -60,9 +67,10 @@ pub(super) fn sweep(front: Front, journeys: &[Journey], tracker: Tracker) -> Res
             break;
         }
         sweep.lapse(front.times()[record + 1]);
-        let findings = tracker.piece(1.0 - (record + 1) as f64 / intervals as f64, || {
+        let [begun, done] = [record + 1, record].map(|left| 1.0 - left as f64 / intervals as f64);
+        let findings = tracker.piece(begun, || {
             window.move_to(front.frames, record)?;
-            sweep.examine(&window)
+            sweep.examine(&window, tracker.part(begun, done))
         })?;
         sweep.note(findings);
     }
@@ -75,8 +83,12 @@ struct Sweep<'a> {
     journeys: &'a [Journey],
     tree: Tree,
     spent: Spent,
+    /// Those of the tree that may still have a vertex to search.
+    groups: Vec<usize>,
     sightings: Vec<Sighting>,
     on_horizon: Vec<bool>,
+    /// As [`Passage::limits`].
+    limits: Vec<f64>,
     /// Whether each generator is still watched for a caustic.
     watched: Vec<bool>,
     /// Those that are watched though they have hit a triangle.
@@ -105,17 +117,17 @@ impl Sweep<'_> {
     fn note(&mut self, findings: Findings) {
         findings.left_the_data.into_iter().for_each(|vertex| self.watched[vertex] = false);
         for (vertex, caustic) in findings.caustics {
-            (self.on_horizon[vertex], self.watched[vertex]) = (false, false);
+            (self.on_horizon[vertex], self.watched[vertex], self.limits[vertex]) = (false, false, -1.0);
             self.sightings[vertex].caustic = Some(caustic);
         }
         for (vertex, hit, focused) in findings.hits {
-            self.on_horizon[vertex] = false;
+            (self.on_horizon[vertex], self.limits[vertex]) = (false, -1.0);
             self.sightings[vertex] = Sighting { hit: Some(hit), focused, ..self.sightings[vertex] };
             self.lingering.push(vertex);
         }
     }
 
-    fn examine(&self, window: &Window) -> Result<Findings> {
+    fn examine(&mut self, window: &Window, tracker: Tracker) -> Result<Findings> {
         let (Front { mesh, workers, stencils, .. }, on_horizon) = (self.front, &self.on_horizon);
         let ([earlier, later], [to, from]) = (window.span(), window.ends());
         let Survey { suspects, targets, unbroken } =
@@ -134,19 +146,21 @@ impl Sweep<'_> {
             return Ok(findings);
         }
 
-        let mut all_limits: Vec<f64> = on_horizon.iter().map(|&on| if on { 1.0 } else { -1.0 }).collect();
+        // They leave in this interval, so these limits serve it alone.
         for (&(vertex, _), limit) in findings.caustics.iter().zip(limits) {
-            all_limits[vertex] = all_limits[vertex].min(limit);
+            self.limits[vertex] = self.limits[vertex].min(limit);
         }
-        let hits = Passage { tree: &self.tree, from, to, limits: &all_limits, targets: &targets }
-            .search(pulp::Arch::new(), workers)?;
+        tracker.report(SEARCH[0])?;
+        let passage = Passage { tree: &self.tree, from, to, limits: &self.limits, targets: &targets };
+        let hits = passage.search(&mut self.groups, pulp::Arch::new(), workers)?;
+        tracker.report(SEARCH[1])?;
         let judged = workers.share(hits.len(), |index| {
             let (hit, join) = (hits[index], first_order_join(mesh, window, hits[index]));
             // Future generators can hug the horizon for ever, so that their triangles sag through it.
             let sagging = join.error > GRAZING * (later - earlier)
                 && mesh.corners(hit.triangle).iter().any(|&corner| !on_horizon[corner]);
             let [start, end] = [from, to].map(|frame| tangents_by(&stencils[hit.vertex], frame));
-            let tangents = [0, 1].map(|axis| start[axis].lerp(&end[axis], hit.contact.fraction));
+            let tangents = [0, 1].map(|axis| start[axis].lerp(&end[axis], hit.fraction));
             (!sagging).then(|| (hit.vertex, join, crossing::nearly_focused(mesh, hit.vertex, &tangents)))
         })?;
         findings.hits = judged.into_iter().flatten().collect();
@@ -165,10 +179,10 @@ impl Sweep<'_> {
     }
 }
 
-fn first_order_join(mesh: &Mesh, window: &Window, Hit { vertex, triangle, contact }: Hit) -> Join {
+fn first_order_join(mesh: &Mesh, window: &Window, Hit { vertex, triangle, fraction, weights }: Hit) -> Join {
     let ([earlier, later], [to, from]) = (window.span(), window.ends());
-    let (corners, time) = (mesh.corners(triangle), later + (earlier - later) * contact.fraction);
-    let partner = (0..3).map(|i| mesh.direction(corners[i]) * contact.weights[i]).sum::<Vector>().normalize();
+    let (corners, time) = (mesh.corners(triangle), later + (earlier - later) * fraction);
+    let partner = (0..3).map(|i| mesh.direction(corners[i]) * weights[i]).sum::<Vector>().normalize();
     // The triangle is about a sagitta from the front, and the vertex approaches the front at this speed.
     let [a, b, c] = corners.map(|corner| &from[corner]);
     let sagitta =

@@ -2,15 +2,19 @@
 
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
-use crate::numerics::simd::{BLOCK, Lanes, Triple};
+use crate::numerics::simd::{BLOCK, Lanes, Triple, parts};
+use crate::numerics::singles::{Points, SingleRow};
 use crate::trace::store::Sample;
 use pulp::Simd;
 
-/// Two binary trees, each given by its leaves: nodes `2n` and `2n + 1` of one level make node `n` of the next.
+/// The vertices under one node of the lowest level.
+const GROUP: usize = BLOCK * BLOCK;
+
+/// Two trees, each given by its leaves: nodes `8n` to `8n + 7` of one level make node `n` of the next.
 pub(super) struct Tree {
     pub leaves: Vec<Leaf>,
     /// The leaves of the other tree are the runs of [`BLOCK`] of these.
-    pub vertices: Vec<u32>,
+    vertices: Vec<u32>,
 }
 
 /// A last leaf that is not full repeats a triangle.
@@ -47,6 +51,21 @@ pub(super) fn places<S: Simd>(simd: S, frame: &[Sample], vertices: &[u32; BLOCK]
     gather(simd, vertices, lane, |vertex| &frame[vertex].position)
 }
 
+/// The positions of `vertices` from an origin.
+#[inline(always)]
+pub(super) fn offsets<S: Simd>(simd: S, frame: &[Sample], vertices: &[u32; BLOCK], origin: [f64; 3]) -> Points<S> {
+    let (mut exact, mut rounded) = ([[0.0; BLOCK]; 3], [SingleRow::default(); 3]);
+    for lane in parts::<S>() {
+        (places(simd, frame, vertices, lane) - Triple::splat(simd, origin)).store(&mut exact, lane);
+    }
+    for axis in 0..3 {
+        for lane in 0..BLOCK {
+            rounded[axis].0[lane] = exact[axis][lane] as f32;
+        }
+    }
+    Points::load(simd, &rounded)
+}
+
 #[inline(always)]
 pub(super) fn gather<'a, S: Simd>(
     simd: S,
@@ -76,6 +95,14 @@ pub(super) fn lanes(mut bits: u8) -> impl Iterator<Item = usize> {
 }
 
 impl Tree {
+    pub fn group(&self, group: usize) -> &[u32] {
+        &self.vertices[GROUP * group..self.vertices.len().min(GROUP * (group + 1))]
+    }
+
+    pub fn groups(&self) -> Vec<usize> {
+        (0..self.vertices.len().div_ceil(GROUP)).collect()
+    }
+
     pub fn new(mesh: &Mesh) -> Self {
         let leaf = |group: &[u32]| {
             let triangles = std::array::from_fn(|lane| group[lane.min(group.len() - 1)]);

@@ -7,6 +7,7 @@ pub(crate) mod logbook;
 pub(crate) mod ranks;
 pub(crate) mod root;
 pub(crate) mod simd;
+pub(crate) mod singles;
 pub(crate) mod tracker;
 pub(crate) mod workers;
 

@@ -18,6 +18,13 @@ pub(crate) fn instruction_set(vectorised: bool) -> pulp::Arch {
     if vectorised { pulp::Arch::new() } else { pulp::Arch::Scalar }
 }
 
+/// `simd` if it is AVX2, where only an explicit instruction reliably packs comparisons into bits.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn avx2<S: Simd>(simd: S) -> Option<pulp::x86::V3> {
+    (&simd as &dyn std::any::Any).downcast_ref().copied()
+}
+
 /// A bit for each lane in which `holds`.
 #[inline(always)]
 pub(crate) fn mask(holds: impl Fn(usize) -> bool) -> u8 {
@@ -73,6 +80,10 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn below(self, other: Self) -> u8 {
         let mask = self.0.less_than_f64s(self.1[0], other.1[0]);
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = avx2(self.0) {
+            return simd.avx._mm256_movemask_pd(bytemuck::pod_read_unaligned(bytemuck::bytes_of(&mask))) as u8;
+        }
         // AVX-512 gives the bits themselves, and the others a word for each lane.
         match bytemuck::bytes_of(&mask) {
             &[bits] => bits,
@@ -86,9 +97,15 @@ impl<S: Simd> Lanes<S> {
         }
     }
 
+    /// `less` in the lanes that are less than `bound`'s, and `otherwise` in the rest.
     #[inline(always)]
-    pub fn greatest(self) -> f64 {
-        self.0.reduce_max_f64s(self.1[0])
+    pub fn if_below(self, bound: Self, less: Self, otherwise: Self) -> Self {
+        Self(self.0, [self.0.select_f64s(self.0.less_than_f64s(self.1[0], bound.1[0]), less.1[0], otherwise.1[0])])
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        Self(self.0, [self.0.abs_f64s(self.1[0])])
     }
 }
 
