@@ -20,7 +20,6 @@ mod spacetime {
     pub mod sliced {
         pub mod blend;
         pub mod cache;
-        const WIDTH: usize = 6;
     }
 }
 

@@ -1,6 +1,6 @@
 //! A metric that the host's own interpolator gives, a batch of points at a time.
 
-use super::geodesic::{FIELDS, Geodesics};
+use super::geodesic::{FIELDS, Geodesics, Metric};
 use super::sliced::fields::FieldSet;
 use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::{Error, Result, invalid};
@@ -153,14 +153,13 @@ impl Spacetime for Callback {
             Some(step) => self.differentiate(time, &points, step)?,
             None => self.ask(time, &points)?,
         };
-        let mut metric = vec![[[[0.0; BLOCK]; FIELDS]; 4]; rays.len()];
+        let mut metric = vec![Metric::default(); rays.len() * BLOCK];
         for ((ray, point), mut answer) in present.into_iter().zip(&points).zip(answers) {
             if !is_unanswered(&answer) {
                 self.fields.prepare(answer.as_flattened_mut()).map_err(|error| {
                     error.within(format!("the metric callback's answer at t = {time}, x = {}", place(point)))
                 })?;
-                let rows = metric[ray / BLOCK].as_flattened_mut().iter_mut();
-                rows.zip(answer.as_flattened()).for_each(|(row, value)| row[ray % BLOCK] = *value);
+                metric[ray] = answer;
             }
         }
         let directions: Vec<_> = rays.iter().map(|block| [0, 1, 2].map(|axis| block[DIRECTION + axis])).collect();

@@ -8,7 +8,7 @@ use pulp::Simd;
 pub(crate) const FIELDS: usize = 10;
 
 /// The fields, then their derivatives along x, y and z.
-pub(crate) type MetricBlock = [[Row; FIELDS]; 4];
+pub(crate) type Metric = [[f64; FIELDS]; 4];
 
 /// The derivatives of the Hamiltonian for one vector of rays.
 pub(crate) struct Motion<S: Simd, const N: usize = 1> {
@@ -21,20 +21,19 @@ pub(crate) struct Motion<S: Simd, const N: usize = 1> {
 impl<S: Simd> Motion<S> {
     /// `dx^i/dt = alpha Pi^i - beta^i`, `F_i = -alpha_,i |n| + beta^k_,i n_k - alpha gamma^jk_,i n_j n_k / 2 |n|`.
     #[inline(always)]
-    pub fn from_metric(simd: S, metric: &MetricBlock, lane: usize, direction: Triple<S>) -> Self {
-        let (lapse, inverse) = (Lanes::load(simd, &metric[0][0], lane), inverse_metric(simd, &metric[0], lane));
+    fn from_metric(simd: S, metric: &[Metric], direction: Triple<S>) -> Self {
+        let (lapse, shift, inverse) = across_rays(simd, metric, 0);
         let raised = contract(inverse, direction);
         let norm_squared = raised.dot(direction);
         let norm = norm_squared.sqrt();
         let speed = lapse / norm;
         let mut force = direction;
         for axis in 0..3 {
-            let slopes = &metric[1 + axis];
-            let bending = contract(inverse_metric(simd, slopes, lane), direction).dot(direction);
-            let dragging = Triple::load(simd, &slopes[1..], lane).dot(direction);
-            force.0[axis] = dragging - Lanes::load(simd, &slopes[0], lane) * norm - bending * speed * 0.5;
+            let (lapse_slope, shift_slope, inverse_slope) = across_rays(simd, metric, 1 + axis);
+            let bending = contract(inverse_slope, direction).dot(direction);
+            force.0[axis] = shift_slope.dot(direction) - lapse_slope * norm - bending * speed * 0.5;
         }
-        let velocity = raised * speed - Triple::load(simd, &metric[0][1..], lane);
+        let velocity = raised * speed - shift;
         Self { velocity, force, norm_squared, inverse_determinant: inverse[0].dot(inverse[1].cross(inverse[2])) }
     }
 }
@@ -54,7 +53,7 @@ impl<S: Simd, const N: usize> Motion<S, N> {
 
 /// Stores the [`Motion`] of a batch.
 pub(crate) struct Geodesics<'a> {
-    pub metric: &'a [MetricBlock],
+    pub metric: &'a [Metric],
     pub directions: &'a [[Row; 3]],
     pub rates: &'a mut [RateBlock],
 }
@@ -64,21 +63,25 @@ impl pulp::WithSimd for Geodesics<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        for ((metric, directions), rates) in self.metric.iter().zip(self.directions).zip(self.rates) {
+        for ((metric, directions), rates) in self.metric.chunks_exact(BLOCK).zip(self.directions).zip(self.rates) {
             for part in 0..BLOCK / Lanes::<S>::COUNT {
                 let lane = part * Lanes::<S>::COUNT;
                 let direction = Triple::load(simd, directions, lane);
-                Motion::from_metric(simd, metric, lane, direction).store(direction, rates, lane);
+                Motion::from_metric(simd, &metric[lane..], direction).store(direction, rates, lane);
             }
         }
     }
 }
 
+/// The lapse, the shift and the inverse metric, or one `kind` of their derivatives, with a ray in each lane.
 #[inline(always)]
-fn inverse_metric<S: Simd>(simd: S, fields: &[Row; FIELDS], lane: usize) -> [Triple<S>; 3] {
-    let Triple([xx, xy, xz]) = Triple::load(simd, &fields[4..], lane);
-    let Triple([yy, yz, zz]) = Triple::load(simd, &fields[7..], lane);
-    [Triple([xx, xy, xz]), Triple([xy, yy, yz]), Triple([xz, yz, zz])]
+fn across_rays<S: Simd>(simd: S, metric: &[Metric], kind: usize) -> (Lanes<S>, Triple<S>, [Triple<S>; 3]) {
+    let mut fields = [Lanes::splat(simd, 0.0); FIELDS];
+    for field in 0..FIELDS {
+        fields[field] = Lanes::from_fn(simd, |lane| metric[lane][kind][field]);
+    }
+    let [lapse, x, y, z, xx, xy, xz, yy, yz, zz] = fields;
+    (lapse, Triple([x, y, z]), [Triple([xx, xy, xz]), Triple([xy, yy, yz]), Triple([xz, yz, zz])])
 }
 
 #[inline(always)]

@@ -151,9 +151,8 @@ impl Rays {
         let size = self.parties.first().map_or(1, Party::len);
         // These are plain numbers because glibc cannot fit an aligned block into the hole that its like has left. With a
         // hole between each frame and the next, the paths would take twice their size.
-        let own: Vec<[f64; 8]> = workers.map(self.own.len(), |slot| {
-            bytemuck::cast(self.parties[slot / size].sample(slot % size, self.settings))
-        });
+        let own: Vec<[f64; 8]> = workers
+            .map(self.own.len(), |slot| bytemuck::cast(self.parties[slot / size].sample(slot % size, self.settings)));
         let all = self.ranks.concatenate(own)?;
         Ok(workers.map(all.len(), |index| bytemuck::cast(all[self.slots[index]])))
     }

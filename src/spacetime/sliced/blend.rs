@@ -1,6 +1,5 @@
 //! Interpolation in time: the weighted sum of the same numbers on several slices.
 
-use super::WIDTH;
 use crate::numerics::simd::Lanes;
 use pulp::Simd;
 
@@ -10,10 +9,11 @@ pub(crate) fn weighted_sum<S: Simd>(simd: S, terms: &[(&[f64], f64)], sums: &mut
     if sums.len() < Lanes::<S>::COUNT {
         return sum_vectors(pulp::Scalar::new(), terms, sums);
     }
-    match <&[_; WIDTH]>::try_from(terms) {
-        // With a known number of terms, the weights stay in registers.
-        Ok(whole) => sum_vectors(simd, &{ *whole }, sums),
-        Err(_) => sum_vectors(simd, terms, sums),
+    // With a known number of terms, the weights stay in registers.
+    match *terms {
+        [term] => sum_vectors(simd, &[term], sums),
+        [a, b, c, d, e, f] => sum_vectors(simd, &[a, b, c, d, e, f], sums),
+        _ => sum_vectors(simd, terms, sums),
     }
 }
 

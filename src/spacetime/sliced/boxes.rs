@@ -3,7 +3,8 @@
 //! Each ray chooses a patch on each slice by itself. Its patches that share a lattice are interpolated in time
 //! first, which rays with the same choice share; the lattices are then interpolated in space and summed.
 
-use super::kernel::{Buffers, Interpolate, Member};
+use super::kernel::{Buffers, Interpolate};
+use super::planes::Member;
 use super::window::{Batch, time_weights};
 use super::{Settings, Slice, WIDTH};
 use crate::error::Result;
@@ -86,7 +87,7 @@ impl Boxes {
         off_centre
     }
 
-    /// Adds the fields of the chosen patches to the rays of `party`, a lattice at a time. Returns the step floor.
+    /// Sums the fields of the chosen patches for the rays of `party`, a lattice at a time. Returns the step floor.
     fn interpolate(
         &self,
         weights: &[f64; WIDTH],
@@ -112,7 +113,8 @@ impl Boxes {
                 }
             }
             let (Batch { points, metric, .. }, grid) = (&mut *batch, &lead.layout.grid);
-            self.settings.arch.dispatch(Interpolate { grid, members: &members, party, points, metric, buffers });
+            let (members, adding) = (&members, floor.is_finite());
+            self.settings.arch.dispatch(Interpolate { grid, members, party, points, metric, adding, buffers });
             floor = grid.spacing.iter().fold(floor, |floor, spacing| floor.min(CELLS_IN_LEAST_STEP * spacing));
         }
         Ok(floor)

@@ -6,6 +6,7 @@ pub(crate) mod cache;
 pub(crate) mod cartesian;
 pub(crate) mod fields;
 mod kernel;
+mod planes;
 pub(crate) mod record;
 mod slice;
 pub(crate) mod spectral;

@@ -10,10 +10,10 @@ use crate::error::Result;
 use crate::numerics::lagrange;
 use crate::numerics::simd::{BLOCK, Row};
 use crate::numerics::workers::ScratchPool;
-use crate::spacetime::geodesic::{FIELDS, Geodesics, MetricBlock};
+use crate::spacetime::geodesic::{Geodesics, Metric};
 use crate::spacetime::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, SMALL_PARTY, STEP_FLOOR, Spacetime};
 
-/// A party takes about 2.5 kB of scratch space for each ray.
+/// A larger party shares more of the data, but its own stages no longer stay in the processor's cache.
 const LARGE_PARTY: usize = 1024;
 
 pub(super) struct Window {
@@ -28,8 +28,8 @@ pub(super) struct Window {
 #[derive(Default)]
 pub(super) struct Batch {
     pub points: Vec<[f64; 3]>,
-    /// A ray that no patch holds keeps a metric of zeros, for which the rates come out as NaN.
-    pub metric: Vec<MetricBlock>,
+    /// A ray that no patch holds gets a metric of zeros, for which the rates come out as NaN.
+    pub metric: Vec<Metric>,
     /// The step floor of each ray. NaN until a patch has been found for it.
     pub floors: Vec<f64>,
     /// Each ray's entry of [`DATA_ERROR`].
@@ -80,8 +80,7 @@ impl Window {
                 fold
             }));
         }
-        batch.metric.clear();
-        batch.metric.resize(rays.len(), [[[0.0; BLOCK]; FIELDS]; 4]);
+        batch.metric.resize(batch.points.len(), Metric::default());
         batch.errors.clear();
         batch.errors.resize(batch.points.len(), 0.0);
         batch.floors.clear();
@@ -114,9 +113,15 @@ impl Spacetime for Window {
         self.scratch.lend(|scratch| {
             self.fold(rays, scratch);
             if let Some(elements) = &self.elements {
+                scratch.batch.metric.fill(Metric::default());
                 elements.fill(time, &mut scratch.batch, &mut scratch.elements)?;
             }
             self.boxes.fill(time, &mut scratch.batch, &mut scratch.boxes)?;
+            for (metric, floor) in scratch.batch.metric.iter_mut().zip(&scratch.batch.floors) {
+                if floor.is_nan() {
+                    *metric = Metric::default();
+                }
+            }
             for (block, rates) in rates.iter_mut().enumerate() {
                 rates[STEP_FLOOR].copy_from_slice(&scratch.batch.floors[block * BLOCK..][..BLOCK]);
                 rates[DATA_ERROR].copy_from_slice(&scratch.batch.errors[block * BLOCK..][..BLOCK]);

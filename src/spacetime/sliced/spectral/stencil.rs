@@ -13,7 +13,6 @@ use super::series::{Blend, Series};
 use super::track::Run;
 use super::{Element, GridFrame, Matrix};
 use crate::error::Result;
-use crate::numerics::simd::BLOCK;
 use crate::numerics::{Vector, lagrange};
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::sliced::Order;
@@ -269,11 +268,11 @@ impl Elements {
             let chain: [[f64; 3]; 3] =
                 (if self.supplied { Matrix::identity() * weight } else { place.gradients.component_mul(&factors) })
                     .into();
-            let (metric, lane) = (&mut batch.metric[ray / BLOCK], ray % BLOCK);
+            let metric = &mut batch.metric[*ray];
             for field in 0..FIELDS {
-                metric[0][field][lane] += weight * jet[0][field];
+                metric[0][field] += weight * jet[0][field];
                 for (axis, [a, b, c]) in chain.iter().enumerate() {
-                    metric[1 + axis][field][lane] += a * jet[1][field] + b * jet[2][field] + c * jet[3][field];
+                    metric[1 + axis][field] += a * jet[1][field] + b * jet[2][field] + c * jet[3][field];
                 }
             }
         }
