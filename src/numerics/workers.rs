@@ -2,6 +2,7 @@
 
 use super::ranks::Ranks;
 use crate::error::{Error, Result};
+use rayon::iter::MaxLen;
 use rayon::prelude::*;
 
 /// What can be sent from one rank to another.
@@ -11,6 +12,8 @@ impl<T: serde::Serialize + serde::de::DeserializeOwned + Send> Portable for T {}
 
 /// Each rank gets about this many runs of items, so that costly stretches are divided too.
 const RUNS_FOR_RANK: usize = 32;
+/// The same for each thread. Left to itself rayon makes two, and a thread that is done waits out another's whole run.
+const RUNS_FOR_THREAD: usize = 32;
 
 /// A thread pool, or the calling thread alone, on each rank.
 pub(crate) struct Workers {
@@ -37,7 +40,7 @@ impl Workers {
     /// `[work(0), ..., work(count - 1)]`.
     pub fn map<T: Send>(&self, count: usize, work: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
         self.ranks.apart(|| match &self.pool {
-            Some(pool) if count > 1 => pool.install(|| (0..count).into_par_iter().map(work).collect()),
+            Some(pool) if count > 1 => pool.install(|| in_runs(0..count).map(work).collect()),
             _ => (0..count).map(work).collect(),
         })
     }
@@ -82,10 +85,16 @@ impl Workers {
     ) -> Result<()> {
         let run = |item: &mut T| scratch.lend(|scratch| work(item, scratch));
         self.ranks.apart(|| match &self.pool {
-            Some(pool) => pool.install(|| items.par_iter_mut().map(run).collect::<Vec<_>>()).into_iter().collect(),
+            Some(pool) => pool.install(|| in_runs(items).map(run).collect::<Vec<_>>()).into_iter().collect(),
             None => items.iter_mut().try_for_each(run),
         })
     }
+}
+
+fn in_runs<I: IntoParallelIterator<Iter: IndexedParallelIterator>>(items: I) -> MaxLen<I::Iter> {
+    let items = items.into_par_iter();
+    let run = items.len().div_ceil(RUNS_FOR_THREAD * rayon::current_num_threads());
+    items.with_max_len(run)
 }
 
 /// Buffers that threads borrow in turn, so that hot loops do not allocate.
