@@ -19,6 +19,8 @@ if(LASTLIGHT_HDF5)
   # This one is long, and calls nothing that the live example does not.
   target_compile_options(spectral_merger PRIVATE -fno-sanitize=all)
   target_link_options(spectral_merger PRIVATE -fno-sanitize=all)
+  # CTest starts the costliest first.
+  set_tests_properties(spectral_merger PROPERTIES COST 70)
 
   file(GLOB pages "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
   add_custom_command(OUTPUT README-lastlight.cpp.txt DEPENDS ${pages}
