@@ -22,8 +22,8 @@
 //! # Ok::<(), lastlight::Error>(())
 //! ```
 
+mod accuracy;
 mod error;
-mod estimate;
 mod ffi;
 mod finder;
 mod formats;
@@ -36,7 +36,6 @@ mod numerics;
 pub mod options;
 #[cfg(feature = "cli")]
 mod pictures;
-mod refine;
 mod spacetime;
 mod start;
 mod text;
@@ -54,7 +53,7 @@ pub use start::Seed;
 #[doc(hidden)]
 pub mod tools {
     pub use crate::formats::convert::{Crop, convert};
-    pub use crate::formats::inspect::{Inspection, inspect};
+    pub use crate::formats::inspect::{Inspection, inspect, is_data};
     pub use crate::formats::output::would_replace;
     pub use crate::pictures::{PlotRequest, export, plot};
 }

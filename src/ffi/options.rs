@@ -85,6 +85,9 @@ pub struct lastlight_options {
     /// `MPI_Comm_c2f` of a communicator whose ranks share the work, in a build with MPI. Each rank then makes this
     /// finder, and every call that changes it. The communicator is duplicated, so it may be freed.
     pub communicator: i32,
+    /// `accuracy.tolerance`. With it the finder chooses the mesh and the times, in rounds: a replaying host is asked for
+    /// its slices again in each.
+    pub accuracy: f64,
 }
 
 impl Growable for lastlight_options {
@@ -116,6 +119,7 @@ impl Growable for lastlight_options {
         checkpoint: std::ptr::null(),
         resume: -1,
         communicator: -1,
+        accuracy: f64::NAN,
     };
 }
 
@@ -195,6 +199,9 @@ impl lastlight_options {
         let terms = unsafe { slice(self.harmonics, self.harmonic_count, "harmonics") }?;
         let harmonics =
             (!terms.is_empty()).then(|| terms.iter().map(|term| (term.l, term.m, term.coefficient)).collect());
+        if let Some(tolerance) = real(self.accuracy) {
+            model.accuracy.get_or_insert_default().tolerance = tolerance;
+        }
         let Options { start, mesh, trace, record, resources, .. } = &mut model;
         start.time = real(self.start_time).or(start.time);
         start.center = triple(self.center).or(start.center);

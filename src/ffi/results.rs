@@ -28,6 +28,8 @@ pub struct lastlight_summary {
     pub merger_time_error: f64,
     /// The number of reasons to doubt the result. The text "warnings" has them, one on each line.
     pub warnings: size_t,
+    /// 1 if the whole span of time was reached, and the tolerance if there is one. Otherwise 0, and a warning says why.
+    pub converged: i64,
 }
 
 impl Growable for lastlight_summary {
@@ -43,6 +45,7 @@ impl Growable for lastlight_summary {
         merger_position: [f64::NAN; 3],
         merger_time_error: f64::NAN,
         warnings: 0,
+        converged: 0,
     };
 }
 
@@ -79,6 +82,7 @@ pub unsafe extern "C" fn lastlight_get_summary(
             left_data,
             steps,
             warnings,
+            converged: found.converged.into(),
             ..Growable::DEFAULT
         };
         if let Some(merger) = found.merger() {

@@ -1,15 +1,20 @@
 //! From recorded paths to joins, the horizon, error estimates and warnings.
 
-use super::{Finder, Phase, Recorded};
+use super::{Finder, Phase};
+use crate::accuracy::errors::{self, Displacements, Errors};
+use crate::accuracy::shadows::Shadows;
+use crate::accuracy::start::StartError;
+use crate::accuracy::verdict::Verdict;
+use crate::accuracy::{spacing, stored_times, warnings};
 use crate::error::{Error, Result};
-use crate::estimate::{self, Displacements, Errors, warnings};
-use crate::front::Front;
+use crate::front::{Frames, Front, Selection};
+use crate::horizon::events::History;
 use crate::horizon::{Horizon, reslice};
-use crate::joins::{self, Join};
+use crate::joins::{self, Join, Loss};
 use crate::mesh::stencils::Stencil;
 use crate::numerics::ledger::Ledger;
 use crate::numerics::tracker::Tracker;
-use crate::options::{Metric, ResliceOptions};
+use crate::options::{Metric, ResliceOptions, StoredTimes};
 use crate::spacetime::Span;
 use crate::trace::{Journey, Spread};
 use std::time::Instant;
@@ -19,18 +24,50 @@ pub(super) struct Measurement {
     pub joins: Vec<Join>,
     pub horizon: Horizon,
     pub errors: Errors,
+    /// How it stands against the tolerance, if there is one.
+    pub verdict: Option<Verdict>,
+    /// For each generator, the factor by which the next round should shrink its cell. Empty if none should.
+    pub shrinkage: Vec<f64>,
+    /// The sharpest turn of the normal along an edge.
+    pub turn: f64,
 }
 
 pub(super) struct Analysis {
     pub stencils: Vec<Stencil>,
+    /// The working times, as far back as the data hold the horizon.
+    pub working: Vec<f64>,
+    /// What ends them, if the end time does not.
+    pub loss: Option<Loss>,
     pub plain: Measurement,
     pub resliced: Option<Measurement>,
     pub warnings: Vec<String>,
 }
 
+impl Analysis {
+    pub fn measurements(&self) -> impl Iterator<Item = &Measurement> {
+        [&self.plain].into_iter().chain(&self.resliced)
+    }
+}
+
+/// What the parts of one analysis share.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    journeys: &'a [Journey],
+    ledger: &'a Ledger,
+}
+
 impl Finder {
     /// Finds the caustics and crossovers in all that has been traced so far, and measures the horizon.
+    ///
+    /// If the horizon leaves the data, the results hold from the start back to that time. They can be read even though
+    /// this call then fails with [`Error::MissingData`], as it does in a run that has no tolerance.
     pub fn detect_joins(&mut self) -> Result<()> {
+        self.ensure_analysis()?;
+        let loss = self.analysis.as_ref().and_then(|analysis| analysis.loss.as_ref());
+        loss.filter(|_| self.options.accuracy.is_none()).map_or(Ok(()), |loss| Err(loss.error.clone()))
+    }
+
+    pub(super) fn ensure_analysis(&mut self) -> Result<()> {
         let analysis = self.together("detect_joins", |finder| {
             finder.ranks().require_same("what they have stored; step again", || finder.times().len())?;
             finder.analysis.is_none().then(|| finder.analyse()).transpose()
@@ -72,8 +109,12 @@ impl Finder {
         checked
     }
 
-    pub(super) fn recorded_for_joins(&self) -> Result<Recorded<'_>> {
-        self.recorded().filter(|_| self.times().len() >= 2).ok_or_else(|| {
+    /// The working times at which every generator has been recorded.
+    pub(super) fn working_frames(&self) -> Result<Selection<'_>> {
+        let frames = self.paths.as_ref().zip(self.plan.schedule.as_ref()).zip(self.times().first());
+        let frames =
+            frames.map(|((paths, schedule), &earliest)| Selection::at(paths, since(&schedule.working, earliest)));
+        frames.filter(|frames| frames.times().len() >= 2).ok_or_else(|| {
             Error::CallOrder(
                 "joins cannot be detected until step has traced every generator through a recording interval".into(),
             )
@@ -81,41 +122,44 @@ impl Finder {
     }
 
     fn analyse(&self) -> Result<Analysis> {
-        let (recorded, began, journeys) = (self.recorded_for_joins()?, Instant::now(), self.all_journeys());
-        let (ledger, report) = (self.ledger(&"analysis"), |done| self.clock.report(Phase::Estimate, done));
-        let estimating = Tracker::new(&ledger, &report);
-        let stencils = Stencil::for_mesh(&self.mesh, &self.workers)?;
-        let front = Front { mesh: &self.mesh, stencils: &stencils, frames: &recorded, workers: &self.workers };
+        let (mut working, began, journeys) = (self.working_frames()?, Instant::now(), self.all_journeys());
+        let (ledger, stencils) = (self.ledger(&"analysis"), Stencil::for_mesh(&self.mesh, &self.workers)?);
+        let (context, paths) = (Context { journeys: &journeys, ledger: &ledger }, working.source());
         self.clock.charge(Phase::Joins, began);
-        let (joins, horizon, rough) = self.measure(front, &journeys, &ledger)?;
+        let mut loss = None;
+        let (joins, rough) = loop {
+            match self.find_joins(self.front(&stencils, &working), context)? {
+                Ok(found) => break found,
+                Err(lost) if lost.record + 2 > working.times().len() => return Err(lost.error),
+                Err(lost) => (working, loss) = (Selection::at(paths, &working.times()[lost.record..]), Some(lost)),
+            }
+        };
+        let front = self.front(&stencils, &working);
+        let choose = |history: &History| self.stored_times(front, history);
+        let horizon = self.measure(front, &joins, (paths, choose), context)?;
 
         let (began, mut warnings) = (Instant::now(), self.input_warnings.clone());
-        let stepper = estimate::stepper_displacement(&journeys, &joins);
-        let mut displacements =
-            Displacements { start: vec![0.0; horizon.times.len()], times: horizon.times.clone(), stepper };
-        // In flat space the start surface is the problem itself, and no guess at a horizon.
-        if let Some(probes) = self.probes.as_ref().filter(|_| !matches!(self.options.metric, Metric::Minkowski {})) {
-            let remaining = probes.remaining(front, &joins);
-            let uncertainty = ledger.recall(|| probes.start_uncertainty(front, &remaining))?;
-            displacements.start = remaining.iter().map(|left| left * uncertainty).collect();
-            warnings.extend(warnings::early_start(&horizon, &remaining));
-            warnings.extend(warnings::coarse_data(&horizon, &probes.cells_in_radius(&horizon, &joins)));
+        let displacements = self.displacements(front, &working.records, &joins, context)?;
+        warnings.extend(warnings::early_start(&horizon, &displacements.start));
+        if let Some((probes, paths)) = self.probes.as_ref().zip(self.paths.as_ref()) {
+            let stored = probes.select(&Selection::at(paths, &horizon.times).records, paths.times().len());
+            warnings.extend(warnings::coarse_data(&horizon, &stored.cells_in_radius(&horizon, &joins)));
         }
-        warnings.extend(warnings::falling_area(&horizon));
-        let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements, estimating)?;
-        warnings.extend(warnings::about_mesh(&horizon, &errors, rough));
+        let plain = self.estimate(front, (joins, rough), (horizon, paths), &displacements, context, &mut warnings)?;
         self.clock.charge(Phase::Estimate, began);
 
         let resliced = self.options.reslice.as_ref().map(|bump| {
             self.slicing_fault.clone().map_or(Ok(()), Err)?;
-            let paths = reslice::frames(front, &joins, bump, |times| self.new_store(times, 4))?;
-            let front = Front { frames: &Recorded { paths: &paths, first: 0 }, ..front };
-            let (joins, horizon, rough) = self.measure(front, &journeys, &ledger)?;
-            let errors = Errors::new(front, &journeys, &joins, &horizon, &displacements, estimating)?;
-            warnings.extend(
-                warnings::about_mesh(&horizon, &errors, rough).iter().map(|warning| format!("resliced: {warning}")),
-            );
-            Ok(Measurement { joins, horizon, errors })
+            let wanted = since(self.times(), front.times()[0]);
+            let paths = reslice::frames(front, &plain.joins, (bump, wanted), |times| self.new_store(times, 4))?;
+            let frames = Selection::at(&paths, front.times());
+            let front = Front { frames: &frames, ..front };
+            let (joins, rough) = self.find_joins(front, context)?.map_err(|loss| loss.error)?;
+            let stored = |_: &History| Ok(since(&plain.horizon.times, front.times()[0]).to_vec());
+            let (horizon, mut own) = (self.measure(front, &joins, (&paths, stored), context)?, Vec::new());
+            let found = self.estimate(front, (joins, rough), (horizon, &paths), &displacements, context, &mut own)?;
+            warnings.extend(own.iter().map(|warning| format!("resliced: {warning}")));
+            Ok(found)
         });
         // A slicing that proves bad only now must not cost the horizon itself.
         let resliced = match resliced.transpose() {
@@ -125,19 +169,111 @@ impl Finder {
             }
             other => other?,
         };
-        Ok(Analysis { stencils, plain: Measurement { joins, horizon, errors }, resliced, warnings })
+        Ok(Analysis { working: working.times().to_vec(), stencils, loss, plain, resliced, warnings })
     }
 
-    /// Also returns the number of joins that are only first order.
-    fn measure(&self, front: Front, journeys: &[Journey], ledger: &Ledger) -> Result<(Vec<Join>, Horizon, usize)> {
-        let began = Instant::now();
-        let (joins, rough) =
-            joins::find(front, journeys, Tracker::new(ledger, &|done| self.clock.report(Phase::Joins, done)))?;
-        let began = self.clock.charge(Phase::Joins, began);
-        let horizon =
-            Horizon::measure(front, &joins, Tracker::new(ledger, &|done| self.clock.report(Phase::Measure, done)))?;
+    pub(super) fn front<'a>(&'a self, stencils: &'a [Stencil], frames: &'a dyn Frames) -> Front<'a> {
+        Front { mesh: &self.mesh, stencils, frames, workers: &self.workers }
+    }
+
+    fn find_joins(&self, front: Front, context: Context) -> Result<joins::Found> {
+        let (began, report) = (Instant::now(), |done| self.clock.report(Phase::Joins, done));
+        let found = joins::find(front, context.journeys, Tracker::new(context.ledger, &report));
+        self.clock.charge(Phase::Joins, began);
+        found
+    }
+
+    /// The horizon in those of `paths` that `choose` gives the times of.
+    fn measure(
+        &self,
+        front: Front,
+        joins: &[Join],
+        (paths, choose): (&dyn Frames, impl Fn(&History) -> Result<Vec<f64>>),
+        context: Context,
+    ) -> Result<Horizon> {
+        let (began, report) = (Instant::now(), |done| self.clock.report(Phase::Measure, done));
+        let tracker = Tracker::new(context.ledger, &report);
+        let history = tracker.piece(0.0, || History::new(front, joins))?;
+        let stored = Selection::at(paths, &choose(&history)?);
+        crate::error::require!(stored.times().len() >= 2, "[output] leaves it fewer than two times");
+        let horizon = Horizon::measure(front, joins, history, &stored, tracker)?;
         self.clock.charge(Phase::Measure, began);
         self.clock.report(Phase::Estimate, 0.0)?;
-        Ok((joins, horizon, rough))
+        Ok(horizon)
     }
+
+    fn stored_times(&self, front: Front, history: &History) -> Result<Vec<f64>> {
+        let (working, listed) =
+            (front.times(), self.plan.schedule.as_ref().and_then(|schedule| schedule.stored.as_ref()));
+        let count = match (listed, &self.options.output.times, self.options.accuracy) {
+            (Some(times), ..) => return Ok([&working[..1], since(times, working[0].next_up())].concat()),
+            (None, Some(StoredTimes::Count(count)), _) => *count,
+            (None, _, Some(_)) => stored_times::default_count(self.mesh.len()),
+            (None, _, None) => return Ok(working.to_vec()),
+        };
+        let events: Vec<f64> = history.events.iter().map(|event| event.time).collect();
+        Ok(stored_times::choose(working, count, &events, 0.25 * self.start_radius()?))
+    }
+
+    /// `records` are the front's, among all that were recorded.
+    fn displacements(
+        &self,
+        front: Front,
+        records: &[usize],
+        joins: &[Join],
+        context: Context,
+    ) -> Result<Displacements<'_>> {
+        let times = self.paths.as_ref().map_or(&[][..], |paths| paths.times());
+        // In flat space the start surface is the problem itself, and no guess at a horizon.
+        let start = match self.probes.as_ref().filter(|_| !matches!(self.options.metric, Metric::Minkowski {})) {
+            Some(probes) => {
+                let remaining = probes.select(records, times.len()).remaining(front, joins);
+                context.ledger.recall(|| StartError::measure(front, joins, remaining))?
+            }
+            None => StartError::none(front.times()),
+        };
+        let interpolated = matches!(self.options.metric, Metric::File(_) | Metric::Live(_) | Metric::Replay(_));
+        Ok(Displacements {
+            start,
+            stepper: errors::stepper_bound(context.journeys, joins),
+            shadows: (!self.shadows.is_empty()).then_some(Shadows { passes: &self.shadows, times }),
+            data: if interpolated { f64::NAN } else { 0.0 },
+        })
+    }
+
+    /// `rough` is the number of joins that are only first order.
+    fn estimate(
+        &self,
+        front: Front,
+        (joins, rough): (Vec<Join>, usize),
+        (horizon, paths): (Horizon, &dyn Frames),
+        displacements: &Displacements,
+        context: Context,
+        warnings: &mut Vec<String>,
+    ) -> Result<Measurement> {
+        let (frames, report) = (Selection::at(paths, &horizon.times), |done| self.clock.report(Phase::Estimate, done));
+        let tracker = Tracker::new(context.ledger, &report);
+        let errors = Errors::new(front, (context.journeys, &joins), (&horizon, &frames), displacements, tracker)?;
+        let turns = context.ledger.recall(|| spacing::sharpest_turns(front, &joins))?;
+        let turn = turns.iter().copied().fold(0.0, f64::max);
+        let remaining = |time: f64| displacements.start.remaining_at(time);
+        let verdict = self.options.accuracy.map(|goal| Verdict::new(goal.tolerance, &horizon, &errors, remaining));
+        let shrinkage = match &verdict {
+            Some(verdict) if !verdict.demands.is_empty() || turn > spacing::RESOLVED_TURN => {
+                spacing::shrinkage(front, &joins, (&horizon, &frames), &verdict.demands, &turns)?
+            }
+            _ => Vec::new(),
+        };
+        warnings.extend(warnings::falling_area(&horizon, &errors));
+        warnings.extend(warnings::about_topology(&horizon, &errors, verdict.is_none()));
+        if verdict.is_none() {
+            warnings.extend(warnings::about_mesh(&horizon, &errors, rough, turn));
+        }
+        Ok(Measurement { joins, horizon, errors, verdict, shrinkage, turn })
+    }
+}
+
+/// The ascending `times` from `earliest` on.
+fn since(times: &[f64], earliest: f64) -> &[f64] {
+    &times[times.partition_point(|&time| time < earliest)..]
 }

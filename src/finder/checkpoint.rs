@@ -4,8 +4,9 @@
 //! the file ends. Every input leaves a digest in the file before any work that depends on it.
 
 use super::Finder;
+use crate::accuracy::probes::Probes;
+use crate::accuracy::shadows::{Sampled, ShadowRays};
 use crate::error::{Result, invalid};
-use crate::estimate::probes::Probes;
 use crate::formats::fingerprint::fingerprint;
 use crate::mesh::Mesh;
 use crate::numerics::ledger::Ledger;
@@ -26,6 +27,8 @@ use std::time::Instant;
 
 /// The layout of the entries, but for the ledgers', which only the release that wrote them reads.
 const FORMAT: u32 = 1;
+/// Counts the changes to what the ledgers hold, so that no release takes another's.
+const ANALYSIS: u32 = 2;
 /// The part of a pass's time that saving the rays may take, and the part that a kill may cost beyond that.
 const SAVING_SHARE: f64 = 0.03;
 /// Generators at which a metric callback is asked again at each recording time.
@@ -36,7 +39,7 @@ pub(super) struct Checkpoint {
     /// The metric's files, if it has any.
     files: Option<PathBuf>,
     by_callback: bool,
-    /// The index of the first generator of the present pass.
+    /// The generators that earlier passes have traced, counting each as often as it was.
     pass: usize,
     /// The time and the digest of the slices that the host has fed in this pass, and how many have been confirmed.
     slices: (Vec<(f64, Digest)>, usize),
@@ -99,7 +102,12 @@ impl Checkpoint {
     }
 
     /// `rays` are on the start slice, and become those that were saved last in this pass, if any were.
-    pub fn begin_pass(&mut self, mesh: &Mesh, seeds: &[Seed], span: [f64; 2], rays: &mut Rays) -> Result<()> {
+    pub fn begin_pass(
+        &mut self,
+        (mesh, seeds, span): (&Mesh, &[Seed], [f64; 2]),
+        rays: &mut Rays,
+        shadows: Option<&mut ShadowRays>,
+    ) -> Result<()> {
         if let Some(files) = self.files.as_ref().filter(|_| self.pass == 0) {
             let difference = || format!("other data: {} has changed", files.display());
             self.confirm(self.key("files", 0), self.book.ranks().ask_first(|| fingerprint(files))?, difference)?;
@@ -109,14 +117,26 @@ impl Checkpoint {
         (self.saved_time, self.began) = (f64::INFINITY, Instant::now());
         if let Some((time, saved)) = self.book.get(self.key("rays", 0))? {
             rays.restore(saved);
+            for (index, shadows) in shadows.into_iter().flat_map(ShadowRays::each_mut).enumerate() {
+                shadows.restore(self.book.get(self.shadow_key(index, time))?.ok_or_else(|| self.lacks("its shadows"))?);
+            }
             self.saved_time = time;
         }
         Ok(())
     }
 
-    /// `traced` generators have now reached the end time.
+    /// A kill may come between saving the shadows and the rays, so they are kept under the rays' time.
+    fn shadow_key(&self, index: usize, time: f64) -> Digest {
+        digest(&(self.key("shadows", index), time))
+    }
+
+    fn lacks(&self, what: &str) -> crate::Error {
+        invalid!("the checkpoint {} lacks {what}", self.book.path().display())
+    }
+
+    /// A pass of so many generators has ended.
     pub fn end_pass(&mut self, traced: usize) {
-        (self.pass, self.slices) = (traced, Default::default());
+        (self.pass, self.slices) = (self.pass + traced, Default::default());
     }
 
     pub fn saved_time(&self) -> f64 {
@@ -158,31 +178,50 @@ impl Checkpoint {
 
     /// The pass's generators at a recording time from [`saved_time`](Self::saved_time) on. `row` counts the
     /// recording times from the latest, as the probes do.
-    pub fn read_record(&self, row: usize, count: usize, probes: &mut Probes) -> Result<Vec<Sample>> {
-        let lost = || invalid!("the checkpoint {} lacks a recording time", self.book.path().display());
+    pub fn read_record(
+        &self,
+        row: usize,
+        count: usize,
+        (probes, sampled): (&mut Probes, Option<&mut Sampled>),
+    ) -> Result<Vec<Sample>> {
+        let lost = || self.lacks("a recording time");
         let frame = self.book.read(self.key("frame", row))?.filter(|frame| frame.len() == count).ok_or_else(lost)?;
         if probes.gaps.len() == row {
             let (gaps, cells) = self.book.get(self.key("probes", row))?.ok_or_else(lost)?;
             probes.gaps.push(gaps);
             probes.cells.push(cells);
         }
+        if let Some(sampled) = sampled.filter(|sampled| sampled.readings.len() == row) {
+            sampled.readings.push(self.book.get(self.key("readings", row))?.ok_or_else(lost)?);
+        }
         Ok(frame)
     }
 
-    pub fn write_record(&self, row: usize, frame: &[Sample], probes: &Probes) -> Result<()> {
+    pub fn write_record(
+        &self,
+        row: usize,
+        frame: &[Sample],
+        (probes, sampled): (Option<&Probes>, Option<&Sampled>),
+    ) -> Result<()> {
         if self.book.has(self.key("frame", row))? {
             return Ok(());
         }
-        if self.pass == 0 {
+        if let Some(sampled) = sampled {
+            self.book.put(self.key("readings", row), &sampled.readings[row])?;
+        }
+        if let Some(probes) = probes {
             self.book.put(self.key("probes", row), &(&probes.gaps[row], &probes.cells[row]))?;
         }
         self.book.write(self.key("frame", row), frame)
     }
 
     /// Saves the rays if that is `urgent` or due. Every record up to their time must have been written.
-    pub fn save(&mut self, rays: &Rays, urgent: bool) -> Result<()> {
+    pub fn save(&mut self, rays: &Rays, shadows: Option<&ShadowRays>, urgent: bool) -> Result<()> {
         let now = Instant::now();
         if rays.time() < self.saved_time && self.book.ranks().ask_first(|| Ok(urgent || now >= self.next_save))? {
+            for (index, shadows) in shadows.into_iter().flat_map(ShadowRays::each).enumerate() {
+                self.book.put(self.shadow_key(index, rays.time()), &shadows.saved()?)?;
+            }
             self.book.put(self.key("rays", 0), &(rays.time(), rays.saved()?))?;
             let pause = now.elapsed().div_f64(SAVING_SHARE).max(self.began.elapsed().mul_f64(SAVING_SHARE));
             (self.saved_time, self.next_save) = (rays.time(), now + pause);
@@ -222,8 +261,8 @@ impl Finder {
     pub(super) fn ledger(&self, purpose: &impl Serialize) -> Ledger {
         let Some(checkpoint) = &self.checkpoint else { return Ledger::default() };
         // The checkpoint has confirmed the rest: the settings, the data, and each pass's mesh and seeds.
-        let traced = (self.mesh.len(), self.times().len(), self.all_journeys());
+        let traced = (checkpoint.pass, self.mesh.len(), self.times().len(), self.all_journeys());
         let slicing = (self.options.reslice, self.slicing_fault.is_some());
-        Ledger::new(checkpoint.book.clone(), digest(&(env!("CARGO_PKG_VERSION"), purpose, traced, slicing)))
+        Ledger::new(checkpoint.book.clone(), digest(&(env!("CARGO_PKG_VERSION"), ANALYSIS, purpose, traced, slicing)))
     }
 }

@@ -1,12 +1,13 @@
 //! The arrays of the result. `docs/results.md` describes each.
 
+use super::Finder;
 use super::analysis::{Analysis, Measurement};
-use super::{Finder, Recorded};
+use crate::accuracy::errors::Bar;
 use crate::error::{Error, Result, invalid};
 use crate::formats::dataset::Dataset;
 use crate::formats::dataset::Element::{Integer, Real};
 use crate::front::window::Window;
-use crate::front::{Frames, Front};
+use crate::front::{Frames, Front, Selection};
 use crate::horizon::Piece;
 use crate::joins::{Join, Kind};
 use crate::trace::store::Sample;
@@ -19,11 +20,13 @@ impl Finder {
             Dataset::table("/mesh/directions", Real, self.mesh.directions(), |direction| *direction),
             Dataset::table("/mesh/triangles", Integer, self.mesh.triangles(), |corners| corners.map(f64::from)),
         ];
-        let Some(recorded) = self.recorded() else { return datasets };
+        let times = self.analysis.as_ref().map_or(self.times(), |analysis| &analysis.plain.horizon.times);
+        let Some(paths) = self.paths.as_ref().filter(|_| !times.is_empty()) else { return datasets };
+        let recorded = &Selection::at(paths, times);
         let journeys = self.all_journeys();
         let exit_times = journeys.iter().map(|journey| [journey.exit.as_ref().map_or(f64::NAN, |exit| exit.time)]);
         datasets.extend([
-            Dataset::table("/times", Real, self.times(), |&time| [time]),
+            Dataset::table("/times", Real, times, |&time| [time]),
             Dataset::owned("/generators/exit_time", Real, exit_times),
             Dataset::owned("/generators/steps", Integer, journeys.iter().map(|journey| [journey.steps as f64])),
             Dataset::owned("/generators/step_error", Real, journeys.iter().map(|journey| [journey.error])),
@@ -34,9 +37,8 @@ impl Finder {
         if self.options.trace.log_energy {
             datasets.push(self.path_dataset(recorded, "/generators/log_energy", |sample| [sample.log_energy]));
         }
-        if let Some(probes) = &self.probes {
+        if let Some(probes) = self.probes.as_ref().map(|probes| probes.select(&recorded.records, paths.times().len())) {
             let history = |name: &str, rows: &[Vec<f64>]| {
-                let rows = &rows[..self.times().len()];
                 Dataset::block(name, Real, &[rows.len(), rows[0].len()], rows.iter().rev().flatten().copied().collect())
             };
             let offset = Dataset::owned("/probes/offset", Real, [[probes.offset]].into_iter());
@@ -52,10 +54,10 @@ impl Finder {
                 Dataset::table("/joins/position", Real, joins, |join| join.position.into()),
                 Dataset::table("/joins/partner", Real, joins, |join| join.partner.into()),
             ]);
-            datasets.extend(horizon_datasets("/horizon", &analysis.plain, self.times()));
-            datasets.extend(
-                analysis.resliced.iter().flat_map(|resliced| horizon_datasets("/resliced", resliced, self.times())),
-            );
+            datasets.extend(horizon_datasets("/horizon", &analysis.plain, times));
+            datasets
+                .extend(analysis.resliced.iter().flat_map(|resliced| horizon_datasets("/resliced", resliced, times)));
+            datasets.extend(self.working_datasets(analysis));
         }
         datasets
     }
@@ -75,13 +77,32 @@ impl Finder {
         })
     }
 
+    /// How the paths were sampled, where the result keeps less than the run worked with or chose that by itself.
+    fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> Vec<Dataset<'a>> {
+        let mut datasets = Vec::new();
+        if analysis.working != analysis.plain.horizon.times || self.options.accuracy.is_some() {
+            datasets.push(Dataset::table("/working/times", Real, &analysis.working, |&time| [time]));
+            datasets.push(Dataset::owned(
+                "/working/stepper",
+                Real,
+                [[self.plan.tolerance, self.plan.leniency]].into_iter(),
+            ));
+        }
+        datasets.extend(self.options.accuracy.map(|_| {
+            Dataset::table("/working/rounds", Real, &self.rounds.done, |(round, _)| {
+                [round.generators as f64, round.times as f64, round.event_error, round.area_error]
+            })
+        }));
+        datasets
+    }
+
     fn path_dataset<'a, const N: usize>(
         &self,
-        recorded: Recorded<'a>,
+        recorded: &Selection<'a>,
         name: &str,
         part: impl Fn(&Sample) -> [f64; N] + Sync + 'a,
     ) -> Dataset<'a> {
-        let shape = [self.times().len(), self.mesh.len(), N];
+        let (shape, recorded) = ([recorded.times().len(), self.mesh.len(), N], recorded.clone());
         Dataset::new(name, Real, &shape[..if N == 1 { 2 } else { 3 }], move |records| {
             let mut values = Vec::with_capacity(records.len() * shape[1]);
             for record in records {
@@ -91,14 +112,16 @@ impl Finder {
         })
     }
 
-    fn expansion_dataset<'a>(&'a self, recorded: Recorded<'a>, analysis: &'a Analysis) -> Dataset<'a> {
-        let (mesh, workers) = (&self.mesh, &self.workers);
-        Dataset::new("/generators/expansion", Real, &[self.times().len(), self.mesh.len()], move |records| {
-            let front = Front { mesh, stencils: &analysis.stencils, frames: &recorded, workers };
+    fn expansion_dataset<'a>(&'a self, recorded: &Selection<'a>, analysis: &'a Analysis) -> Dataset<'a> {
+        let (mesh, workers, joins) = (&self.mesh, &self.workers, &analysis.plain.joins);
+        let (stored, working) = (recorded.clone(), Selection::at(recorded.source(), &analysis.working));
+        Dataset::new("/generators/expansion", Real, &[stored.times().len(), mesh.len()], move |records| {
+            let front = Front { mesh, stencils: &analysis.stencils, frames: &working, workers };
             let (mut values, mut window) = (Vec::new(), Window::default());
             for record in records {
-                let (joins, time) = (&analysis.plain.joins, front.times()[record]);
-                values.extend(front.expansion(&mut window, record, |vertex| joins[vertex].on_horizon_at(time))?);
+                let (frame, time) = (stored.frame(record)?, stored.times()[record]);
+                values
+                    .extend(front.expansion(&mut window, (&frame, time), |vertex| joins[vertex].on_horizon_at(time))?);
             }
             Ok(values)
         })
@@ -107,7 +130,7 @@ impl Finder {
 
 /// A measurement may lack the first and last of `times`. Those rows hold NaN, or -1 for a count.
 fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]) -> Vec<Dataset<'a>> {
-    let Measurement { joins, horizon, errors } = measurement;
+    let Measurement { joins, horizon, errors, .. } = measurement;
     let name = |name: &str| format!("{group}/{name}");
     let records: Vec<Option<usize>> =
         times.iter().map(|time| horizon.times.binary_search_by(|other| other.total_cmp(time)).ok()).collect();
@@ -124,15 +147,14 @@ fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]
             .map(|Join { time, position, .. }| [*time, position.x, position.y, position.z])
     };
     let events = &horizon.history.events;
-    let pieces = |name: &str, width: &[usize], part: fn(&Piece) -> Vec<f64>| {
+    let pieces = |name: &str, width: &[usize], part: fn(&Piece, &Bar) -> Vec<f64>| {
         let (count, absent) = (horizon.pieces[0].len(), vec![f64::NAN; width.iter().product()]);
-        let cells = rows().flat_map(|record| (0..count).map(move |piece| horizon.pieces[record?][piece]));
-        Dataset::block(
-            name,
-            Real,
-            &[&[times.len(), count], width].concat(),
-            cells.flat_map(|piece| piece.as_ref().map_or(absent.clone(), part)).collect(),
-        )
+        let cell = |record: Option<usize>, piece: usize| {
+            Some(part(&horizon.pieces[record?][piece]?, &errors.pieces[record?][piece]))
+        };
+        let cells = rows().flat_map(|record| (0..count).map(move |piece| cell(record, piece)));
+        let values = cells.flat_map(|cell| cell.unwrap_or_else(|| absent.clone())).collect();
+        Dataset::block(name, Real, &[&[times.len(), count], width].concat(), values)
     };
     vec![
         Dataset::owned(
@@ -143,20 +165,27 @@ fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]
         Dataset::owned(
             &name("area_error"),
             Real,
-            rows().map(|record| record.map_or([f64::NAN; 3], |record| errors.areas[record].into())),
+            rows().map(|record| record.map_or([f64::NAN; 3], |record| errors.areas[record].own.into())),
+        ),
+        Dataset::owned(
+            &name("area_data_error"),
+            Real,
+            rows().map(|record| [record.map_or(f64::NAN, |record| errors.areas[record].data)]),
         ),
         Dataset::owned(&name("components"), Integer, count(0)),
         Dataset::owned(&name("genus"), Integer, count(1)),
-        pieces(&name("pieces/area"), &[], |piece| vec![piece.area]),
-        pieces(&name("pieces/irreducible_mass"), &[], |piece| vec![piece.irreducible_mass()]),
-        pieces(&name("pieces/centroid"), &[3], |piece| piece.centroid().as_slice().into()),
+        pieces(&name("pieces/area"), &[], |piece, _| vec![piece.area]),
+        pieces(&name("pieces/area_error"), &[], |_, bar| vec![bar.own.total()]),
+        pieces(&name("pieces/irreducible_mass"), &[], |piece, _| vec![piece.irreducible_mass()]),
+        pieces(&name("pieces/centroid"), &[3], |piece, _| piece.centroid.as_slice().into()),
         Dataset::owned(&name("crease_set"), Real, set(Kind::Crossover)),
         Dataset::owned(&name("caustic_set"), Real, set(Kind::Caustic)),
         Dataset::table(&name("events/time"), Real, events, |event| [event.time]),
-        Dataset::table(&name("events/error"), Real, &errors.events, |error| [error.total()]),
-        Dataset::table(&name("events/error_parts"), Real, &errors.events, |&error| error.into()),
+        Dataset::table(&name("events/error"), Real, &errors.events, |bar| [bar.own.total()]),
+        Dataset::table(&name("events/error_parts"), Real, &errors.events, |bar| bar.own.into()),
+        Dataset::table(&name("events/data_error"), Real, &errors.events, |bar| [bar.data]),
         Dataset::table(&name("events/position"), Real, events, |event| event.position.into()),
-        Dataset::table(&name("events/direction"), Real, events, |event| event.direction.into()),
+        Dataset::table(&name("events/direction"), Real, events, |event| event.directions[0].into()),
         Dataset::table(&name("events/components"), Integer, events, |event| [event.after[0].into()]),
         Dataset::table(&name("events/genus"), Integer, events, |event| [event.after[1].into()]),
     ]

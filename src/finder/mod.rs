@@ -8,15 +8,17 @@ mod feed;
 mod pass;
 mod refinement;
 mod results;
+mod rounds;
+mod schedule;
 mod sources;
 mod start;
 #[cfg(feature = "hdf5")]
 mod stored;
 
+pub use crate::accuracy::ErrorEstimate;
+use crate::accuracy::probes::Probes;
+use crate::accuracy::shadows::{Sampled, ShadowRays};
 use crate::error::{Error, Result, require};
-pub use crate::estimate::ErrorEstimate;
-use crate::estimate::probes::Probes;
-use crate::front::Frames;
 use crate::mesh::Mesh;
 use crate::numerics::ranks::Ranks;
 use crate::numerics::simd::instruction_set;
@@ -24,7 +26,7 @@ use crate::numerics::workers::Workers;
 use crate::options::{Options, StartOptions};
 use crate::spacetime::Source;
 use crate::start::{Seed, Surface};
-use crate::trace::store::{Frame, Paths};
+use crate::trace::store::Paths;
 use crate::trace::{Journey, Rays};
 use analysis::Analysis;
 use checkpoint::Checkpoint;
@@ -33,8 +35,13 @@ pub use clock::Phase;
 pub use feed::*;
 pub use refinement::Refinement;
 pub use results::{Event, Summary};
+pub use rounds::Round;
+use rounds::{Plan, Rounds};
 use std::ops::ControlFlow;
 use std::time::Instant;
+
+const STORED_TIMES_ALONE: &str =
+    "the paths are known only at the stored times, so joins and events are less exact than those of the stored run";
 
 /// What the host must do after a step.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -75,9 +82,18 @@ pub struct Finder {
     span_entry: f64,
     paths: Option<Paths>,
     probes: Option<Probes>,
+    /// With a tolerance, one for each pass behind the paths; and the rays of the last, while it lasts.
+    shadows: Vec<Sampled>,
+    shadow_rays: Option<ShadowRays>,
     analysis: Option<Analysis>,
+    plan: Plan,
+    /// The plan of a stored result that has fewer times than its run worked with. The next step traces by it again.
+    stored_plan: Option<Plan>,
+    rounds: Rounds,
     /// The rounds of `options.refine` that are done.
-    rounds_done: u32,
+    refinements_done: u32,
+    /// The passes that may still be spent on the times of a long run that has no tolerance.
+    long_run_passes: u32,
     /// Whether the source can give the metric at all: that of a stored result may be gone.
     metric_at_hand: bool,
     /// Why `options.reslice` is not spacelike, if a pass has shown that.
@@ -86,23 +102,6 @@ pub struct Finder {
     input_warnings: Vec<String>,
     checkpoint: Option<Checkpoint>,
     clock: Clock,
-}
-
-/// The records from `first` on, which hold every generator.
-#[derive(Clone, Copy)]
-struct Recorded<'a> {
-    paths: &'a Paths,
-    first: usize,
-}
-
-impl Frames for Recorded<'_> {
-    fn times(&self) -> &[f64] {
-        &self.paths.times()[self.first..]
-    }
-
-    fn frame(&self, record: usize) -> Result<Frame> {
-        self.paths.frame(self.first + record)
-    }
 }
 
 impl Finder {
@@ -130,6 +129,9 @@ impl Finder {
         start.time = start.time.or(options.start.time);
         options.start = start;
         options.validate()?;
+        while options.accuracy.is_some_and(|goal| Mesh::uniform_len(options.mesh.level) > goal.max_generators) {
+            options.mesh.level -= 1;
+        }
         let mesh = Mesh::uniform(options.mesh.level, options.mesh.angles)?;
         let mut finder = Self::assemble(options, source, mesh, ranks)?;
         finder.origin = surface.map_or(Origin::Unknown, Origin::Surface);
@@ -142,6 +144,7 @@ impl Finder {
     fn assemble(options: Options, source: Box<dyn Source>, mesh: Mesh, ranks: &Ranks) -> Result<Self> {
         Ok(Self {
             workers: Workers::new(options.resources.threads.unwrap_or(1))?.among(ranks.clone()),
+            plan: Plan::new(&options),
             options,
             source,
             mesh,
@@ -151,8 +154,13 @@ impl Finder {
             span_entry: f64::NAN,
             paths: None,
             probes: None,
+            shadows: Vec::new(),
+            shadow_rays: None,
             analysis: None,
-            rounds_done: 0,
+            stored_plan: None,
+            rounds: Rounds::default(),
+            refinements_done: 0,
+            long_run_passes: 0,
             metric_at_hand: true,
             slicing_fault: None,
             input_warnings: Vec::new(),
@@ -198,6 +206,10 @@ impl Finder {
     fn take_seeds(&mut self, seeds: &[Seed]) -> Result<()> {
         self.require_between_passes("set generators")?;
         require!(
+            self.options.accuracy.is_none(),
+            "[accuracy] adds generators by itself, so it needs a start surface and not a set of generators"
+        );
+        require!(
             seeds.len() == self.pending(),
             "{} generators were given, and {} are pending",
             seeds.len(),
@@ -213,17 +225,11 @@ impl Finder {
         Ok(())
     }
 
-    /// The records that hold every generator, if any do.
-    fn recorded(&self) -> Option<Recorded<'_>> {
-        let paths = self.paths.as_ref()?;
-        (0..paths.times().len())
-            .find(|&record| paths.count(record) == self.mesh.len())
-            .map(|first| Recorded { paths, first })
-    }
-
     /// The times at which every generator has been recorded.
     fn times(&self) -> &[f64] {
-        self.recorded().map_or(&[], |recorded| &recorded.paths.times()[recorded.first..])
+        let Some(paths) = &self.paths else { return &[] };
+        let whole = (0..paths.times().len()).find(|&record| paths.count(record) == self.mesh.len());
+        whole.map_or(&[], |first| &paths.times()[first..])
     }
 
     fn all_journeys(&self) -> Vec<Journey> {

@@ -1,43 +1,67 @@
 //! One pass: the pending generators, from the start time back to the end time.
 
 use super::checkpoint::Checkpoint;
+use super::rounds::Plan;
+use super::schedule::{areal_radius, cadence};
 use super::{Finder, Origin, Phase, Refinement, Step};
+use crate::accuracy::probes::Probes;
+use crate::accuracy::shadows::{Sampled, ShadowRays};
 use crate::error::{Error, Result, require};
-use crate::estimate::probes::Probes;
 use crate::horizon::reslice;
 use crate::mesh::Mesh;
 use crate::numerics::place;
 use crate::numerics::simd::instruction_set;
-use crate::options::{Metric, RecordOptions};
+use crate::options::Metric;
 use crate::spacetime::{Spacetime, Span, same_time};
 use crate::start::apparent::{self, StartSlice};
 use crate::start::{Seed, Shape, Surface};
-use crate::trace::recording::{Cadence, default_step};
-use crate::trace::store::Sample;
+use crate::trace::recording::Schedule;
 use crate::trace::{Rays, Settings, Spread};
 use std::time::Instant;
 
 impl Finder {
-    /// Traces backward as far as the data allow. If the options ask for refinement, it goes on through each round,
-    /// for which a replay host is asked to feed its slices again.
+    /// Traces backward as far as the data allow. If the options give a tolerance or ask for refinement, it goes on
+    /// through each round, for which a replay host is asked to feed its slices again.
     pub fn step(&mut self) -> Result<Step> {
         self.together("step", Self::trace_rounds)
     }
 
     fn trace_rounds(&mut self) -> Result<Step> {
+        if let Some(plan) = self.stored_plan.take() {
+            self.input_warnings.retain(|warning| warning != super::STORED_TIMES_ALONE);
+            self.forget_paths();
+            self.adopt(self.mesh.clone(), plan);
+        }
         loop {
             let began = Instant::now();
             let step = self.together("trace", Self::trace);
             let step = self.pool_journeys().and(step);
             self.clock.charge(Phase::Trace, began);
-            match self.options.refine {
-                Some(options) if step == Ok(Step::Finished) && self.rounds_done < options.rounds => {
+            match (step, self.options.refine, self.options.accuracy) {
+                (Ok(Step::Finished), ..) if self.long_run_passes > 0 => self.resolve_joins_in_time()?,
+                (Ok(Step::Finished), Some(options), _) if self.refinements_done < options.rounds => {
                     let added = self.refine(Refinement::Adaptive(options))?;
-                    self.rounds_done = if added > 0 { self.rounds_done + 1 } else { options.rounds };
+                    self.refinements_done = if added > 0 { self.refinements_done + 1 } else { options.rounds };
                 }
-                _ => return step,
+                (Ok(Step::Finished), _, Some(goal)) if !self.rounds.finished => self.end_round(goal)?,
+                (Err(gap @ Error::MissingData(_)), _, Some(_)) => self.end_at_gap(gap)?,
+                (step, ..) => return step,
             }
         }
+    }
+
+    /// Files cannot be asked for what they lack, so with a tolerance the run is started again without it.
+    fn end_at_gap(&mut self, gap: Error) -> Result<()> {
+        let stored = matches!(self.options.metric, Metric::File(_) | Metric::Live(_)) && self.rounds.gap.is_none();
+        let reached = self.rays.as_ref().map(Rays::time).filter(|&time| stored && Some(time) < self.options.start.time);
+        if reached.is_none() {
+            return Err(gap);
+        }
+        let (pending, plan) = (self.pending(), Plan::new(&self.options));
+        self.checkpoint.iter_mut().for_each(|checkpoint| checkpoint.end_pass(pending));
+        (self.rays, self.shadow_rays, self.rounds.gap, self.options.trace.end_time) = (None, None, Some(gap), reached);
+        self.adopt(self.mesh.clone(), plan);
+        Ok(())
     }
 
     /// Lets each rank tell, by itself, how far every generator has come.
@@ -120,8 +144,8 @@ impl Finder {
         let (probes, probe_seeds) = self.paths.is_none().then(|| Probes::new(&seeds[..hosts])).unzip();
         seeds.extend(probe_seeds.into_iter().flatten());
         let trace = &self.options.trace;
-        let settings =
-            Settings { tolerance: trace.tolerance, log_energy: trace.log_energy, arch: instruction_set(trace.simd) };
+        let (&Plan { tolerance, leniency, .. }, arch) = (&self.plan, instruction_set(trace.simd));
+        let settings = Settings { tolerance, leniency, log_energy: trace.log_energy, arch };
         let mut rays = Rays::start(&seeds, start, slice.spacetime, settings, &self.workers)?;
         if let Some(exit) = rays.journeys().into_iter().take(self.pending()).find_map(|journey| journey.exit) {
             let (position, reason) = (place(&exit.position), exit.reason);
@@ -129,35 +153,27 @@ impl Finder {
                 "the start surface is outside the data at t = {start}, x = {position}: {reason}"
             )));
         }
-        let area = self
-            .paths
-            .is_none()
-            .then(|| rays.samples(&self.workers))
-            .transpose()?
-            .map(|frame| polyhedron_area(&self.mesh, &frame));
+        let first_frame = self.plan.schedule.is_none().then(|| rays.samples(&self.workers)).transpose()?;
+        let radius = first_frame.map(|frame| areal_radius(&self.mesh, &frame));
         require!(
-            area.is_none_or(|area| area > 0.0),
+            radius.is_none_or(|radius| radius > 0.0),
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
         );
+        let generators = (self.journeys.len()..self.mesh.len(), &seeds[..]);
+        let sample = |_| Sampled::start(generators, (start, slice.spacetime), settings, &self.workers);
+        let (sampled, mut shadow_rays) = self.options.accuracy.map(sample).transpose()?.unzip();
         if let Some(checkpoint) = &mut self.checkpoint {
-            checkpoint.begin_pass(&self.mesh, &seeds, [end, start], &mut rays)?;
+            checkpoint.begin_pass((&self.mesh, &seeds, [end, start]), &mut rays, shadow_rays.as_mut())?;
         }
-        if let Some(area) = area {
-            let cadence = cadence(
-                &self.options.record,
-                default_step((area / (4.0 * std::f64::consts::PI)).sqrt(), start - end),
-                start,
-            );
-            (self.paths, self.probes) = (Some(self.new_store(cadence.times(end, start)?, 2)), probes);
-            let Cadence { dt_fine, dt_coarse, t_fine, t_coarse } = cadence;
-            self.options.record = RecordOptions {
-                dt_fine: Some(dt_fine),
-                dt_coarse: Some(dt_coarse),
-                t_fine: Some(t_fine),
-                t_coarse: Some(t_coarse),
-            };
+        if let Some(radius) = radius {
+            self.schedule_first_pass([end, start], radius)?;
             (self.options.start.time, self.options.trace.end_time) = (Some(start), Some(end));
         }
+        if let Some(times) = self.plan.schedule.as_ref().filter(|_| probes.is_some()).map(Schedule::recorded) {
+            (self.paths, self.probes) = (Some(self.new_store(times, 2)), probes);
+        }
+        self.shadows.extend(sampled);
+        self.shadow_rays = shadow_rays;
         (self.rays, self.span_entry) = (Some(rays), start);
         Ok(())
     }
@@ -180,17 +196,27 @@ impl Finder {
             self.slicing_fault =
                 times.find_map(|time| reslice::check(bump, &Spread::new(spacetime, ranks), time).err());
         }
-        let report = |rays: &Rays, checkpoint: &mut Option<Checkpoint>| {
+        let (first, workers, shadow_rays) = (self.journeys.len(), &self.workers, &mut self.shadow_rays);
+        let mut sampled = self.shadows.last_mut().filter(|_| shadow_rays.is_some());
+        // The shadows go first: after an error the generators' own time tells where to go on.
+        let advance = |rays: &mut Rays, shadows: &mut Option<ShadowRays>, time: f64| {
+            shadows.iter_mut().try_for_each(|shadows| shadows.advance([rays.time(), time], spacetime, workers))?;
+            rays.advance(time, spacetime, workers)
+        };
+        let report = |rays: &Rays, shadows: &Option<ShadowRays>, checkpoint: &mut Option<Checkpoint>| {
             let outcome = self.clock.report(Phase::Trace, (start - rays.time()) / (start - end));
             let urgent = outcome.is_err() || rays.time() == end;
-            checkpoint.as_mut().map_or(Ok(()), |checkpoint| checkpoint.save(rays, urgent)).and(outcome)
+            checkpoint
+                .as_mut()
+                .map_or(Ok(()), |checkpoint| checkpoint.save(rays, shadows.as_ref(), urgent))
+                .and(outcome)
         };
         for record in (0..paths.times().partition_point(|&time| time <= rays.time())).rev() {
             let (time, row) = (paths.times()[record], count - 1 - record);
             if time < earliest && !same_time(time, earliest) {
                 if !same_time(rays.time(), earliest) {
-                    rays.advance(earliest, spacetime, &self.workers)?;
-                    report(rays, &mut self.checkpoint)?;
+                    advance(rays, shadow_rays, earliest)?;
+                    report(rays, shadow_rays, &mut self.checkpoint)?;
                 }
                 self.span_entry = rays.time();
                 return Ok(());
@@ -198,54 +224,37 @@ impl Finder {
             // A full disk may have kept one rank from storing what the others have.
             let lacking = paths.count(record) < self.mesh.len();
             if ranks.any(lacking)? {
-                rays.advance(time, spacetime, &self.workers)?;
+                advance(rays, shadow_rays, time)?;
                 let frame = match self.checkpoint.as_ref().filter(|checkpoint| time >= checkpoint.saved_time()) {
-                    Some(checkpoint) => checkpoint.read_record(row, pending, probes)?,
+                    Some(checkpoint) => checkpoint.read_record(row, pending, (probes, sampled.as_deref_mut()))?,
                     None => {
-                        let mut frame = rays.samples(&self.workers)?;
-                        let probe_samples = frame.split_off(pending);
-                        probes.record(
-                            row,
-                            &frame,
-                            &probe_samples,
-                            &rays.spread(spacetime, probe_samples.len() / 2),
-                            time,
-                        )?;
+                        let mut frame = rays.samples(workers)?;
+                        let flanking = frame.split_off(pending);
+                        probes.record(row, &frame, &flanking, &rays.spread(spacetime, flanking.len() / 2), time)?;
+                        if let Some((sampled, shadows)) = sampled.as_deref_mut().zip(shadow_rays.as_ref()) {
+                            sampled.record(row, |host| frame[host - first], (shadows, spacetime), workers)?;
+                        }
                         frame
                     }
                 };
                 if let Some(checkpoint) = &self.checkpoint {
                     checkpoint.confirm_callback(record, time, &frame, spacetime)?;
-                    checkpoint.write_record(row, &frame, probes)?;
+                    checkpoint.write_record(
+                        row,
+                        &frame,
+                        (Some(&*probes).filter(|_| first == 0), sampled.as_deref()),
+                    )?;
                 }
                 if lacking {
                     paths.append(record, frame)?;
                 }
-                report(rays, &mut self.checkpoint)?;
+                report(rays, shadow_rays, &mut self.checkpoint)?;
             }
         }
         rays.pool_journeys()?;
         self.journeys.extend(rays.journeys().into_iter().take(pending));
-        self.rays = None;
-        self.checkpoint.iter_mut().for_each(|checkpoint| checkpoint.end_pass(self.journeys.len()));
+        (self.rays, self.shadow_rays) = (None, None);
+        self.checkpoint.iter_mut().for_each(|checkpoint| checkpoint.end_pass(pending));
         Ok(())
     }
-}
-
-fn cadence(record: &RecordOptions, default_step: f64, start: f64) -> Cadence {
-    /// Coarse steps in the default blend.
-    const BLEND: f64 = 7.0;
-    let placed = record.t_fine.is_some() || record.t_coarse.is_some();
-    let dt_fine = record.dt_fine.unwrap_or(default_step.min(record.dt_coarse.unwrap_or(f64::INFINITY)));
-    let dt_coarse = record.dt_coarse.unwrap_or(if placed { 10.0 * dt_fine } else { dt_fine });
-    let t_fine = record.t_fine.or(record.t_coarse.map(|time| time - BLEND * dt_coarse)).unwrap_or(start);
-    Cadence { dt_fine, dt_coarse, t_fine, t_coarse: record.t_coarse.unwrap_or(t_fine + BLEND * dt_coarse) }
-}
-
-fn polyhedron_area(mesh: &Mesh, frame: &[Sample]) -> f64 {
-    let area = |triangle: usize| {
-        let [a, b, c] = mesh.corners(triangle).map(|vertex| &frame[vertex]);
-        0.5 * a.area(&[b.place() - a.place(), c.place() - a.place()])
-    };
-    (0..mesh.triangles().len()).map(area).sum()
 }

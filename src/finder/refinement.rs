@@ -1,15 +1,15 @@
 //! Adding generators between passes.
 
 use super::{Finder, Origin, Phase};
+use crate::accuracy::criteria;
 use crate::error::{Error, Result, invalid};
-use crate::front::Front;
+use crate::front::Selection;
 use crate::horizon::events::History;
 use crate::joins;
 use crate::mesh::Mesh;
 use crate::mesh::stencils::Stencil;
 use crate::numerics::tracker::Tracker;
 use crate::options::{Criterion, RefineOptions};
-use crate::refine;
 use std::time::Instant;
 
 /// Where to add generators.
@@ -66,7 +66,10 @@ impl Finder {
         if self.pending() > 0 {
             return Err(Error::CallOrder("adaptive refinement needs a finished pass; step to the end first".into()));
         }
-        let recorded = self.recorded_for_joins()?;
+        let mut recorded = self.working_frames()?;
+        if let Some(analysis) = &self.analysis {
+            recorded = Selection::at(recorded.source(), &analysis.working);
+        }
         let (fresh_stencils, fresh_joins);
         let stencils = match &self.analysis {
             Some(analysis) => &analysis.stencils,
@@ -75,27 +78,28 @@ impl Finder {
                 &fresh_stencils
             }
         };
-        let front = Front { mesh: &self.mesh, stencils, frames: &recorded, workers: &self.workers };
+        let front = self.front(stencils, &recorded);
         let joins = match &self.analysis {
             Some(analysis) => &analysis.plain.joins,
             None => {
                 let (ledger, report) = (self.ledger(&"refinement"), |done| self.clock.report(Phase::Joins, done));
-                fresh_joins = joins::find(front, &self.journeys, Tracker::new(&ledger, &report))?.0;
+                let found = joins::find(front, &self.journeys, Tracker::new(&ledger, &report))?;
+                fresh_joins = found.map_err(|loss| loss.error)?.0;
                 &fresh_joins
             }
         };
         match options.by {
             Criterion::Joins => {
-                mesh.refine(&refine::by_joins(&self.mesh, joins, options.depth, options.width)).map(drop)
+                mesh.refine(&criteria::by_joins(&self.mesh, joins, options.depth, options.width)).map(drop)
             }
             Criterion::Curvature => {
-                mesh.refine(&refine::by_curvature(front, joins, options.depth, options.angle.to_radians())?).map(drop)
+                mesh.refine(&criteria::by_curvature(front, joins, options.depth, options.angle.to_radians())?).map(drop)
             }
             Criterion::Stretch => {
                 let merger = History::new(front, joins)?.merger().map(|event| event.time);
-                let time = merger.unwrap_or(refine::last_join(joins).max(front.times()[0]));
+                let time = merger.unwrap_or(criteria::last_join(joins).max(front.times()[0]));
                 let count = ((options.growth - 1.0) * self.mesh.len() as f64).round() as usize;
-                mesh.refine_stretched(refine::stretch(front, joins, time, options.width)?, count)
+                mesh.refine_stretched(criteria::stretch(front, joins, time, options.width)?, count)
             }
         }
     }

@@ -13,6 +13,8 @@ pub struct Event {
     pub time: f64,
     /// The estimated error of `time`.
     pub error: ErrorEstimate,
+    /// What the spacing of the metric data costs `time`, apart from that. NaN on data unless the run has a tolerance.
+    pub data_error: f64,
     /// Where it happens; one of the places, if it happens at several at once.
     pub position: [f64; 3],
     /// The number of components just before and just after.
@@ -39,14 +41,18 @@ pub struct Summary {
     pub events: Vec<Event>,
     /// The same in the second time coordinate, if there is one.
     pub resliced_events: Option<Vec<Event>>,
-    /// The earliest and the latest recording time.
+    /// The earliest and the latest time of the result.
     pub times: [f64; 2],
     /// The horizon's area at those times.
     pub areas: [f64; 2],
     /// Their estimated errors.
     pub area_errors: [ErrorEstimate; 2],
+    /// What the spacing of the metric data costs them, apart from that. NaN on data unless the run has a tolerance.
+    pub area_data_errors: [f64; 2],
     /// Reasons to doubt the result.
     pub warnings: Vec<String>,
+    /// Whether the whole span of time was reached, and the tolerance if there is one. If not, a warning says why.
+    pub converged: bool,
 }
 
 impl Summary {
@@ -58,9 +64,16 @@ impl Summary {
 
 fn events(measurement: &Measurement) -> Vec<Event> {
     let events = measurement.horizon.history.events.iter().zip(&measurement.errors.events);
-    let public = events.map(|(event, &error)| {
+    let public = events.map(|(event, bar)| {
         let [components, genus] = [0, 1].map(|which| [event.before[which], event.after[which]]);
-        Event { time: event.time, error, position: event.position.into(), components, genus }
+        Event {
+            time: event.time,
+            error: bar.own,
+            data_error: bar.data,
+            position: event.position.into(),
+            components,
+            genus,
+        }
     });
     public.collect()
 }
@@ -74,8 +87,8 @@ impl Finder {
 
     /// The headline figures, once joins have been detected.
     pub fn summary(&self) -> Result<Summary> {
-        let (Analysis { plain, resliced, warnings, .. }, journeys) = (self.analysis()?, self.all_journeys());
-        let (Measurement { joins, horizon, errors }, ends) = (plain, [0, plain.horizon.times.len() - 1]);
+        let (analysis @ Analysis { plain, resliced, .. }, journeys) = (self.analysis()?, self.all_journeys());
+        let (Measurement { joins, horizon, errors, .. }, ends) = (plain, [0, plain.horizon.times.len() - 1]);
         let count = |kind: Kind| joins.iter().filter(|join| join.kind == kind).count();
         Ok(Summary {
             generators: joins.len(),
@@ -87,8 +100,10 @@ impl Finder {
             resliced_events: resliced.as_ref().map(events),
             times: ends.map(|record| horizon.times[record]),
             areas: ends.map(|record| horizon.area(record)),
-            area_errors: ends.map(|record| errors.areas[record]),
-            warnings: warnings.clone(),
+            area_errors: ends.map(|record| errors.areas[record].own),
+            area_data_errors: ends.map(|record| errors.areas[record].data),
+            warnings: self.warnings(analysis),
+            converged: self.shortfalls(analysis).is_empty(),
         })
     }
 
@@ -97,8 +112,12 @@ impl Finder {
         self.clock.seconds(phase)
     }
 
+    fn warnings(&self, analysis: &Analysis) -> Vec<String> {
+        [analysis.warnings.clone(), self.shortfalls(analysis)].concat()
+    }
+
     fn texts(&self) -> Result<Vec<(&'static str, String)>> {
-        let warnings = self.analysis.iter().map(|analysis| ("warnings", analysis.warnings.join("\n")));
+        let warnings = self.analysis.iter().map(|analysis| ("warnings", self.warnings(analysis).join("\n")));
         Ok([("run_file", self.options.to_text()?)].into_iter().chain(warnings).collect())
     }
 
@@ -116,9 +135,15 @@ impl Finder {
 
     /// Writes the result file, once joins have been detected. A failure leaves an earlier file as it was.
     pub fn write_result(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
-        self.analysis()?;
+        #[cfg_attr(not(feature = "hdf5"), expect(unused_variables))]
+        let converged = self.shortfalls(self.analysis()?).is_empty();
         #[cfg(feature = "hdf5")]
-        return crate::formats::result::write(path.as_ref(), &self.texts()?, &self.datasets(), &self.workers);
+        return crate::formats::result::write(
+            path.as_ref(),
+            (&self.texts()?, converged),
+            &self.datasets(),
+            &self.workers,
+        );
         #[cfg(not(feature = "hdf5"))]
         Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display()))
     }

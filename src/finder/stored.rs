@@ -1,13 +1,15 @@
 //! A finder made from a result file.
 
+use super::rounds::Plan;
 use super::{Finder, Origin};
+use crate::accuracy::probes::Probes;
 use crate::error::{Error, Result, require};
-use crate::estimate::probes::Probes;
 use crate::formats::result::Reader;
 use crate::mesh::Mesh;
 use crate::numerics::ranks::Ranks;
 use crate::options::{Options, ResourceOptions};
 use crate::spacetime::{Source, Span};
+use crate::trace::recording::Schedule;
 use crate::trace::store::Sample;
 use crate::trace::{Exit, Journey};
 use std::path::Path;
@@ -24,6 +26,9 @@ impl Source for Lost {
 impl Finder {
     /// The finder that wrote a result, as it was after its last step. It can [`reslice`](Self::reslice) and detect
     /// joins with no metric, and [`refine`](Self::refine) if the metric is still where it was.
+    ///
+    /// If the result has fewer times than its run worked with, a [`step`](Self::step) traces the paths between them
+    /// again, provided that the metric is still there. Without that, detecting joins warns that they are less exact.
     pub fn open_result(path: impl AsRef<Path>, resources: ResourceOptions) -> Result<Self> {
         let (path, ranks) = (path.as_ref(), Ranks::join(resources.communicator)?);
         ranks.together("open_result", || {
@@ -53,7 +58,7 @@ impl Finder {
             Err(error) => (Box::new(Lost(error)) as Box<dyn Source>, false),
         };
         let mut finder = Self::assemble(options, source, mesh, ranks)?;
-        (finder.metric_at_hand, finder.rounds_done) = (metric, u32::MAX);
+        (finder.metric_at_hand, finder.refinements_done, finder.rounds.finished) = (metric, u32::MAX, true);
         finder.origin = match super::start::start_surface(&mut finder.options.start.clone(), [None; 2], &mut warnings) {
             Ok(Some(surface)) => Origin::Surface(surface),
             _ => Origin::Supplied(Vec::new()),
@@ -99,6 +104,29 @@ impl Finder {
             cells: history("/probes/cell")?,
         });
         finder.paths = Some(paths);
+        finder.plan.schedule = Some(Schedule::new(times.clone(), Some(&times)));
+        if file.has("/working/times")? {
+            finder.read_plan(&file, &times)?;
+        }
         Ok(finder)
+    }
+
+    fn read_plan(&mut self, file: &Reader, stored: &[f64]) -> Result<()> {
+        let working = file.table::<1>("/working/times", None)?.into_flattened();
+        let ends = |times: &[f64]| (times.first().copied(), times.last().copied());
+        let sound = working.is_sorted_by(|a, b| a < b) && ends(&working) == ends(stored);
+        require!(sound, "/working/times must ascend from the first of /times to the last");
+        let [tolerance, leniency] = file.table::<2>("/working/stepper", Some(1))?[0];
+        require!(
+            (1e-15..=1e-2).contains(&tolerance) && (0.01..=1.0).contains(&leniency),
+            "/working/stepper is damaged"
+        );
+        let schedule = Some(Schedule::new(working, Some(stored)));
+        let plan = Plan { first_times: Vec::new(), schedule, tolerance, leniency };
+        let traceable =
+            self.metric_at_hand && self.source.feed().is_none() && matches!(self.origin, Origin::Surface(_));
+        self.stored_plan = traceable.then_some(plan);
+        self.input_warnings.push(super::STORED_TIMES_ALONE.into());
+        Ok(())
     }
 }

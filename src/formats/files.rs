@@ -70,7 +70,7 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn begins_as_hdf5(path: &Path) -> bool {
+pub(super) fn begins_as_hdf5(path: &Path) -> bool {
     let mut signature = [0; 4];
     std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut signature)).is_ok() && signature == *b"\x89HDF"
 }

@@ -11,6 +11,7 @@ use super::survey::{Opened, Survey};
 use super::{carpet, events, h5, output};
 use crate::error::{Error, Result, invalid, one_line, require};
 use crate::numerics::Vector;
+use crate::options::{Metric, Options, SlicedMetric};
 use crate::spacetime::sliced::cache::Cache;
 use crate::text::excerpt;
 use std::collections::{BTreeMap, BTreeSet};
@@ -312,11 +313,27 @@ impl Inspection {
         Ok(())
     }
 
+    fn usable_span(&self, consequence: &str) -> Result<[f64; 2]> {
+        let span = self.span.filter(|_| self.fault.is_none());
+        span.ok_or_else(|| invalid!("{consequence}, because {} holds no usable metric", self.path.display()))
+    }
+
+    /// The options of the run file that [`write_run_file`](Self::write_run_file) would write.
+    pub fn options(&self) -> Result<Options> {
+        self.fault.clone().map_or(Ok(()), Err)?;
+        self.usable_span("no horizon can be found").map_err(|error| {
+            let missing = self.lines.iter().filter_map(|line| line.strip_prefix("missing")).map(str::trim);
+            missing.fold(error, |error, what| invalid!("{error}: {what}"))
+        })?;
+        let mut options = Options { accuracy: Some(Default::default()), ..Options::default() };
+        options.metric = Metric::File(SlicedMetric { path: self.path.clone(), ..SlicedMetric::default() });
+        options.start.path = self.has_start.then(|| self.path.clone());
+        Ok(options)
+    }
+
     /// Writes a run file to start from. One that exists is left alone.
     pub fn write_run_file(&self, path: &Path) -> Result<()> {
-        let [first, last] = (self.span.filter(|_| self.fault.is_none())).ok_or_else(|| {
-            invalid!("no run file is written, because {} holds no usable metric", self.path.display())
-        })?;
+        let [first, last] = self.usable_span("no run file is written")?;
         require!(!path.exists(), "{} exists already; remove it or choose another name", path.display());
         output::require_writable(files::folder_of(path))?;
         let absolute = |path: &Path| std::path::absolute(path).map_err(|error| invalid!("{}: {error}", path.display()));
@@ -340,10 +357,19 @@ impl Inspection {
         };
         let text = format!(
             "# The data run from t = {} to {}.\n\n[metric]\nsource = \"file\"\npath = {source}\n{symmetry}\n[start]\n{surface}\n\n\
-             [mesh]\nlevel = 6 # 2 + 10 * 3^level generators\n",
+             [accuracy]\ntolerance = 1e-4 # of event times in final masses, and of each piece's area\n\n\
+             [mesh]\nlevel = 6 # 2 + 10 * 3^level generators in the first round\n",
             short(first),
             short(last)
         );
         output::write_whole(path, |draft| std::fs::write(draft, text).map_err(|error| output::unwritable(path, error)))
+    }
+}
+
+/// Whether a path is meant as metric data, and not as a run file: a folder, a glob or an HDF5 file.
+pub fn is_data(path: &Path) -> bool {
+    match path.metadata() {
+        Ok(kind) => kind.is_dir() || kind.is_file() && files::begins_as_hdf5(path),
+        Err(_) => path.to_string_lossy().contains(['*', '?', '[']),
     }
 }

@@ -13,13 +13,19 @@ use std::path::Path;
 const BATCH: usize = 1 << 18;
 
 /// Writes under another name and then renames, so that `path` has a whole result or is left as it was.
-pub(crate) fn write(path: &Path, texts: &[(&str, String)], datasets: &[Dataset], workers: &Workers) -> Result<()> {
+pub(crate) fn write(
+    path: &Path,
+    (texts, converged): (&[(&str, String)], bool),
+    datasets: &[Dataset],
+    workers: &Workers,
+) -> Result<()> {
     let numbers: usize = datasets.iter().map(|dataset| dataset.shape().iter().product::<usize>()).sum();
     let bytes = numbers * size_of::<f64>() + texts.iter().map(|text| text.1.len()).sum::<usize>();
     write_whole(path, |draft| {
         let fill = |file: &hdf5::File| {
             h5::write_text(file, "format", "lastlight-horizon")?;
             file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
+            file.new_attr::<i64>().create("converged")?.write_scalar(&i64::from(converged))?;
             texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
             write_datasets(file, draft, datasets, workers)
         };
@@ -88,6 +94,10 @@ impl Reader {
 
     pub fn text(&self, name: &str) -> Result<String> {
         h5::exclusively(|| h5::text(&*h5::open(&self.0)?, name))
+    }
+
+    pub fn has(&self, name: &str) -> Result<bool> {
+        h5::exclusively(|| Ok(h5::open(&self.0)?.dataset(name).is_ok()))
     }
 
     fn read(&self, name: &str, read: impl FnOnce(&hdf5::Dataset) -> hdf5::Result<Vec<f64>>) -> Result<Vec<f64>> {

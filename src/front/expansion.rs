@@ -1,6 +1,6 @@
 //! The expansion of each generator: the rate at which its area element grows, per unit coordinate time.
 
-use super::window::Window;
+use super::window::{Window, interval_of};
 use super::{Front, TRUSTED_TILT, tilt};
 use crate::error::Result;
 use crate::mesh::stencils::Stencil;
@@ -8,16 +8,14 @@ use crate::numerics::Vector;
 use crate::trace::store::Sample;
 
 impl Front<'_> {
-    /// `d ln(area element) / dt` at one recording time. NaN where the front is not resolved or has left the data.
+    /// `d ln(area element) / dt` in a recorded frame, which need not be one of the front's. NaN where the front is not resolved or has left the data.
     pub fn expansion(
         &self,
         window: &mut Window,
-        record: usize,
+        (frame, time): (&[Sample], f64),
         on_horizon: impl Fn(usize) -> bool + Sync + Send,
     ) -> Result<Vec<f64>> {
-        let (time, interval) = (self.times()[record], record.min(self.times().len() - 2));
-        window.move_to(self.frames, interval)?;
-        let frame = window.ends()[record - interval];
+        window.move_to(self.frames, interval_of(self.times(), time))?;
         let whole = window.blend(0..window.frames.len(), time);
         // The position, the velocity, and the logarithmic rate of the factor that makes a Euclidean area a proper one.
         let motions = self.workers.map(frame.len(), |vertex| {
@@ -41,7 +39,7 @@ impl Front<'_> {
         let standard = |vertex: usize| motions[vertex][0].is_finite().then(|| by(&self.stencils[vertex]));
         Ok(self.mesh.map_vertices(self.workers, |vertex| match standard(vertex) {
             Some((expansion, true)) => expansion,
-            Some(_) if on_horizon(vertex) => by(&self.tangents(frame, vertex, &on_horizon).stencil).0,
+            Some(_) if on_horizon(vertex) => by(&self.fair_tangents(frame, vertex, &on_horizon).stencil).0,
             _ => f64::NAN,
         }))
     }

@@ -12,7 +12,7 @@ use crate::mesh::Mesh;
 use crate::mesh::stencils::Stencil;
 use crate::numerics::Vector;
 use crate::numerics::workers::Workers;
-use crate::trace::store::{Frame, Sample};
+use crate::trace::store::{Frame, Paths, Sample};
 use std::borrow::Cow;
 
 /// Recorded generators, frame by frame.
@@ -22,8 +22,54 @@ pub(crate) trait Frames: Sync {
     fn frame(&self, record: usize) -> Result<Frame>;
 }
 
+impl Frames for Paths {
+    fn times(&self) -> &[f64] {
+        self.times()
+    }
+
+    fn frame(&self, record: usize) -> Result<Frame> {
+        self.frame(record)
+    }
+}
+
+/// Some of the frames of a store.
+#[derive(Clone)]
+pub(crate) struct Selection<'a> {
+    all: &'a dyn Frames,
+    pub records: Vec<usize>,
+    times: Vec<f64>,
+}
+
+impl<'a> Selection<'a> {
+    pub fn new(all: &'a dyn Frames, records: impl IntoIterator<Item = usize>) -> Self {
+        let records: Vec<usize> = records.into_iter().collect();
+        Self { all, times: records.iter().map(|&record| all.times()[record]).collect(), records }
+    }
+
+    pub fn source(&self) -> &'a dyn Frames {
+        self.all
+    }
+
+    /// The frames at those of `times` that were recorded.
+    pub fn at(all: &'a dyn Frames, times: &[f64]) -> Self {
+        Self::new(all, times.iter().filter_map(|time| all.times().binary_search_by(|own| own.total_cmp(time)).ok()))
+    }
+}
+
+impl Frames for Selection<'_> {
+    fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    fn frame(&self, record: usize) -> Result<Frame> {
+        self.all.frame(self.records[record])
+    }
+}
+
 /// The tangents' part along the normal, relative to their size, up to which a stencil is trusted.
 const TRUSTED_TILT: f64 = 2e-3;
+/// Up to this they are fair: noise in coarse data tilts the normals themselves by a fifth of it.
+const FAIR_TILT: f64 = 0.05;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Front<'a> {
@@ -65,6 +111,10 @@ impl<'a> Tangents<'a> {
     pub fn is_trusted(&self) -> bool {
         self.tilt <= TRUSTED_TILT
     }
+
+    pub fn is_fair(&self) -> bool {
+        self.tilt <= FAIR_TILT
+    }
 }
 
 impl<'a> Front<'a> {
@@ -75,6 +125,21 @@ impl<'a> Front<'a> {
     /// The tangents by the vertex's standard stencil.
     pub fn standard_tangents(&self, frame: &[Sample], vertex: usize) -> Tangents<'a> {
         Tangents::new(Cow::Borrowed(&self.stencils[vertex]), frame, vertex)
+    }
+
+    /// Each generator's area element by its standard stencil.
+    pub fn area_elements(&self, frame: &[Sample]) -> Vec<f64> {
+        self.mesh.map_vertices(self.workers, |vertex| frame[vertex].area(&tangents_by(&self.stencils[vertex], frame)))
+    }
+
+    /// Like [`tangents`](Self::tangents), but fair ones will do amid the horizon. There the tilt comes from noise in
+    /// the data, which a narrower stencil would not lower.
+    pub fn fair_tangents(&self, frame: &[Sample], vertex: usize, on_horizon: impl Fn(usize) -> bool) -> Tangents<'a> {
+        let standard = self.standard_tangents(frame, vertex);
+        match standard.is_trusted() || standard.is_fair() && standard.stencil.members().all(&on_horizon) {
+            true => standard,
+            false => self.tangents(frame, vertex, on_horizon),
+        }
     }
 
     /// The best tangents to be had. Future generators fly apart or leave the data, which spoils a wide stencil.

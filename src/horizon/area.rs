@@ -1,90 +1,77 @@
 //! Proper area, as the integral of the area element over the part of the reference sphere that has joined.
 
 use super::boundary::{self, Element};
+use super::flux::{Flux, Point};
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::Join;
 use crate::mesh::stencils::Stencil;
-use crate::numerics::{Vector, tangent_frame};
+use crate::numerics::{Vector, add_multiple, tangent_frame};
 use crate::trace::store::Sample;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
-/// An area element whose tangents tilt more than this is not used at all.
-const USABLE_TILT: f64 = 0.05;
-/// Nor is that of a future generator which has grown to this many times its size at the start.
+/// A whole front whose tangents all tilt less than this is integrated as it is, with no control variate.
+const FLAWLESS_TILT: f64 = 1e-6;
+/// A future generator's area element is not used once it has grown to this many times its size at the start.
 const FLOWN: f64 = 100.0;
+/// On the horizon it never grows backward in time. Noise in the data has spread generators by over half of this
+/// factor; more is taken to be the fault of the fit.
+const MOST_GROWTH: f64 = 4.0;
 
 /// A part of the horizon.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Piece {
     pub area: f64,
-    /// The integral of the position over the area.
-    moment: Vector,
+    /// The mean position, weighted by proper area.
+    pub centroid: Vector,
+    /// The part of the area that rests on untrusted tangents.
+    pub doubtful: f64,
 }
 
 impl Piece {
-    fn at(sample: &Sample, area: f64) -> Self {
-        Self { area, moment: sample.place() * area }
-    }
-
-    fn add(&mut self, other: &Self) {
-        self.area += other.area;
-        self.moment += other.moment;
-    }
-
-    pub fn centroid(&self) -> Vector {
-        self.moment / self.area
-    }
-
     pub fn irreducible_mass(&self) -> f64 {
         (self.area / (16.0 * std::f64::consts::PI)).sqrt()
     }
 }
 
-/// The horizon at one time.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Tally {
-    pub pieces: Vec<Piece>,
-    /// The area that rests on untrusted tangents.
-    pub doubtful: f64,
-    /// The mean radius of curvature in the coordinates.
-    pub radius: f64,
+/// The area, the remainder that the flux leaves of it, and its moment; or the integrands of these.
+type Integrals = [f64; 5];
+const AREA: usize = 0;
+const REMAINDER: usize = 1;
+
+fn integrals(sample: &Sample, area: f64, remainder: f64) -> Integrals {
+    let [x, y, z] = sample.position;
+    [area, remainder, area * x, area * y, area * z]
 }
 
-impl Tally {
+/// For each piece, the sum over some of its cells, and the doubtful part of that.
+#[derive(Serialize, Deserialize)]
+struct Sums(Vec<(Integrals, f64)>);
+
+impl Sums {
     fn new(pieces: usize) -> Self {
-        Self { pieces: vec![Piece::default(); pieces], doubtful: 0.0, radius: f64::MIN_POSITIVE }
+        Self(vec![Default::default(); pieces])
     }
 
-    fn add(&mut self, owner: Option<usize>, cell: &Piece, usable: bool) {
-        if let Some(owner) = owner {
-            self.pieces[owner].add(cell);
+    fn add(&mut self, piece: Option<usize>, cell: &Integrals, doubtful: f64) {
+        if let Some(piece) = piece {
+            add_multiple(&mut self.0[piece].0, 1.0, cell);
+            self.0[piece].1 += doubtful;
         }
-        self.doubtful += if usable { 0.0 } else { cell.area.abs() };
-    }
-
-    fn merge(&mut self, other: &Self) {
-        self.pieces.iter_mut().zip(&other.pieces).for_each(|(piece, other)| piece.add(other));
-        self.doubtful += other.doubtful;
     }
 }
 
 /// A generator's area element.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Reading {
-    now: f64,
+    element: f64,
     /// Whether it can be used in fits.
     usable: bool,
-    /// Its value at the start time, and at the earliest time yet that the generator was on the horizon.
-    initial: f64,
-    ceiling: f64,
+    flawless: bool,
 }
 
-/// Measures the horizon at one recording time after another, latest first.
-///
-/// Along a generator on the horizon the area element never grows backward in time. Where the mesh no longer resolves
-/// the front, as on a small hole long before the merger, that bounds what a spoilt fit may claim.
+/// What the measurements at all times share.
 pub(super) struct Meter<'a> {
     front: Front<'a>,
     joins: &'a [Join],
@@ -94,190 +81,248 @@ pub(super) struct Meter<'a> {
     cut_times: Vec<RangeInclusive<f64>>,
     /// For each vertex, the time before which no cell with any horizon in it has the vertex in its stencil.
     needed_from: Vec<f64>,
-    /// When the edge may cross any cell.
-    any_cut: RangeInclusive<f64>,
+    /// The latest time at which the edge may cross any cell.
+    last_cut: f64,
     /// Weights for the integral over the whole sphere.
     quadrature: Vec<f64>,
-    readings: Vec<Reading>,
+    /// The area elements at the start time.
+    initial: Vec<f64>,
 }
 
 impl<'a> Meter<'a> {
-    pub fn new(front: Front<'a>, joins: &'a [Join]) -> Self {
+    pub fn new(front: Front<'a>, joins: &'a [Join]) -> Result<Self> {
         let cut_times = boundary::cut_times(front, joins);
-        let first = cut_times.iter().fold(f64::INFINITY, |first, times| first.min(*times.start()));
-        let last = cut_times.iter().fold(f64::NEG_INFINITY, |last, times| last.max(*times.end()));
         let mut needed_from: Vec<f64> = cut_times.iter().map(|times| *times.start()).collect();
         for &centre in front.mesh.in_order() {
             let start = *cut_times[centre].start();
             front.stencils[centre].members().for_each(|member| needed_from[member] = needed_from[member].min(start));
         }
-        let unread = Reading { now: f64::NAN, usable: false, initial: f64::INFINITY, ceiling: f64::INFINITY };
-        Self {
+        Ok(Self {
             front,
             joins,
             join_times: joins.iter().map(|join| join.time.max(f64::NEG_INFINITY)).collect(),
+            last_cut: cut_times.iter().fold(f64::NEG_INFINITY, |last, times| last.max(*times.end())),
             cut_times,
             needed_from,
-            any_cut: first..=last,
             quadrature: Stencil::quadrature(front.mesh, front.stencils),
-            readings: vec![unread; joins.len()],
+            initial: front.area_elements(&front.frames.frame(front.times().len() - 1)?),
+        })
+    }
+
+    /// Measures the pieces that are `alive`. `owner` gives the piece that a vertex's cell belongs to.
+    pub fn measure(
+        &self,
+        (frame, time): (&[Sample], f64),
+        alive: &[bool],
+        owner: impl Fn(usize) -> Option<usize> + Sync + Send,
+    ) -> Result<Vec<Option<Piece>>> {
+        if !alive.contains(&true) {
+            return Ok(vec![None; alive.len()]);
+        }
+        let Front { mesh, workers, .. } = self.front;
+        let (readings, owners) = (self.read(frame, time)?, workers.map(mesh.len(), owner));
+        let whole = time > self.last_cut
+            && owners.iter().all(|owner| *owner == owners[0])
+            && readings.iter().all(|reading| reading.usable);
+        let mut slice =
+            Slice { meter: self, frame, time, readings, owners, fluxes: Vec::new(), integrands: Vec::new() };
+        let flawless = whole && slice.readings.iter().all(|reading| reading.flawless);
+        slice.fluxes = workers.map(alive.len(), |piece| (alive[piece] && !flawless).then(|| slice.flux(piece))?);
+        slice.integrands = workers.map(mesh.len(), |vertex| slice.integrand(vertex, slice.owners[vertex]));
+        let sums = if whole { slice.whole_sphere() } else { slice.cell_by_cell()? };
+        Ok((0..alive.len()).map(|piece| alive[piece].then(|| slice.piece(piece, sums.0[piece]))).collect())
+    }
+
+    fn read(&self, frame: &[Sample], time: f64) -> Result<Vec<Reading>> {
+        let (Front { mesh, workers, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
+        let read = |&vertex: &usize| {
+            if time < self.needed_from[vertex] {
+                return Reading { element: f64::NAN, usable: false, flawless: false };
+            }
+            let tangents = match time >= *self.cut_times[vertex].start() {
+                true => self.front.fair_tangents(frame, vertex, on_horizon),
+                false => self.front.standard_tangents(frame, vertex),
+            };
+            let (element, initial) = (frame[vertex].area(&tangents.vectors), self.initial[vertex].abs());
+            let flawless = tangents.tilt < FLAWLESS_TILT;
+            if !on_horizon(vertex) {
+                return Reading { element, usable: tangents.is_fair() && element.abs() <= FLOWN * initial, flawless };
+            }
+            let usable = tangents.is_trusted() || tangents.is_fair() && element.abs() <= MOST_GROWTH * initial;
+            Reading { element: if usable { element } else { element.max(0.0).min(initial) }, usable, flawless }
+        };
+        let patches = mesh.share_patches(workers, |patch| patch.iter().map(read).collect::<Vec<_>>())?;
+        Ok(workers.map(mesh.len(), |vertex| {
+            let (patch, index) = mesh.patch_of(vertex);
+            patches[patch][index]
+        }))
+    }
+}
+
+/// The front at one time.
+struct Slice<'a> {
+    meter: &'a Meter<'a>,
+    frame: &'a [Sample],
+    time: f64,
+    readings: Vec<Reading>,
+    owners: Vec<Option<usize>>,
+    fluxes: Vec<Option<Flux>>,
+    /// At each vertex, for its owner.
+    integrands: Vec<Integrals>,
+}
+
+impl Slice<'_> {
+    fn on_horizon(&self, vertex: usize) -> bool {
+        self.meter.join_times[vertex] < self.time
+    }
+
+    fn is_cut(&self, vertex: usize) -> bool {
+        self.meter.cut_times[vertex].contains(&self.time) && self.frame[vertex].is_present()
+    }
+
+    fn members(&self, piece: usize) -> impl Iterator<Item = usize> {
+        let vertices = self.meter.front.mesh.in_order().iter().copied();
+        vertices.filter(move |&vertex| self.owners[vertex] == Some(piece) && self.on_horizon(vertex))
+    }
+
+    fn flux(&self, piece: usize) -> Option<Flux> {
+        let point = |vertex: usize| Point {
+            sample: &self.frame[vertex],
+            area: self.readings[vertex].element * self.meter.front.stencils[vertex].cell,
+            on_edge: self.is_cut(vertex),
+        };
+        Flux::fit(&self.members(piece).map(point).filter(|point| point.area > 0.0).collect::<Vec<_>>())
+    }
+
+    fn remainder(&self, vertex: usize, piece: Option<usize>) -> f64 {
+        piece.and_then(|piece| self.fluxes[piece].as_ref()).map_or(1.0, |flux| flux.remainder(&self.frame[vertex]))
+    }
+
+    /// NaN where the area element must not be used in fits.
+    fn integrand(&self, vertex: usize, piece: Option<usize>) -> Integrals {
+        match self.readings[vertex] {
+            Reading { element, usable: true, .. } => {
+                integrals(&self.frame[vertex], element, element * self.remainder(vertex, piece))
+            }
+            _ => [f64::NAN; 5],
         }
     }
 
-    /// All that later measurements take from those so far.
-    pub fn bounds(&self) -> Vec<[f64; 2]> {
-        self.readings.iter().map(|reading| [reading.initial, reading.ceiling]).collect()
+    fn piece(&self, piece: usize, ([area, remainder, x, y, z], doubtful): (Integrals, f64)) -> Piece {
+        let centroid = match area > 0.0 {
+            true => Vector::new(x, y, z) / area,
+            // It is smaller than a cell, so its generators are about to join there.
+            false => {
+                let own = (0..self.frame.len()).filter(|&vertex| self.owners[vertex] == Some(piece));
+                let first = own.min_by(|&a, &b| self.meter.join_times[a].total_cmp(&self.meter.join_times[b]));
+                first.map_or(Vector::repeat(f64::NAN), |vertex| self.frame[vertex].place())
+            }
+        };
+        Piece { area: (self.fluxes[piece].as_ref().map_or(0.0, Flux::total) + remainder).max(0.0), centroid, doubtful }
     }
 
-    pub fn set_bounds(&mut self, bounds: Vec<[f64; 2]>) {
-        for (reading, bounds) in self.readings.iter_mut().zip(bounds) {
-            [reading.initial, reading.ceiling] = bounds;
-        }
-    }
-
-    /// Sums the vertices' cells into so many `pieces`, each into its `owner`. If there is just one piece, which is
-    /// then the `sole` owner, the cells may trade area among themselves.
-    pub fn tally(
-        &mut self,
-        record: usize,
-        (pieces, sole): (usize, Option<usize>),
-        owner: impl Fn(usize) -> Option<usize> + Sync,
-    ) -> Result<Tally> {
-        let (Front { mesh, workers, .. }, time) = (self.front, self.front.times()[record]);
-        let mut total = Tally::new(pieces);
-        if time < *self.any_cut.start() {
-            return Ok(total);
-        }
-        let frame = &*self.front.frames.frame(record)?;
-        self.read(frame, time)?;
-        total.radius = self.curvature_radius(frame, time);
-        if sole.is_some() && time > *self.any_cut.end() && self.readings.iter().all(|reading| reading.usable) {
-            total.add(sole, &self.whole_sphere(frame), true);
-            return Ok(total);
-        }
-
-        // The integrands of the area and its moment; NaN where they must not be used.
-        let fields = workers.map(mesh.len(), |vertex| {
-            let Reading { now, usable, .. } = self.readings[vertex];
-            let Piece { area, moment } = Piece::at(&frame[vertex], if usable { now } else { f64::NAN });
-            [area, moment.x, moment.y, moment.z]
+    fn whole_sphere(&self) -> Sums {
+        const RUN: usize = 1024;
+        let runs = self.meter.front.workers.map(self.frame.len().div_ceil(RUN), |run| {
+            let mut sum = Integrals::default();
+            for vertex in (run * RUN..self.frame.len()).take(RUN) {
+                add_multiple(&mut sum, self.meter.quadrature[vertex], &self.integrands[vertex]);
+            }
+            sum
         });
+        let mut sums = Sums::new(self.fluxes.len());
+        runs.iter().for_each(|run| sums.add(self.owners[0], run, 0.0));
+        sums
+    }
+
+    fn cell_by_cell(&self) -> Result<Sums> {
+        let Front { mesh, workers, .. } = self.meter.front;
+        let add = |sums: &mut Sums, vertex: usize, cell: &Integrals| {
+            sums.add(self.owners[vertex], cell, if self.readings[vertex].usable { 0.0 } else { cell[REMAINDER].abs() })
+        };
         let patches = mesh.share_patches(workers, |patch| {
-            let (mut tally, mut cut) = (Tally::new(pieces), Vec::new());
+            let (mut sums, mut cut) = (Sums::new(self.fluxes.len()), Vec::new());
             for &vertex in patch {
-                if self.cut_times[vertex].contains(&time) && frame[vertex].is_present() {
-                    cut.push((vertex, self.whole_cell(frame, &fields, vertex, time)));
-                } else if self.join_times[vertex] < time {
-                    let cell = self.whole_cell(frame, &fields, vertex, time).0;
-                    tally.add(owner(vertex), &cell, self.readings[vertex].usable);
+                if self.is_cut(vertex) {
+                    cut.push((vertex, self.whole_cell(vertex)));
+                } else if self.on_horizon(vertex) {
+                    add(&mut sums, vertex, &self.whole_cell(vertex).0);
                 }
             }
-            (tally, cut)
+            (sums, cut)
         })?;
-        patches.iter().for_each(|(tally, _)| total.merge(tally));
-        let element = |corner: usize| {
-            let cut = patches[mesh.patch_of(corner).0].1.iter().find(|(vertex, _)| *vertex == corner);
-            cut.map_or_else(|| self.bare_element(corner, time), |(_, (_, element))| *element)
-        };
+        let mut total = Sums::new(self.fluxes.len());
+        for (sums, _) in &patches {
+            (0..).zip(&sums.0).for_each(|(piece, (sum, doubtful))| total.add(Some(piece), sum, *doubtful));
+        }
         let cut: Vec<_> = patches.iter().flat_map(|(_, cut)| cut).collect();
         let cells = workers.share(cut.len(), |index| {
             let &(vertex, (whole, _)) = cut[index];
-            let mut cell = if self.join_times[vertex] < time { whole } else { Piece::default() };
-            let change = boundary::correction(mesh, self.joins, element, vertex, [self.front.times()[0], time]);
-            let ceilings = mesh.neighbours(vertex).chain([vertex]).map(|near| self.readings[near].ceiling);
-            let most = ceilings.fold(f64::NEG_INFINITY, f64::max) * self.front.stencils[vertex].cell;
-            cell.add(&Piece::at(&frame[vertex], (cell.area + change).min(most).max(0.0) - cell.area));
-            cell
+            let piece = self.owners[vertex];
+            self.cut_cell(vertex, whole, |corner| {
+                let known = patches[mesh.patch_of(corner).0].1.iter().find(|(other, _)| *other == corner);
+                match known {
+                    Some((_, (_, elements))) if self.owners[corner] == piece => *elements,
+                    _ => self.integrate(corner, piece).1,
+                }
+            })
         })?;
-        for (&&(vertex, _), cell) in cut.iter().zip(&cells) {
-            total.add(owner(vertex), cell, self.readings[vertex].usable);
-        }
+        cut.iter().zip(&cells).for_each(|(&&(vertex, _), cell)| add(&mut total, vertex, cell));
         Ok(total)
     }
 
-    fn read(&mut self, frame: &[Sample], time: f64) -> Result<()> {
-        let (Front { mesh, workers, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
-        let measure = |&vertex: &usize| {
-            if time < self.needed_from[vertex] {
-                return (f64::NAN, false, false);
-            }
-            let mut tangents = self.front.standard_tangents(frame, vertex);
-            if !tangents.is_trusted() && time >= *self.cut_times[vertex].start() {
-                tangents = self.front.tangents(frame, vertex, on_horizon);
-            }
-            (frame[vertex].area(&tangents.vectors), tangents.is_trusted(), tangents.tilt <= USABLE_TILT)
-        };
-        let patches = mesh.share_patches(workers, |patch| patch.iter().map(measure).collect::<Vec<_>>())?;
-        self.readings = workers.map(mesh.len(), |vertex| {
-            let ((patch, index), last) = (mesh.patch_of(vertex), self.readings[vertex]);
-            let (element, trusted, fair) = patches[patch][index];
-            if !on_horizon(vertex) {
-                return Reading { now: element, usable: fair && element.abs() <= FLOWN * last.initial, ..last };
-            }
-            let now = if trusted { element } else { element.min(last.ceiling).max(0.0) };
-            let initial = if last.initial.is_finite() { last.initial } else { now };
-            Reading { now, usable: trusted || fair && element <= last.ceiling, initial, ceiling: now }
-        });
-        Ok(())
-    }
-
-    /// The Euclidean lengths of edges over the turns of the normal along them, on a sample of the horizon.
-    fn curvature_radius(&self, frame: &[Sample], time: f64) -> f64 {
-        /// The generators of mesh level 3.
-        const SAMPLE: usize = 272;
-        let on_horizon = |vertex: &usize| self.join_times[*vertex] < time;
-        let sample = (0..frame.len()).filter(on_horizon).take(SAMPLE);
-        let (mut length, mut turn) = (0.0, 0.0);
-        for (vertex, own) in sample.map(|vertex| (vertex, &frame[vertex])) {
-            for other in self.front.mesh.neighbours(vertex).filter(on_horizon).map(|other| &frame[other]) {
-                length += (own.place() - other.place()).norm();
-                turn += (own.normal() - other.normal()).norm();
-            }
+    /// The part of a cell that has joined. `elements` gives the area element and its remainder at a vertex.
+    fn cut_cell(&self, vertex: usize, whole: Integrals, elements: impl Fn(usize) -> [Element; 2]) -> Integrals {
+        let (Meter { front, joins, .. }, sample) = (self.meter, &self.frame[vertex]);
+        let mut cell = if self.on_horizon(vertex) { whole } else { Integrals::default() };
+        let [area, remainder] =
+            boundary::correction(front.mesh, joins, elements, vertex, [front.times()[0], self.time]);
+        add_multiple(&mut cell, 1.0, &integrals(sample, area, remainder));
+        // Where the mesh does not resolve the front, the cubics can claim anything.
+        let joined = front.mesh.neighbours(vertex).chain([vertex]).filter(|&near| self.on_horizon(near));
+        let largest = joined.map(|near| self.readings[near].element).fold(0.0, f64::max);
+        let most = front.stencils[vertex].cell * (2.0 * largest).max(self.meter.initial[vertex].min(4.0 * largest));
+        if largest == 0.0 && cell[AREA].abs() <= front.stencils[vertex].cell * self.meter.initial[vertex]
+            || (-0.25 * most..=most).contains(&cell[AREA])
+        {
+            return cell;
         }
-        if turn > 0.0 { length / turn } else { f64::MIN_POSITIVE }
+        let area = cell[AREA].max(0.0).min(most);
+        let remainder = self.remainder(vertex, self.owners[vertex]);
+        integrals(sample, area, area * remainder.clamp(-1.0, 1.0))
     }
 
-    fn whole_sphere(&self, frame: &[Sample]) -> Piece {
-        const RUN: usize = 1024;
-        let sum = |mut sum: Piece, part: Piece| {
-            sum.add(&part);
-            sum
-        };
-        let runs = self.front.workers.map(frame.len().div_ceil(RUN), |run| {
-            let cell = |vertex: usize| Piece::at(&frame[vertex], self.quadrature[vertex] * self.readings[vertex].now);
-            (run * RUN..frame.len()).take(RUN).map(cell).fold(Piece::default(), sum)
-        });
-        runs.into_iter().fold(Piece::default(), sum)
+    fn whole_cell(&self, vertex: usize) -> (Integrals, [Element; 2]) {
+        self.integrate(vertex, self.owners[vertex])
     }
 
-    /// Whether the vertex has an area element that its own cell can be measured by.
-    fn is_known(&self, vertex: usize, time: f64) -> bool {
-        time >= *self.cut_times[vertex].start() && (self.readings[vertex].usable || self.join_times[vertex] < time)
-    }
-
-    fn bare_element(&self, vertex: usize, time: f64) -> Element {
-        let Reading { now, usable, .. } = self.readings[vertex];
-        Element { value: if usable || self.is_known(vertex, time) { now } else { f64::NAN }, gradient: Vector::zeros() }
-    }
-
-    /// The vertex's cell as if all of it had joined, and its area element for cutting cells.
-    fn whole_cell(&self, frame: &[Sample], fields: &[[f64; 4]], vertex: usize, time: f64) -> (Piece, Element) {
-        let (mesh, standard, element) =
-            (self.front.mesh, &self.front.stencils[vertex], self.bare_element(vertex, time));
-        if !self.is_known(vertex, time) {
-            return (Piece::default(), element);
+    /// The vertex's cell as if all of it had joined `piece`, and its elements for cutting cells.
+    fn integrate(&self, vertex: usize, piece: Option<usize>) -> (Integrals, [Element; 2]) {
+        let (Front { mesh, stencils, .. }, Reading { element, usable, .. }) = (self.meter.front, self.readings[vertex]);
+        let bare = |values: [f64; 2]| values.map(|value| Element { value, gradient: Vector::repeat(f64::NAN) });
+        if !usable && !self.on_horizon(vertex) {
+            return (Integrals::default(), bare([f64::NAN; 2]));
         }
+        let fields = |member: usize| match self.owners[member] == piece {
+            true => self.integrands[member],
+            false => self.integrand(member, piece),
+        };
         let by = |stencil: &Stencil| {
-            let ([area, x, y, z], mut element) = (stencil.integral(|member| fields[member]), element);
-            if self.cut_times[vertex].contains(&time) {
-                let [[first], [second]] = stencil.gradient(|member| [fields[member][0]]);
-                let axes = tangent_frame(&mesh.direction(vertex));
-                element.gradient = axes[0] * first + axes[1] * second;
+            let (cell, own) = (stencil.integral(fields), fields(vertex));
+            let mut elements = bare([own[AREA], own[REMAINDER]]);
+            if self.time <= *self.meter.cut_times[vertex].end() {
+                let (slopes, axes) = (stencil.gradient(fields), tangent_frame(&mesh.direction(vertex)));
+                for field in [AREA, REMAINDER] {
+                    elements[field].gradient = axes[0] * slopes[0][field] + axes[1] * slopes[1][field];
+                }
             }
-            area.is_finite().then(|| (Piece { area, moment: Vector::new(x, y, z) }, element))
+            cell[REMAINDER].is_finite().then_some((cell, elements))
         };
-        let usable = |member: usize| self.readings[member].usable;
-        let fitted = usable(vertex).then(|| by(standard).or_else(|| by(&Stencil::new(mesh, vertex, 3, usable)?)));
-        fitted.flatten().unwrap_or_else(|| (Piece::at(&frame[vertex], element.value * standard.cell), element))
+        let narrow = || Stencil::new(mesh, vertex, 3, |member| self.readings[member].usable).filter(Stencil::is_stable);
+        usable.then(|| by(&stencils[vertex]).or_else(|| by(&narrow()?))).flatten().unwrap_or_else(|| {
+            let values = [element, element * self.remainder(vertex, piece)];
+            let [area, remainder] = values.map(|value| value * stencils[vertex].cell);
+            (integrals(&self.frame[vertex], area, remainder), bare(values))
+        })
     }
 }

@@ -12,6 +12,10 @@ use std::ops::RangeInclusive;
 /// Each sixth of a triangle is cut into the square of this many parts, in which the cubics are taken as linear.
 const DIVISIONS: usize = 3;
 
+type Pair = nalgebra::Vector2<f64>;
+/// A level, and two integrands.
+type Node = (f64, Pair);
+
 /// A scalar at a vertex, and its gradient over the reference sphere. Either may be NaN.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(super) struct Element {
@@ -95,48 +99,54 @@ pub(super) fn cut_times(front: Front, joins: &[Join]) -> Vec<RangeInclusive<f64>
 }
 
 /// What the cell of `vertex` gains or loses at `time` against being all as the vertex is: on the horizon, or off it.
+/// `elements` gives two integrands at a vertex, of which the first is the area element.
 pub(super) fn correction(
     mesh: &Mesh,
     joins: &[Join],
-    elements: impl Fn(usize) -> Element,
+    elements: impl Fn(usize) -> [Element; 2],
     vertex: usize,
     [earliest, time]: [f64; 2],
-) -> f64 {
+) -> [f64; 2] {
     let side = if joins[vertex].on_horizon_at(time) { -1.0 } else { 1.0 };
     let in_triangle = |[b, c]: [usize; 2]| {
         let corners = [vertex, b, c];
         let (directions, joins) = (corners.map(|corner| mesh.direction(corner)), corners.map(|corner| &joins[corner]));
-        let area = Cubic::new(&directions, corners.map(&elements));
-        if joins.iter().all(|join| join.kind == Kind::None) || area.0[0][0].is_nan() {
-            return 0.0;
+        if joins.iter().all(|join| join.kind == Kind::None) {
+            return Pair::zeros();
+        }
+        let elements = corners.map(&elements);
+        let [area, other] = [0, 1].map(|which| Cubic::new(&directions, elements.map(|pair| pair[which])));
+        if area.0[0][0].is_nan() {
+            return Pair::zeros();
         }
         let folded =
             (0..3).all(|i| joins[i].kind != Kind::Crossover && (joins[i].on_horizon_at(time) || area.0[i][i] <= 0.0));
         let times = join_times(&directions, joins, earliest);
         let volume = directions[0].dot(&(directions[1] - directions[0]).cross(&(directions[2] - directions[0])));
-        // A node has its distance into the part that differs from the vertex, and the integrand there.
+        // A node has its distance into the part that differs from the vertex, and the integrands there.
         let node = |mix: Vector| {
             let (element, radius) =
                 (area.at(mix), (directions[0] * mix.x + directions[1] * mix.y + directions[2] * mix.z).norm());
-            [side * if folded { element } else { time - times.at(mix) }, element * volume / radius.powi(3)]
+            let level = side * if folded { element } else { time - times.at(mix) };
+            (level, Pair::new(element, other.at(mix)) * (volume / radius.powi(3)))
         };
-        [Vector::new(0.5, 0.5, 0.0), Vector::new(0.5, 0.0, 0.5)].iter().map(|middle| sixth(&node, middle)).sum::<f64>()
-            / 12.0
+        let middles = [Vector::new(0.5, 0.5, 0.0), Vector::new(0.5, 0.0, 0.5)];
+        middles.iter().map(|middle| sixth(&node, middle)).sum::<Pair>() / 12.0
     };
-    side * mesh.fan(vertex).map(in_triangle).sum::<f64>()
+    (mesh.fan(vertex).map(in_triangle).sum::<Pair>() * side).into()
 }
 
-/// The mean of the integrand, taken as zero where the level is not positive, over the part of a triangle between its
+/// The mean of the integrands, taken as zero where the level is not positive, over the part of a triangle between its
 /// first corner, its centroid, and the `middle` of an edge.
-fn sixth(node: &impl Fn(Vector) -> [f64; 2], middle: &Vector) -> f64 {
+fn sixth(node: &impl Fn(Vector) -> Node, middle: &Vector) -> Pair {
     let steps = [middle - Vector::x(), Vector::repeat(1.0 / 3.0) - Vector::x()].map(|side| side / DIVISIONS as f64);
-    let mut nodes = [[[0.0; 2]; DIVISIONS + 1]; DIVISIONS + 1];
+    let mut nodes = [[Node::default(); DIVISIONS + 1]; DIVISIONS + 1];
     for i in 0..=DIVISIONS {
         for j in 0..=DIVISIONS - i {
             nodes[i][j] = node(Vector::x() + steps[0] * i as f64 + steps[1] * j as f64);
         }
     }
-    let mut sum = 0.0;
+    let mut sum = Pair::zeros();
     for i in 0..DIVISIONS {
         for j in 0..DIVISIONS - i {
             sum += clipped_mean([nodes[i][j], nodes[i + 1][j], nodes[i][j + 1]]);
@@ -148,15 +158,15 @@ fn sixth(node: &impl Fn(Vector) -> [f64; 2], middle: &Vector) -> f64 {
     sum / (DIVISIONS * DIVISIONS) as f64
 }
 
-fn clipped_mean(mut nodes: [[f64; 2]; 3]) -> f64 {
-    nodes.sort_by(|a, b| a[0].total_cmp(&b[0]));
-    let whole = (nodes[0][1] + nodes[1][1] + nodes[2][1]) / 3.0;
-    let tip = |apex: [f64; 2], others: [[f64; 2]; 2]| {
-        let [s, t] = others.map(|other| apex[0] / (apex[0] - other[0]));
-        s * t * (apex[1] + (s * (others[0][1] - apex[1]) + t * (others[1][1] - apex[1])) / 3.0)
+fn clipped_mean(mut nodes: [Node; 3]) -> Pair {
+    nodes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let whole = (nodes[0].1 + nodes[1].1 + nodes[2].1) / 3.0;
+    let tip = |apex: Node, others: [Node; 2]| {
+        let [s, t] = others.map(|other| apex.0 / (apex.0 - other.0));
+        (apex.1 + ((others[0].1 - apex.1) * s + (others[1].1 - apex.1) * t) / 3.0) * (s * t)
     };
-    match nodes.iter().filter(|node| node[0] > 0.0).count() {
-        0 => 0.0,
+    match nodes.iter().filter(|node| node.0 > 0.0).count() {
+        0 => Pair::zeros(),
         1 => tip(nodes[2], [nodes[0], nodes[1]]),
         2 => whole - tip(nodes[0], [nodes[1], nodes[2]]),
         _ => whole,

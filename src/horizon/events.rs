@@ -1,41 +1,52 @@
 //! The changes of topology. The mesh says which there are, and the smooth front says exactly when.
 
-use super::filtration::{self, Filtration, level, resolution};
-use super::touch::{self, Touch};
+use super::critical::{Change, Locator, simultaneous};
+use super::filtration::{self, Filtration};
+use super::pieces::{self, Candidate, Verdict};
+use super::touch::Touch;
 use crate::error::Result;
 use crate::front::Front;
-use crate::front::sheet::{Effort, Walker};
-use crate::front::window::{Window, interval_of};
 use crate::joins::{Join, Kind};
-use crate::numerics::{Vector, tangent_frame};
+use crate::numerics::Vector;
 use serde::{Deserialize, Serialize};
 
-/// Changes closer than this many of their fit errors are one event.
-const SIMULTANEOUS: f64 = 10.0;
-/// A curvature below this part of the other counts as zero, as it is along a ring of equal points.
-const FLAT: f64 = 0.05;
+/// A peak of the join time is tried as the closing of a hole if its sheets' normals have at most this cosine.
+const FACING: f64 = -0.5;
 
 /// The number of components, and their total genus.
 pub(crate) type Topology = [i32; 2];
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Event {
     pub time: f64,
-    /// From the fits, or from the size of a cell where the change is not a smooth touch.
+    /// From the fits, or from the size of a cell where there is no `touch`.
     pub error: f64,
     pub position: Vector,
-    /// A generator that joins there.
-    pub direction: Vector,
+    /// The generators that join there, for every change that is part of the event. The first is that of `position`.
+    pub directions: Vec<Vector>,
+    /// The exact place, if the smooth front confirms every such change.
+    pub touch: Option<Touch>,
     pub before: Topology,
     pub after: Topology,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Change {
-    Birth,
-    /// A bridge that joins two pieces, or a piece to itself.
-    Bridge,
-    HoleCloses,
+/// A sign of something that the mesh is too coarse to show, and that the events therefore lack.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Doubt {
+    pub about: Unresolved,
+    pub time: f64,
+    /// Where more generators would settle it.
+    pub directions: Vec<Vector>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Unresolved {
+    /// A hole closes that was not seen to open.
+    Hole,
+    /// A piece is born that was not seen to merge, or generators lie on no piece.
+    Piece,
+    /// Sheets touch, or changes cancel within their errors.
+    Touch,
 }
 
 /// When a piece exists on its own, and the piece that it then merges into.
@@ -50,18 +61,21 @@ pub(crate) struct History {
     initial: Topology,
     pub events: Vec<Event>,
     lives: Vec<Life>,
-    /// The piece that each generator first belongs to.
-    pub basins: Vec<usize>,
-    /// The times at which a hole closes that was open too briefly for the mesh to see.
-    pub unresolved_holes: Vec<f64>,
+    /// The piece that each generator first belongs to, and the time until which it is a stray.
+    basins: Vec<(usize, f64)>,
+    pub doubts: Vec<Doubt>,
 }
 
 impl History {
     pub fn new(front: Front, joins: &[Join]) -> Result<Self> {
-        let earliest = front.times()[0];
-        let holes = closing_holes(front, joins)?;
-        let axes: Vec<_> = holes.iter().map(|hole| hole.directions).collect();
-        let Filtration { basins, labels, loops } = filtration::build(front.mesh, joins, earliest, &axes);
+        let locator = Locator::new(front, joins)?;
+        let (holes, others): (Vec<_>, _) =
+            touches_at_peaks(&locator)?.into_iter().partition(|touch| Change::HoleCloses.fits(touch));
+        let axes: Vec<_> = holes.iter().map(|hole| [hole.directions[0], hole.directions[1]]).collect();
+        let filtration = filtration::build(front.mesh, joins, front.times()[0], &axes);
+        let candidates = pieces::classify(&locator, &filtration)?;
+        let pieces: Vec<&Candidate> = candidates.iter().filter(|found| found.verdict == Verdict::Piece).collect();
+        let labels = filtration.labels(pieces.iter().map(|piece| &piece.basin));
 
         // Each change holds its difference in `after`, until they are summed.
         let mut changes = Vec::new();
@@ -69,31 +83,39 @@ impl History {
             changes.push(Event { time: change.time.max(not_before), after, ..change });
             changes.len() - 1
         };
-        let births =
-            basins.iter().map(|basin| locate(front, joins, basin.birth, Change::Birth)).collect::<Result<Vec<_>>>()?;
+        let births: Vec<Event> = pieces.iter().map(|piece| seen(&locator, piece.basin.birth, &piece.birth)).collect();
         let mut indices = Vec::new();
-        for (basin, birth) in basins.iter().zip(&births) {
-            let merger = basin.merger.map(|(vertex, into)| {
-                Ok((add(locate(front, joins, vertex, Change::Bridge)?, birth.time, [-1, 0]), labels[into]))
-            });
-            indices.push((merger.transpose()?, add(*birth, f64::NEG_INFINITY, [1, 0])));
+        for (piece, birth) in pieces.iter().zip(&births) {
+            let merger = (piece.basin.merger)
+                .map(|(vertex, into)| (add(seen(&locator, vertex, &piece.merger), birth.time, [-1, 0]), labels[into]));
+            indices.push((merger, add(birth.clone(), f64::NEG_INFINITY, [1, 0])));
         }
-        let mut unresolved_holes = Vec::new();
-        for (hole, vertex) in holes.iter().zip(loops) {
-            match vertex.map(|vertex| locate(front, joins, vertex, Change::Bridge)).transpose()?.zip(vertex) {
+        let mut doubts: Vec<Doubt> = candidates.iter().filter_map(|found| doubt(&locator, found)).collect();
+        for (hole, &vertex) in holes.iter().zip(&filtration.loops) {
+            let opening = vertex.map(|vertex| Ok(seen(&locator, vertex, &locator.locate(vertex, Change::Bridge)?)));
+            match opening.transpose()?.zip(vertex) {
                 Some((opening, vertex)) if opening.time < hole.time => {
                     add(opening, births[labels[vertex]].time, [0, 1]);
                     add(Event::from(hole), f64::NEG_INFINITY, [0, -1]);
                 }
-                _ => unresolved_holes.push(hole.time),
+                _ => doubts.push(Doubt::at(Unresolved::Hole, hole)),
             }
         }
-        let (initial, events) = combine(&mut changes, earliest);
+        let explained = |touch: &&Touch| {
+            let alike = |change: &Event| match &change.touch {
+                Some(other) => simultaneous(touch, other) || locator.are_same(touch, other),
+                None => (change.time - touch.time).abs() <= change.error + touch.error,
+            };
+            touch.time < front.times()[0] || changes.iter().any(alike)
+        };
+        doubts.extend(others.iter().filter(|touch| !explained(touch)).map(|touch| Doubt::at(Unresolved::Touch, touch)));
+        let (initial, events) = combine(&mut changes, front.times()[0], &mut doubts);
         let life = |(merger, birth): (Option<(usize, usize)>, usize)| Life {
             birth: changes[birth].time,
             merger: merger.map(|(index, into)| (changes[index].time, into)),
         };
-        Ok(Self { initial, events, lives: indices.into_iter().map(life).collect(), basins: labels, unresolved_holes })
+        let basins = labels.into_iter().zip(stray_until(&locator, &filtration, &candidates)).collect();
+        Ok(Self { initial, events, lives: indices.into_iter().map(life).collect(), basins, doubts })
     }
 
     pub fn topology_at(&self, time: f64) -> Topology {
@@ -103,6 +125,17 @@ impl History {
     /// The last event at which pieces become fewer.
     pub fn merger(&self) -> Option<&Event> {
         self.events.iter().rfind(|event| event.after[0] < event.before[0])
+    }
+
+    /// The piece that a generator first belongs to, unless it is a stray at `time`.
+    pub fn basin_at(&self, vertex: usize, time: f64) -> Option<usize> {
+        let (basin, stray_until) = self.basins[vertex];
+        (time > stray_until).then_some(basin)
+    }
+
+    /// Whether a piece is born after the earliest time.
+    pub fn is_born(&self, piece: usize) -> bool {
+        self.lives[piece].birth.is_finite()
     }
 
     /// For each piece, the oldest one that it is part of at `time`; `None` before its birth.
@@ -120,19 +153,56 @@ impl History {
 
 impl From<&Touch> for Event {
     fn from(touch: &Touch) -> Self {
-        Self {
-            time: touch.time,
-            error: touch.error,
-            position: touch.position,
-            direction: touch.directions[0],
-            before: [0; 2],
-            after: [0; 2],
-        }
+        let Touch { time, error, position, directions, .. } = touch.clone();
+        Self { time, error, position, directions, touch: Some(touch.clone()), before: [0; 2], after: [0; 2] }
     }
 }
 
+impl Doubt {
+    pub fn at(about: Unresolved, touch: &Touch) -> Self {
+        Self { about, time: touch.time, directions: touch.directions.clone() }
+    }
+}
+
+/// The change that the mesh sees at `vertex`: at its touch if there is one, and else at the vertex's own join.
+fn seen(locator: &Locator, vertex: usize, touch: &Option<Touch>) -> Event {
+    let Join { kind, time, position, partner, .. } = locator.joins[vertex];
+    let directions =
+        [locator.front.mesh.direction(vertex)].into_iter().chain((kind == Kind::Crossover).then_some(partner));
+    touch.as_ref().map(Event::from).unwrap_or_else(|| Event {
+        time: if kind == Kind::None { f64::NEG_INFINITY } else { time },
+        error: locator.resolution(vertex),
+        position,
+        directions: directions.collect(),
+        touch: None,
+        before: [0; 2],
+        after: [0; 2],
+    })
+}
+
+fn doubt(locator: &Locator, candidate: &Candidate) -> Option<Doubt> {
+    let (last, _) = candidate.basin.merger?;
+    match (candidate.verdict, &candidate.birth) {
+        (Verdict::Fleeting, Some(birth)) => Some(Doubt::at(Unresolved::Piece, birth)),
+        (Verdict::Stray, _) => {
+            let directions = [candidate.basin.birth, last].map(|vertex| locator.front.mesh.direction(vertex)).into();
+            Some(Doubt { about: Unresolved::Piece, time: locator.level(last), directions })
+        }
+        _ => None,
+    }
+}
+
+/// For each generator, the time until which it belongs to no piece though it seems to have joined.
+fn stray_until(locator: &Locator, filtration: &Filtration, candidates: &[Candidate]) -> Vec<f64> {
+    let until = |label: usize| match (candidates[label].verdict, candidates[label].basin.merger) {
+        (Verdict::Stray, Some((last, _))) => locator.level(last),
+        _ => f64::NEG_INFINITY,
+    };
+    filtration.labels(candidates.iter().map(|candidate| &candidate.basin)).into_iter().map(until).collect()
+}
+
 /// Sums changes that the mesh cannot tell apart into events, and gives each the time of its event.
-fn combine(changes: &mut [Event], earliest: f64) -> (Topology, Vec<Event>) {
+fn combine(changes: &mut [Event], earliest: f64, doubts: &mut Vec<Doubt>) -> (Topology, Vec<Event>) {
     let mut order: Vec<usize> = (0..changes.len()).collect();
     order.sort_by(|&a, &b| changes[a].time.total_cmp(&changes[b].time));
     let sum = |total: Topology, change: &Event| [total[0] + change.after[0], total[1] + change.after[1]];
@@ -145,110 +215,46 @@ fn combine(changes: &mut [Event], earliest: f64) -> (Topology, Vec<Event>) {
     let clusters: Vec<&[usize]> = rest.chunk_by(together).collect();
     let (mut before, mut events) = (initial, Vec::new());
     for cluster in clusters {
-        let members = || cluster.iter().map(|&index| &changes[index]);
-        let (after, Some(&best)) = (members().fold(before, sum), members().min_by(|a, b| a.error.total_cmp(&b.error)))
-        else {
-            continue;
-        };
-        if after != before {
-            let error = members().map(|member| (member.time - best.time).abs()).fold(best.error, f64::max);
-            events.push(Event { before, after, error, ..best });
+        let mut members: Vec<&Event> = cluster.iter().map(|&index| &changes[index]).collect();
+        members.sort_by(|a, b| a.error.total_cmp(&b.error));
+        let (after, best) = (members.iter().copied().fold(before, sum), members[0].clone());
+        let directions = members.iter().flat_map(|member| member.directions.clone()).collect();
+        let time = best.time;
+        if after == before {
+            doubts.push(Doubt { about: Unresolved::Touch, time, directions });
+        } else {
+            let spread =
+                |member: &&Event| (member.time - time).abs() + if member.touch.is_some() { 0.0 } else { member.error };
+            let error = members.iter().map(spread).fold(best.error, f64::max);
+            let touch = best.touch.filter(|_| members.iter().all(|member| member.touch.is_some()));
+            events.push(Event { before, after, error, directions, touch, ..best });
         }
         before = after;
-        cluster.iter().for_each(|&index| changes[index].time = best.time);
+        cluster.iter().for_each(|&index| changes[index].time = time);
     }
     (initial, events)
 }
 
-/// Whether a touch is of the kind that `change` needs, and its generators really join there and not before.
-fn confirms(front: Front, joins: &[Join], vertex: usize, touch: &Touch, change: Change) -> bool {
-    let earliest = front.times()[0];
-    let joins_then = touch.directions.iter().all(|direction| {
-        let near = front.mesh.nearest_vertex(direction, vertex);
-        (level(&joins[near], earliest) - touch.time).abs()
-            <= resolution(front.mesh, joins, near, earliest) + touch.error
-    });
-    let [least, greatest] = touch.curvatures;
-    let right_shape = match change {
-        Change::Birth => least > -FLAT * greatest,
-        Change::Bridge => least < FLAT * greatest.abs() && greatest > -FLAT * least.abs(),
-        Change::HoleCloses => greatest < 0.0,
-    };
-    joins_then && (right_shape || joins[vertex].kind == Kind::Caustic)
-}
-
-/// The change that the mesh sees at `vertex`: at a smooth touch if there is one, and else at the vertex's own join.
-fn locate(front: Front, joins: &[Join], vertex: usize, change: Change) -> Result<Event> {
-    let Join { kind, time, position, .. } = joins[vertex];
-    let error = resolution(front.mesh, joins, vertex, front.times()[0]);
-    let sampled =
-        Event { time, error, position, direction: front.mesh.direction(vertex), before: [0; 2], after: [0; 2] };
-    if kind == Kind::None {
-        return Ok(Event { time: f64::NEG_INFINITY, ..sampled });
-    }
-    let touch = touch::find(front, joins, vertex)?.filter(|touch| confirms(front, joins, vertex, touch, change));
-    let sampled =
-        if change == Change::Birth && touch.is_none() { corner_birth(front, joins, vertex, sampled) } else { sampled };
-    Ok(touch.map_or(sampled, |touch| Event { error: SIMULTANEOUS * touch.error, ..Event::from(&touch) }))
-}
-
-/// Where three or more sheets meet, the join time is the greatest of several smooth branches. The tangent planes of
-/// the generators around `vertex` sample those, and the least of their greatest is the birth to second order.
-fn corner_birth(front: Front, joins: &[Join], vertex: usize, sampled: Event) -> Event {
-    const GRID: i32 = 40;
-    let (mesh, axes) = (front.mesh, tangent_frame(&sampled.direction));
-    let planes: Vec<usize> =
-        mesh.neighbours(vertex).chain([vertex]).filter(|&near| joins[near].gradient.x.is_finite()).collect();
-    let height = |point: &Vector| {
-        planes
-            .iter()
-            .map(|&near| joins[near].time + joins[near].gradient.dot(&(point - mesh.direction(near))))
-            .fold(f64::NAN, f64::max)
-    };
-    let steps =
-        (-GRID..=GRID).flat_map(|i| (-GRID..=GRID).map(move |j| (i, j))).filter(|(i, j)| i * i + j * j <= GRID * GRID);
-    let points = steps.map(|(i, j)| {
-        sampled.direction
-            + (axes[0] * f64::from(i) + axes[1] * f64::from(j)) * (mesh.cell_size(vertex) / f64::from(GRID))
-    });
-    let lowest = points.map(|point| (height(&point), point.normalize())).min_by(|a, b| a.0.total_cmp(&b.0));
-    let Some((time, direction)) =
-        lowest.filter(|(time, _)| (sampled.time - sampled.error..sampled.time).contains(time))
-    else {
-        return sampled;
-    };
-    let mut window = Window::default();
-    let place = window.move_to(front.frames, interval_of(front.times(), time)).ok().and_then(|()| {
-        let walker = Walker::new(mesh, &window, direction, vertex, Effort::Routine, |_| true)?;
-        Some(walker.sheet.at(time).point(&direction)[0].value)
-    });
-    Event { time, direction, position: place.unwrap_or(sampled.position), ..sampled }
-}
-
-/// Where holes close, latest first. That is always a smooth touch, at a peak of the join time inside a crease.
-fn closing_holes(front: Front, joins: &[Join]) -> Result<Vec<Touch>> {
-    let mesh = front.mesh;
+/// The touches of two sheets near peaks of the join time inside a crease, latest first. A hole always closes at one.
+fn touches_at_peaks(locator: &Locator) -> Result<Vec<Touch>> {
+    let (Locator { front, joins, .. }, mesh) = (locator, locator.front.mesh);
     let peak = |&vertex: &usize| {
         let inside = |other: usize| {
             joins[other].kind != Kind::Caustic && joins[other].on_horizon_at(joins[vertex].time.next_up())
         };
-        joins[vertex].kind == Kind::Crossover && mesh.neighbours(vertex).all(inside)
+        joins[vertex].kind == Kind::Crossover
+            && mesh.neighbours(vertex).all(inside)
+            && locator.hinge_cosine(vertex) < FACING
     };
-    let peaks: Vec<usize> = (0..joins.len()).filter(peak).collect();
-    let mut holes: Vec<Touch> = Vec::new();
-    for (&vertex, touch) in
-        peaks.iter().zip(front.workers.map(peaks.len(), |index| touch::find(front, joins, peaks[index])))
-    {
-        let Some(touch) = touch?.filter(|touch| confirms(front, joins, vertex, touch, Change::HoleCloses)) else {
-            continue;
-        };
-        let known = |hole: &Touch| {
-            hole.directions.iter().any(|direction| (direction - touch.directions[0]).norm() < mesh.cell_size(vertex))
-        };
-        if !holes.iter().any(known) {
-            holes.push(Touch { error: SIMULTANEOUS * touch.error, ..touch });
-        }
+    let mut peaks: Vec<usize> = (0..joins.len()).filter(peak).collect();
+    peaks.sort_by(|&a, &b| joins[b].time.total_cmp(&joins[a].time));
+    let solve =
+        |index: usize| locator.solve(peaks[index], &[mesh.direction(peaks[index]), joins[peaks[index]].partner]);
+    let mut touches: Vec<Touch> = Vec::new();
+    for touch in front.workers.map(peaks.len(), solve) {
+        let new = touch?.filter(|touch| !touches.iter().any(|known| locator.are_same(touch, known)));
+        touches.extend(new);
     }
-    holes.sort_by(|a, b| b.time.total_cmp(&a.time));
-    Ok(holes)
+    touches.sort_by(|a, b| b.time.total_cmp(&a.time));
+    Ok(touches)
 }

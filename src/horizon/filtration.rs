@@ -10,22 +10,45 @@ use crate::mesh::Mesh;
 use crate::numerics::{Vector, tangent_frame};
 use std::f64::consts::TAU;
 
-/// A piece of the horizon, from its birth until it merges into an older one.
+/// The generators that drain to one local minimum of the join time, until they connect to an older basin.
 #[derive(Clone, Copy)]
 pub(super) struct Basin {
     /// Its first generator.
     pub birth: usize,
-    /// The generator that connects it, and a generator of the piece that it is connected to.
+    /// The generator that connects it, and a generator of the basin that it is connected to.
     pub merger: Option<(usize, usize)>,
 }
 
 pub(super) struct Filtration {
-    /// Oldest first.
-    pub basins: Vec<Basin>,
-    /// The basin that each generator drains to.
-    pub labels: Vec<usize>,
+    /// The generators in the order in which they join.
+    order: Vec<usize>,
+    /// For each generator, how the basin that it began ended. Most end at once.
+    endings: Vec<Option<(usize, usize)>>,
     /// For each hole, the generator that completes the first loop around it.
     pub loops: Vec<Option<usize>>,
+}
+
+impl Filtration {
+    /// Oldest first. Most are accidents of sampling.
+    pub fn basins(&self) -> impl Iterator<Item = Basin> {
+        let basins = self.order.iter().map(|&birth| Basin { birth, merger: self.endings[birth] });
+        basins.filter(|basin| basin.merger.is_none_or(|(last, _)| last != basin.birth))
+    }
+
+    /// For each generator, the first of `basins` that it drains to. They must begin with the oldest of all.
+    pub fn labels<'a>(&self, basins: impl IntoIterator<Item = &'a Basin>) -> Vec<usize> {
+        let mut labels = vec![usize::MAX; self.order.len()];
+        basins.into_iter().enumerate().for_each(|(index, basin)| labels[basin.birth] = index);
+        for &vertex in &self.order {
+            let (mut trail, mut member) = (Vec::new(), vertex);
+            while labels[member] == usize::MAX {
+                trail.push(member);
+                member = self.endings[member].map_or(self.order[0], |(_, into)| into);
+            }
+            trail.into_iter().for_each(|follower| labels[follower] = labels[member]);
+        }
+        labels
+    }
 }
 
 /// The join time, with generators that never join placed at the `earliest` time.
@@ -125,23 +148,7 @@ pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector
             eldest[kept] = old;
         }
     }
-
-    // A tree that ends within the resolution of its first generator is an accident of sampling.
-    let real =
-        |&first: &usize| endings[first].is_none_or(|(last, _)| height(last) - height(first) > resolutions[first]);
-    let basins: Vec<Basin> =
-        order.iter().copied().filter(real).map(|birth| Basin { birth, merger: endings[birth] }).collect();
-    let mut labels = vec![usize::MAX; count];
-    basins.iter().enumerate().for_each(|(index, basin)| labels[basin.birth] = index);
-    for &vertex in &order {
-        let (mut trail, mut member) = (Vec::new(), vertex);
-        while labels[member] == usize::MAX {
-            trail.push(member);
-            member = endings[member].map_or(order[0], |(_, into)| into);
-        }
-        trail.into_iter().for_each(|follower| labels[follower] = labels[member]);
-    }
-    Filtration { basins, labels, loops: handles.loops }
+    Filtration { order, endings, loops: handles.loops }
 }
 
 /// Which of the two roots that were just joined `member` was under.

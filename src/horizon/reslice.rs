@@ -83,12 +83,12 @@ pub(crate) fn check(bump: &ResliceOptions, spacetime: &dyn Spacetime, time: f64)
         .map_or(Ok(()), |(steepness, position)| require_spacelike(steepness, time, position))
 }
 
-/// The generators at `t' =` each recording time, in a store made by `new_store`. Times at either end for which the
+/// The generators at `t' =` each of the `wanted` times, in a store made by `new_store`. Times at either end for which the
 /// horizon was not recorded far enough are left out.
 pub(crate) fn frames(
     front: Front,
     joins: &[Join],
-    bump: &ResliceOptions,
+    (bump, wanted): (&ResliceOptions, &[f64]),
     new_store: impl Fn(Vec<f64>) -> Paths,
 ) -> Result<Paths> {
     let (times, last) = (front.times(), front.times().len() - 1);
@@ -106,9 +106,9 @@ pub(crate) fn frames(
     let lead = last_frame.iter().map(|sample| delay(times[last], sample)).fold(0.0, f64::min);
     let covered =
         |time: &f64| 0.5 * (limits[0] + times[0]) + lag <= *time && *time <= 0.5 * (limits[1] + times[last]) + lead;
-    let mut paths = new_store(times.iter().copied().filter(covered).collect());
+    let mut paths = new_store(wanted.iter().copied().filter(covered).collect());
     require!(
-        paths.times().len() >= 2,
+        times.iter().copied().filter(covered).count() >= 2,
         "[reslice] has the amplitude {}, which is too large for a run this short",
         bump.amplitude
     );

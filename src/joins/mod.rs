@@ -16,7 +16,7 @@ mod survey;
 mod sweep;
 mod tree;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::front::Front;
 use crate::numerics::Vector;
 use crate::numerics::tracker::Tracker;
@@ -26,10 +26,23 @@ use serde::{Deserialize, Serialize};
 /// The part of the work that the sweep is taken to be. `benches/speed` times the intervals by the reports up to it.
 const SWEEP: f64 = 0.5;
 
-/// The join of each generator, and how many of them are only first order.
-pub(crate) fn find(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<(Vec<Join>, usize)> {
-    let sightings = sweep::sweep(front, journeys, tracker.part(0.0, SWEEP))?;
-    polish::polish(front, &sightings, tracker.part(SWEEP, 1.0))
+/// A generator that left the data while it was on the horizon.
+pub(crate) struct Loss {
+    pub vertex: usize,
+    /// The earliest of the front's times that still holds the whole horizon.
+    pub record: usize,
+    /// Says where, and what is missing there.
+    pub error: Error,
+}
+
+/// The join of each generator, and how many of them are only first order; or the first loss, going backward.
+pub(crate) type Found = std::result::Result<(Vec<Join>, usize), Loss>;
+
+pub(crate) fn find(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Found> {
+    Ok(match sweep::sweep(front, journeys, tracker.part(0.0, SWEEP))? {
+        Ok(sightings) => Ok(polish::polish(front, &sightings, tracker.part(SWEEP, 1.0))?),
+        Err(loss) => Err(loss),
+    })
 }
 
 /// How a generator joined. The numbers are those of the result file.

@@ -4,7 +4,7 @@ use super::collision::Hit;
 use super::search::Passage;
 use super::survey::{Scene, Spent, Survey};
 use super::tree::Tree;
-use super::{Join, Kind, caustic, crossing};
+use super::{Join, Kind, Loss, caustic, crossing};
 use crate::error::{Error, Result};
 use crate::front::window::Window;
 use crate::front::{Front, tangents_by};
@@ -46,12 +46,15 @@ pub(super) fn is_scout(mesh: &Mesh, vertex: usize) -> bool {
     vertex.is_multiple_of(((0.3 / mesh.cell_size(vertex)) as usize).max(7) | 1)
 }
 
-pub(super) fn sweep(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Vec<Sighting>> {
+pub(super) fn sweep(
+    front: Front,
+    journeys: &[Journey],
+    tracker: Tracker,
+) -> Result<std::result::Result<Vec<Sighting>, Loss>> {
     let (count, intervals) = (front.mesh.len(), front.times().len() - 1);
     let tree = Tree::new(front.mesh);
     let mut sweep = Sweep {
         front,
-        journeys,
         spent: Spent::new(&tree),
         groups: tree.groups(),
         tree,
@@ -72,15 +75,17 @@ pub(super) fn sweep(front: Front, journeys: &[Journey], tracker: Tracker) -> Res
             window.move_to(front.frames, record)?;
             sweep.examine(&window, tracker.part(begun, done))
         })?;
+        if let Some(vertex) = findings.lost {
+            return Ok(Err(Loss { vertex, record: record + 1, error: left_the_data(vertex, &journeys[vertex]) }));
+        }
         sweep.note(findings);
     }
     tracker.report(1.0)?;
-    Ok(sweep.sightings)
+    Ok(Ok(sweep.sightings))
 }
 
 struct Sweep<'a> {
     front: Front<'a>,
-    journeys: &'a [Journey],
     tree: Tree,
     spent: Spent,
     /// Those of the tree that may still have a vertex to search.
@@ -99,6 +104,8 @@ struct Sweep<'a> {
 #[derive(Default, Serialize, Deserialize)]
 struct Findings {
     left_the_data: Vec<usize>,
+    /// The first of those that was on the horizon.
+    lost: Option<usize>,
     caustics: Vec<(usize, Join)>,
     /// Each with whether the generator was close to a caustic.
     hits: Vec<(usize, Join, bool)>,
@@ -133,10 +140,17 @@ impl Sweep<'_> {
         let Survey { suspects, targets, unbroken } =
             Scene { to, from, on_horizon, watched: &self.watched }.survey(&self.tree, &self.spent, workers)?;
         let (suspects, left): (Vec<usize>, _) = suspects.into_iter().partition(|&vertex| to[vertex].is_present());
-        if let Some(vertex) = left.iter().copied().filter(|&vertex| on_horizon[vertex]).min() {
-            return Err(left_the_data(vertex, &self.journeys[vertex]));
+        // One that flies off among future generators is one of them, whose join the mesh has missed.
+        let (lost, missed): (Vec<usize>, Vec<usize>) =
+            left.iter().filter(|&&vertex| on_horizon[vertex]).partition(|&&vertex| {
+                2 * mesh.neighbours(vertex).filter(|&other| on_horizon[other]).count()
+                    >= mesh.neighbours(vertex).count()
+            });
+        let mut findings = Findings { left_the_data: left, lost: lost.into_iter().min(), ..Findings::default() };
+        if findings.lost.is_some() {
+            return Ok(findings);
         }
-        let mut findings = Findings { left_the_data: left, ..Findings::default() };
+        findings.hits = missed.into_iter().map(|vertex| (vertex, self.missed_join(window, vertex), false)).collect();
         let caustics =
             workers.share(suspects.len(), |index| self.caustic(window, suspects[index], unbroken).map(Box::new))?;
         let caustics = suspects.into_iter().zip(caustics).filter_map(|(vertex, found)| Some((vertex, *found?)));
@@ -163,8 +177,17 @@ impl Sweep<'_> {
             let tangents = [0, 1].map(|axis| start[axis].lerp(&end[axis], hit.fraction));
             (!sagging).then(|| (hit.vertex, join, crossing::nearly_focused(mesh, hit.vertex, &tangents)))
         })?;
-        findings.hits = judged.into_iter().flatten().collect();
+        findings.hits.extend(judged.into_iter().flatten());
         Ok(findings)
+    }
+
+    /// A guess at the join of a generator most of whose neighbours have left: that of the last to leave.
+    fn missed_join(&self, window: &Window, vertex: usize) -> Join {
+        let (mesh, [earlier, _]) = (self.front.mesh, window.span());
+        let joins =
+            mesh.neighbours(vertex).filter_map(|other| self.sightings[other].hit.or(self.sightings[other].caustic));
+        let guess = joins.min_by(|a, b| a.time.total_cmp(&b.time)).unwrap_or(Join::NONE);
+        Join { kind: Kind::Crossover, partner: mesh.direction(vertex), error: guess.time - earlier, ..guess }
     }
 
     /// The caustic of `vertex` in the interval, if any, and the fraction of the interval in which it may hit before.

@@ -8,6 +8,8 @@ use nalgebra::{Matrix2, Vector2};
 use std::cell::Cell;
 
 pub(crate) const MAX_DEGREE: usize = 12;
+/// The width of a cloud of members over its length, at the least. Stretched meshes keep above a tenth.
+const LEAST_ASPECT: f64 = 1e-3;
 
 /// The number of monomials in two variables up to a total degree. They are in order of that degree, and then of the
 /// second variable's power.
@@ -126,6 +128,10 @@ impl LocalFit {
         let frame = tangent_frame(&mesh.direction(centre));
         let points = members.iter().map(|&vertex| project(&frame, &mesh.direction(vertex)));
         let spread: Matrix2<f64> = points.map(|point| point * point.transpose()).sum();
+        // Members on one great circle, as a plane of symmetry leaves them, are spread across it by rounding alone.
+        if spread.determinant() <= LEAST_ASPECT.powi(2) * spread.trace().powi(2) {
+            return None;
+        }
         let whiten = (spread * (2.0 / members.len() as f64)).cholesky()?.l().try_inverse()?;
         let axes = [frame[0] * whiten.m11, frame[0] * whiten.m21 + frame[1] * whiten.m22];
         let mut cloud = Cloud::with_capacity(members.len());

@@ -3,6 +3,7 @@
 mod charts;
 mod delaunay;
 pub(crate) mod fit;
+mod grading;
 mod rings;
 pub(crate) mod stencils;
 mod stretch;

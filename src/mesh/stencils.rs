@@ -90,6 +90,11 @@ impl Stencil {
         weights
     }
 
+    /// Whether its integral magnifies errors in the values little. A centred stencil's weights sum to under one cell.
+    pub fn is_stable(&self) -> bool {
+        self.entries.iter().map(|entry| f64::from(entry.integral.abs())).sum::<f64>() < 4.0 * self.cell
+    }
+
     pub fn members(&self) -> impl Iterator<Item = usize> + Clone + '_ {
         self.entries.iter().map(|entry| entry.vertex as usize)
     }

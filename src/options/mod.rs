@@ -1,6 +1,7 @@
 //! The options of a run. The run file, the C options and the Rust API are three views of this model.
 //! `docs/run-file.md` describes each key.
 
+mod accuracy;
 mod metric;
 mod refine;
 mod run_file;
@@ -8,6 +9,7 @@ mod start;
 mod validate;
 
 use crate::mesh::Angles;
+pub use accuracy::*;
 pub use metric::*;
 pub use refine::*;
 use serde::{Deserialize, Serialize};
@@ -23,6 +25,8 @@ pub struct Options {
     pub metric: Metric,
     /// Where the generators start.
     pub start: StartOptions,
+    /// The tolerance that the finder works to by itself, if it does.
+    pub accuracy: Option<AccuracyOptions>,
     /// How many generators there are at first.
     pub mesh: MeshOptions,
     /// How far and how exactly they are traced.
@@ -33,6 +37,9 @@ pub struct Options {
     pub refine: Option<RefineOptions>,
     /// A second time coordinate to measure the horizon in.
     pub reslice: Option<ResliceOptions>,
+    /// What the result keeps.
+    #[serde(skip_serializing_if = "OutputOptions::is_empty")]
+    pub output: OutputOptions,
     /// What the finder may use. None of it changes the result.
     #[serde(skip_serializing)]
     pub resources: ResourceOptions,

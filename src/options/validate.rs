@@ -2,6 +2,7 @@
 
 use super::{Options, RecordOptions};
 use crate::error::{Result, require};
+use crate::spacetime::same_time;
 use crate::{limits, mesh};
 
 pub(super) fn finite(key: &str, values: impl IntoIterator<Item = f64>) -> Result<()> {
@@ -24,6 +25,8 @@ impl Options {
         self.metric.validate()?;
         self.start.validate()?;
         self.record.validate()?;
+        self.accuracy.iter().try_for_each(|accuracy| accuracy.validate())?;
+        self.output.validate()?;
         mesh::check_level(self.mesh.level)?;
         if let Some(refine) = &self.refine {
             refine.validate()?;
@@ -38,6 +41,12 @@ impl Options {
         );
         if let (Some(start), Some(end)) = (self.start.time, self.trace.end_time) {
             require!(end < start, "trace.end_time = {end} must be before start.time = {start}: tracing runs backward");
+            for &time in self.output.listed().unwrap_or_default() {
+                require!(
+                    same_time(time, time.clamp(end, start)),
+                    "output.times has {time}, which is outside the run from t = {end} to {start}"
+                );
+            }
         }
         let threads = self.resources.threads.unwrap_or(1);
         require!(threads <= limits::THREADS, "threads = {threads} is over the limit of {}", limits::THREADS);

@@ -47,6 +47,11 @@ pub(crate) trait Spacetime: Send + Sync {
         "the metric is singular there".into()
     }
 
+    /// The same data interpolated in another way that is as good, if they are interpolated here at all.
+    fn perturbed(&self) -> Option<Box<dyn Spacetime + '_>> {
+        None
+    }
+
     /// How many of so many rays are best stepped together. By default, few enough to stay in the nearest cache.
     fn party_size(&self, _rays: usize) -> usize {
         SMALL_PARTY

@@ -50,7 +50,8 @@ impl Stepper<'_> {
     /// Says which rays take the step just tried, and gives the whole batch the progress that they then have.
     pub fn judge(&mut self, [from, to]: [f64; 2]) {
         // What the data cannot resolve excuses only a full step.
-        let (tableau, thrifty, excuse) = (self.tableau(), self.thrifty, if self.thrifty { 0.0 } else { 1.0 });
+        let (tableau, thrifty, leniency) = (self.tableau(), self.thrifty, self.settings.leniency);
+        let excuse = if thrifty { 0.0 } else { leniency };
         let Scratch { stages, progress, taken } = &mut *self.scratch;
         let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
         taken.clear();
@@ -70,7 +71,7 @@ impl Stepper<'_> {
                         for row in 0..STATE {
                             sum += after[row][lane];
                         }
-                        let data_error = excuse * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
+                        let data_error = excuse.powi(4) * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
                         // The tolerance turns relative only far away, where rounding would defeat an absolute one.
                         let ratio = errors[lane] / greater(length * data_error, tolerance * (1.0 + 0.01 * distance));
                         let usable = (sum.abs() < f64::INFINITY) & (after[INVERSE_DETERMINANT][lane] > 0.0);
@@ -92,7 +93,7 @@ impl Stepper<'_> {
                         };
                         let allowed = greater(length * factor, remembered);
                         next[LONGEST_STEP][lane] =
-                            greater(if thrifty { full } else { after[STEP_FLOOR][lane] }, allowed);
+                            greater(if thrifty { full } else { leniency * after[STEP_FLOOR][lane] }, allowed);
                         next[LONGEST_THRIFTY][lane] = if thrifty { allowed } else { thrift * FORGETTING };
                         next[TIME][lane] = to;
                         next[STEPS][lane] += 1.0;

@@ -2,7 +2,46 @@
 
 use crate::error::{Result, require};
 use crate::limits;
+use crate::spacetime::same_time;
 use std::f64::consts::PI;
+
+/// The times of a pass, each list ascending.
+#[derive(Debug, Clone)]
+pub(crate) struct Schedule {
+    /// Those between which paths are interpolated.
+    pub working: Vec<f64>,
+    /// Those that the result keeps, if they are fixed beforehand. They need not be evenly spaced.
+    pub stored: Option<Vec<f64>>,
+}
+
+impl Schedule {
+    /// Of `stored`, those within the working times are kept, with the first and the last added. A working time gives
+    /// way to a stored one that differs only by rounding.
+    pub fn new(mut working: Vec<f64>, stored: Option<&[f64]>) -> Self {
+        let (end, start) = (working[0], working[working.len() - 1]);
+        let inside = |&time: &f64| end < time && time < start && !same_time(time, end) && !same_time(time, start);
+        let stored = stored.map(|times| {
+            let mut times: Vec<f64> = times.iter().copied().filter(inside).chain([end, start]).collect();
+            times.sort_by(f64::total_cmp);
+            times.dedup_by(|a, b| same_time(*a, *b));
+            times
+        });
+        for &time in stored.iter().flatten() {
+            let next = working.partition_point(|&other| other < time && !same_time(other, time));
+            if same_time(working[next], time) {
+                working[next] = time;
+            }
+        }
+        Self { working, stored }
+    }
+
+    pub fn recorded(&self) -> Vec<f64> {
+        let mut times = [&self.working[..], self.stored.as_deref().unwrap_or_default()].concat();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+}
 
 /// `dt_fine` up to `t_fine`, `dt_coarse` from `t_coarse` on, and a smooth blend between.
 #[derive(Debug, Clone, Copy)]
@@ -56,7 +95,16 @@ impl Cadence {
 /// The default step: a sixteenth of the start surface's areal radius, kept to between 50 and 1000 steps in the
 /// run, and rounded down to 1, 2 or 5 times a power of ten.
 pub(crate) fn default_step(areal_radius: f64, duration: f64) -> f64 {
-    let step = (areal_radius / 16.0).max(duration / 1000.0).min(duration / 50.0) * (1.0 + 1e-9);
+    rounded_down((areal_radius / 16.0).max(duration / 1000.0).min(duration / 50.0))
+}
+
+/// The default step of a run that is neither short nor long.
+pub(crate) fn natural_step(areal_radius: f64) -> f64 {
+    rounded_down(areal_radius / 16.0)
+}
+
+fn rounded_down(step: f64) -> f64 {
+    let step = step * (1.0 + 1e-9);
     let decade = 10.0_f64.powi(step.log10().floor() as i32);
     [5.0, 2.0].into_iter().find(|factor| factor * decade <= step).unwrap_or(1.0) * decade
 }

@@ -26,8 +26,17 @@ const EXIT_RESOLUTION: f64 = 1.0 / 16.0;
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub tolerance: f64,
+    /// The factor, at most one, on the steps and errors that the data's own coarseness excuses.
+    pub leniency: f64,
     pub log_energy: bool,
     pub arch: Arch,
+}
+
+impl Settings {
+    /// For steps of fifth order that are half as long.
+    pub fn halved(self) -> Self {
+        Self { tolerance: (self.tolerance / 32.0).max(1e-15), leniency: 0.5 * self.leniency, ..self }
+    }
 }
 
 /// When and where a generator left the data, and what was missing.

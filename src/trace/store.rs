@@ -42,6 +42,17 @@ impl Sample {
         Vector::from(self.momentum).normalize()
     }
 
+    /// How far `other` is outside the front. It may have slid along the front as well, and measuring along the mean
+    /// normal cancels the front's curvature.
+    pub fn gap_to(&self, other: &Self) -> f64 {
+        (other.place() - self.place()).dot(&(other.normal() + self.normal()).normalize())
+    }
+
+    /// The proper area of a unit of Euclidean area.
+    pub fn area_factor(&self) -> f64 {
+        self.density / Vector::from(self.momentum).norm()
+    }
+
     /// The signed proper area of two tangents to the front. Their cross product is `lambda Pi_i`, and since
     /// `Pi_i` is a unit one-form the area is `lambda sqrt(det gamma)`.
     pub fn area(&self, [first, second]: &[Vector; 2]) -> f64 {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 /// Each may use only those before it.
-const ORDER: &str = "error limits text numerics mesh spacetime options start trace front joins horizon estimate refine \
+const ORDER: &str = "error limits text numerics mesh spacetime options start trace front joins horizon accuracy \
                      formats finder pictures ffi bin";
 
 fn sources(path: &Path) -> String {

@@ -5,6 +5,7 @@ mod job;
 mod pictures;
 mod signals;
 mod sources;
+mod summary;
 
 use clap::{Parser, Subcommand};
 use job::Job;
@@ -22,7 +23,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Find the event horizon that a run file describes
+    /// Find the event horizon in a simulation's output, or as a run file describes
     Find(find::FindArguments),
     /// Measure a stored result in another time coordinate
     Reslice(find::ResliceArguments),
@@ -57,12 +58,15 @@ fn main() -> ExitCode {
     let outcome = match command {
         Command::Find(arguments) => find::run(&arguments, &job),
         Command::Reslice(arguments) => find::reslice(&arguments, &job),
-        Command::Inspect(arguments) => sources::inspect(&arguments),
-        Command::Convert(arguments) => sources::convert(arguments),
-        Command::Export(files) => pictures::export(&files),
-        Command::Plot(arguments) => pictures::plot(arguments),
+        Command::Inspect(arguments) => sources::inspect(&arguments).map(|()| true),
+        Command::Convert(arguments) => sources::convert(arguments).map(|()| true),
+        Command::Export(files) => pictures::export(&files).map(|()| true),
+        Command::Plot(arguments) => pictures::plot(arguments).map(|()| true),
     };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let error = match outcome {
+        Ok(complete) => return ExitCode::from(if complete { 0 } else { 3 }),
+        Err(error) => error,
+    };
     tell(format_args!("error: {error}"));
     ExitCode::from(if matches!(error, Error::InvalidInput(_) | Error::MissingData(_)) { 2 } else { 1 })
 }

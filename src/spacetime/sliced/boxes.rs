@@ -5,7 +5,7 @@
 
 use super::kernel::{Buffers, Interpolate};
 use super::planes::Member;
-use super::window::{Batch, time_weights};
+use super::window::Batch;
 use super::{Settings, Slice, WIDTH};
 use crate::error::Result;
 use std::sync::Arc;
@@ -45,7 +45,7 @@ impl Boxes {
         if self.tiers.is_empty() {
             return Ok(());
         }
-        let weights: Vec<_> = self.tiers.iter().map(|tier| time_weights(&tier.times, time)).collect();
+        let weights: Vec<_> = self.tiers.iter().map(|tier| batch.time_weights(&tier.times, time)).collect();
         let mut parties: Vec<(Choice, Vec<usize>)> = Vec::new();
         let mut enlist = |choice: Choice, rays: &[usize]| match parties.iter_mut().rfind(|(other, _)| *other == choice)
         {
@@ -112,9 +112,9 @@ impl Boxes {
                     choice[index] = None;
                 }
             }
-            let (Batch { points, metric, .. }, grid) = (&mut *batch, &lead.layout.grid);
-            let (members, adding) = (&members, floor.is_finite());
-            self.settings.arch.dispatch(Interpolate { grid, members, party, points, metric, adding, buffers });
+            let (&mut Batch { ref points, ref mut metric, perturbed, .. }, grid) = (&mut *batch, &lead.layout.grid);
+            let (members, adding, lean) = (&members, floor.is_finite(), perturbed.into());
+            self.settings.arch.dispatch(Interpolate { grid, members, party, points, metric, adding, lean, buffers });
             floor = grid.spacing.iter().fold(floor, |floor, spacing| floor.min(CELLS_IN_LEAST_STEP * spacing));
         }
         Ok(floor)

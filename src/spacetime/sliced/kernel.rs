@@ -70,6 +70,8 @@ pub(super) struct Interpolate<'a> {
     pub metric: &'a mut [Metric],
     /// Whether they are added to `metric`, or replace it.
     pub adding: bool,
+    /// By how many points each stencil lies below the centred one.
+    pub lean: isize,
     pub buffers: &'a mut Buffers,
 }
 
@@ -119,7 +121,7 @@ impl Interpolate<'_> {
             stencil.ray = ray;
             for axis in 0..3 {
                 let cells = (self.points[ray][axis] - self.grid.origin[axis]) * per_length[axis];
-                let first = (cells as isize - 2).min(most[axis]).max(least[axis]);
+                let first = (cells as isize - 2 - self.lean).min(most[axis]).max(least[axis]);
                 (stencil.first[axis], stencil.offset[axis]) = (first as usize, cells - first as f64 - 2.5);
             }
         }

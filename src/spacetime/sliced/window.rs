@@ -34,6 +34,8 @@ pub(super) struct Batch {
     pub floors: Vec<f64>,
     /// Each ray's entry of [`DATA_ERROR`].
     pub errors: Vec<f64>,
+    /// Whether it is for [`Perturbed`].
+    pub perturbed: bool,
 }
 
 #[derive(Default)]
@@ -50,6 +52,20 @@ pub(super) fn time_weights(times: &[f64], time: f64) -> [f64; WIDTH] {
     let mut weights = [0.0; WIDTH];
     lagrange::basis(times, time, &mut weights, &mut [0.0; WIDTH]);
     weights
+}
+
+impl Batch {
+    /// The [`time_weights`]. A perturbed batch lacks half of their last term, which is about twice the next.
+    pub fn time_weights(&self, times: &[f64], time: f64) -> [f64; WIDTH] {
+        let mut weights = time_weights(times, time);
+        if self.perturbed && times.len() > 2 {
+            let first = usize::from(time - times[0] > times[times.len() - 1] - time);
+            let lower = time_weights(&times[first..][..times.len() - 1], time);
+            weights.iter_mut().for_each(|weight| *weight *= 0.5);
+            weights[first..].iter_mut().zip(lower).for_each(|(weight, lower)| *weight += 0.5 * lower);
+        }
+        weights
+    }
 }
 
 #[inline(always)]
@@ -106,12 +122,11 @@ impl Window {
             }
         }
     }
-}
 
-impl Spacetime for Window {
-    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+    fn evaluate(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock], perturbed: bool) -> Result<()> {
         self.scratch.lend(|scratch| {
             self.fold(rays, scratch);
+            scratch.batch.perturbed = perturbed;
             if let Some(elements) = &self.elements {
                 scratch.batch.metric.fill(Metric::default());
                 elements.fill(time, &mut scratch.batch, &mut scratch.elements)?;
@@ -136,6 +151,26 @@ impl Spacetime for Window {
             }
             Ok(())
         })
+    }
+}
+
+/// The window with the stencils of its boxes moved by one point, its spectral patches off by their last modes, and
+/// another polynomial in time.
+struct Perturbed<'a>(&'a Window);
+
+impl Spacetime for Perturbed<'_> {
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+        self.0.evaluate(time, rays, rates, true)
+    }
+}
+
+impl Spacetime for Window {
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+        self.evaluate(time, rays, rates, false)
+    }
+
+    fn perturbed(&self) -> Option<Box<dyn Spacetime + '_>> {
+        Some(Box::new(Perturbed(self)))
     }
 
     /// A party shares the interpolation in time, so it is as large as leaves each thread a few.

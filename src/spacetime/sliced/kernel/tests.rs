@@ -31,7 +31,7 @@ fn scattered_rays_get_a_quintic_exactly_and_the_same_bits_as_alone() {
     for arch in [Arch::new(), Arch::Scalar] {
         let mut serve = |party: &[usize], metric: &mut [Metric], adding| {
             let (members, points, buffers) = (&members, &points, &mut buffers);
-            arch.dispatch(Interpolate { grid: &GRID, members, party, points, metric, adding, buffers });
+            arch.dispatch(Interpolate { grid: &GRID, members, party, points, metric, adding, lean: 0, buffers });
         };
         let [mut together, mut alone] = [(); 2].map(|_| vec![[[f64::NAN; FIELDS]; 4]; points.len()]);
         serve(&everyone, &mut together, false);

@@ -17,7 +17,7 @@ use crate::numerics::{Vector, lagrange};
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::sliced::Order;
 use crate::spacetime::sliced::cache::Kept;
-use crate::spacetime::sliced::window::{Batch, time_weights};
+use crate::spacetime::sliced::window::Batch;
 use crate::spacetime::sliced::{Settings, Slice, WIDTH};
 use std::borrow::Cow;
 use std::ops::Range;
@@ -150,7 +150,7 @@ impl Elements {
     ) -> Result<()> {
         let track = self.moving.track(paths[0].visit.place.element)?;
         let weights =
-            stencil.clone().zip(time_weights(&self.times[stencil], time)).filter(|&(_, weight)| weight != 0.0);
+            stencil.clone().zip(batch.time_weights(&self.times[stencil], time)).filter(|&(_, weight)| weight != 0.0);
         let (own, foreign): (Vec<_>, Vec<_>) = weights.partition(|(slice, _)| track.run.slices.contains(slice));
         let (mut paths, mut carried) = (Cow::from(paths), Vec::new());
         for &(slice, weight) in foreign.iter().rev() {
@@ -172,7 +172,8 @@ impl Elements {
             let steepest = place.gradients.component_mul(&place.gradients).column_sum().max();
             (batch.floors[*ray], batch.errors[*ray]) = (least_step / steepest.sqrt(), allowed_error);
         }
-        let members: Vec<_> = own.iter().map(|&(slice, weight)| (track.member(slice), weight)).collect();
+        let scale = if batch.perturbed { 1.0 + truncation.min(1.0) } else { 1.0 };
+        let members: Vec<_> = own.iter().map(|&(slice, weight)| (track.member(slice), weight * scale)).collect();
         self.add(&members, &visits, batch, scratch)?;
         for (slice, weight, visits) in carried {
             let mut visits: Vec<_> =

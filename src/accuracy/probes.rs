@@ -3,7 +3,6 @@
 
 use crate::error::Result;
 use crate::front::Front;
-use crate::front::window::Window;
 use crate::horizon::Horizon;
 use crate::joins::Join;
 use crate::numerics::Vector;
@@ -63,14 +62,24 @@ impl Probes {
         let hosts: Vec<_> = generators[..probes.len() / 2].iter().map(|host| [host.place(), host.normal()]).collect();
         self.cells.push(respond(spacetime, time, &hosts)?.iter().map(|response| response.cell).collect());
         let gap = |(host, pair): (&Sample, &[Sample])| {
-            // A probe slides along the front as well. Measuring along the mean normal cancels the front's curvature.
-            let gaps = pair
-                .iter()
-                .map(|probe| (probe.place() - host.place()).dot(&(probe.normal() + host.normal()).normalize()).abs());
+            let gaps = pair.iter().map(|probe| host.gap_to(probe).abs());
             gaps.fold(f64::NAN, f64::max)
         };
         self.gaps.push(generators.iter().zip(probes.chunks(2)).map(gap).collect());
         Ok(())
+    }
+
+    /// The probes at some of `count` recording times, which are given by their indices in ascending time.
+    pub fn select(&self, records: &[usize], count: usize) -> Self {
+        let rows = |all: &[Vec<f64>]| records.iter().rev().map(|record| all[count - 1 - record].clone()).collect();
+        Self { offset: self.offset, gaps: rows(&self.gaps), cells: rows(&self.cells) }
+    }
+
+    /// For each recording time, ascending: the least spacing of the data at a host, or zero.
+    pub fn finest_cells(&self) -> Vec<f64> {
+        let finest =
+            |cells: &Vec<f64>| cells.iter().copied().filter(|&cell| cell > 0.0).reduce(f64::min).unwrap_or(0.0);
+        self.cells.iter().rev().map(finest).collect()
     }
 
     /// For each of its recording times, the horizon's radius of curvature in cells of the data.
@@ -99,20 +108,5 @@ impl Probes {
         let mut remaining: Vec<f64> = latest_first.collect();
         remaining.reverse();
         remaining
-    }
-
-    /// How far the start surface may be from the horizon: the probes' own offset, or more if the generators expand.
-    ///
-    /// Near a stationary horizon an offset d decays at a rate kappa, which the probes give, and the area element
-    /// changes at about `2 kappa d / r`. This allows several times the d that follows.
-    pub fn start_uncertainty(&self, front: Front, remaining: &[f64]) -> Result<f64> {
-        const SAFETY: f64 = 4.0;
-        let (times, last) = (front.times(), remaining.len() - 1);
-        let decayed = remaining.iter().rposition(|&left| left < 0.3).unwrap_or(0);
-        let rate = -remaining[decayed].ln() / (times[last] - times[decayed]);
-        let expansion =
-            front.expansion(&mut Window::default(), last, |_| true)?.into_iter().map(f64::abs).fold(0.0, f64::max);
-        let relative = if rate > 0.0 { SAFETY * expansion / (2.0 * rate) } else { 1.0 };
-        Ok(self.offset * relative.clamp(OFFSET, 1.0) / OFFSET)
     }
 }

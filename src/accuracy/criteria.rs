@@ -1,4 +1,4 @@
-//! Where more generators go.
+//! Where more generators go by the rules of `[refine]`.
 
 use crate::error::Result;
 use crate::front::Front;

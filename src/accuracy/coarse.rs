@@ -1,0 +1,166 @@
+//! The same horizon from a third of the generators and half the recording times. At high order the difference is
+//! many times the error of the full result, so it is a safe estimate.
+
+use crate::error::Result;
+use crate::front::{Frames, Front, Selection};
+use crate::horizon::events::{Doubt, Event, History, Unresolved};
+use crate::horizon::{Horizon, Piece, touch};
+use crate::joins::{self, Join, Kind};
+use crate::mesh::stencils::Stencil;
+use crate::numerics::tracker::Tracker;
+use crate::numerics::workers::Workers;
+use crate::trace::Journey;
+use crate::trace::store::Frame;
+use std::sync::Arc;
+
+/// Of more times than this, the coarse horizon is measured at every second one.
+const MANY_TIMES: usize = 200;
+/// The rounding of the stencils' weights leaves about this part of an area uncertain.
+const ROUNDING: f64 = 5e-9;
+
+/// Some of the generators.
+struct Thinned<'a> {
+    full: Selection<'a>,
+    workers: &'a Workers,
+    vertices: &'a [usize],
+}
+
+impl Frames for Thinned<'_> {
+    fn times(&self) -> &[f64] {
+        self.full.times()
+    }
+
+    fn frame(&self, record: usize) -> Result<Frame> {
+        let frame = self.full.frame(record)?;
+        Ok(Arc::new(self.workers.map(self.vertices.len(), |index| frame[self.vertices[index]])))
+    }
+}
+
+/// The mesh's part of each error. It is infinite if there are too few generators or times to leave any out.
+pub(super) struct Comparison {
+    pub areas: Vec<f64>,
+    pub pieces: Vec<Vec<f64>>,
+    pub joins: Vec<f64>,
+    pub events: Vec<f64>,
+    pub missed: Vec<Doubt>,
+}
+
+pub(super) fn compare(
+    front: Front,
+    (journeys, joins): (&[Journey], &[Join]),
+    (horizon, frames): (&Horizon, &dyn Frames),
+    tracker: Tracker,
+) -> Result<Comparison> {
+    let events = &horizon.history.events;
+    let unknown = || Comparison {
+        areas: vec![f64::INFINITY; horizon.times.len()],
+        pieces: horizon.pieces.iter().map(|row| vec![f64::INFINITY; row.len()]).collect(),
+        joins: vec![f64::INFINITY; joins.len()],
+        events: vec![f64::INFINITY; events.len()],
+        missed: Vec::new(),
+    };
+    let Some((mesh, vertices)) = front.mesh.coarsened().filter(|_| front.times().len() > 2) else {
+        return Ok(unknown());
+    };
+    let thinned = |all, stride: usize| {
+        let last = Frames::times(all).len() - 1;
+        let full = Selection::new(all, (0..=last - stride).step_by(stride).chain([last]));
+        Thinned { full, workers: front.workers, vertices: &vertices }
+    };
+    let (stencils, working) = (Stencil::for_mesh(&mesh, front.workers)?, thinned(front.frames, 2));
+    let coarse = Front { mesh: &mesh, stencils: &stencils, frames: &working, workers: front.workers };
+    let journeys: Vec<Journey> = vertices.iter().map(|&vertex| journeys[vertex].clone()).collect();
+    let Some(coarse_joins) = joins_despite_losses(coarse, &journeys, tracker.part(0.0, 0.7))? else {
+        return Ok(unknown());
+    };
+    let history = tracker.piece(0.7, || History::new(coarse, &coarse_joins))?;
+    let stored = thinned(frames, if horizon.times.len() > MANY_TIMES { 2 } else { 1 });
+    let other = Horizon::measure(coarse, &coarse_joins, history, &stored, tracker.part(0.7, 1.0))?;
+    let event_errors = events.iter().map(|event| event_error(coarse, &coarse_joins, &other.history, event));
+    let total = |record: usize, index: usize| Some((horizon.area(record) - other.area(index)).abs());
+    let piece_errors = |record: usize| {
+        let error = |(column, piece): (usize, &Option<Piece>)| {
+            let difference =
+                |record: usize, index: usize| Some(piece_difference(&horizon.pieces[record][column]?, &other, index));
+            piece.map_or(0.0, |piece| nearby(&stored, record, difference) + ROUNDING * piece.area + piece.doubtful)
+        };
+        horizon.pieces[record].iter().enumerate().map(error).collect()
+    };
+    let records = 0..horizon.times.len();
+    let area_error =
+        |record| nearby(&stored, record, total) + ROUNDING * horizon.area(record) + horizon.doubtful(record);
+    Ok(Comparison {
+        areas: records.clone().map(area_error).collect(),
+        pieces: records.map(piece_errors).collect(),
+        joins: join_differences(front, joins, (&vertices, &coarse_joins)),
+        events: event_errors.collect::<Result<_>>()?,
+        missed: other.history.events.iter().filter_map(|event| missed(&horizon.history, event)).collect(),
+    })
+}
+
+fn joins_despite_losses(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Option<Vec<Join>>> {
+    Ok(joins::find(front, journeys, tracker)?.ok().map(|(joins, _)| joins))
+}
+
+/// The largest difference at the times near `record` that both horizons have. One alone can vanish by chance.
+/// `difference` takes a record of the full horizon and the same time's in the coarse one.
+fn nearby(stored: &Thinned, record: usize, difference: impl Fn(usize, usize) -> Option<f64>) -> f64 {
+    let records = &stored.full.records;
+    let (middle, reach) =
+        (records.partition_point(|&own| own < record), if records.len() > MANY_TIMES / 2 { 2 } else { 1 });
+    let around = middle.saturating_sub(reach)..records.len().min(middle + reach + 1);
+    around.filter_map(|index| difference(records[index], index)).reduce(f64::max).unwrap_or(f64::INFINITY)
+}
+
+/// From the piece of the other horizon that is nearest.
+fn piece_difference(piece: &Piece, other: &Horizon, record: usize) -> f64 {
+    let distance = |theirs: &&Piece| (theirs.centroid - piece.centroid).norm();
+    let nearest = other.pieces[record].iter().flatten().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    (piece.area - nearest.map_or(0.0, |theirs| theirs.area)).abs()
+}
+
+/// A touch is solved for again on the coarse front, whether or not its mesh shows the change.
+fn event_error(coarse: Front, joins: &[Join], history: &History, event: &Event) -> Result<f64> {
+    let again = event.touch.as_ref().map(|found| touch::solve(coarse, joins, 0, (found.time, &found.directions)));
+    let by_touch = again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs());
+    let alike = history.events.iter().filter(|other| other.after == event.after && other.before == event.before);
+    let by_mesh = alike.map(|other| (other.time - event.time).abs()).reduce(f64::min);
+    // Where the coarse front has no such event at all, the fits are all that is known, and they may be far out.
+    let unmatched = if event.touch.is_some() { 100.0 * event.error } else { event.error };
+    Ok(event.error
+        + by_touch.or(by_mesh.map(|difference| difference.min(unmatched.max(event.error)))).unwrap_or(unmatched))
+}
+
+/// An event of the coarse horizon that the smooth front confirms, if the full one has none near it.
+fn missed(full: &History, event: &Event) -> Option<Doubt> {
+    let touch = event.touch.as_ref()?;
+    let alike = |own: &Event| (own.time - event.time).abs() <= 3.0 * (own.error + event.error);
+    let near = |own: &Event| {
+        own.directions.iter().any(|direction| touch.directions.iter().any(|theirs| (direction - theirs).norm() < 0.01))
+    };
+    (!full.events.iter().any(|own| alike(own) || near(own) || [own.before, own.after] == [event.before, event.after]))
+        .then(|| Doubt::at(Unresolved::Touch, touch))
+}
+
+/// For each generator, the error of its own fits and the largest difference in join time within two cells. One that
+/// never joins counts as joining at the earliest time.
+fn join_differences(front: Front, joins: &[Join], (vertices, coarse): (&[usize], &[Join])) -> Vec<f64> {
+    let (mesh, level) = (front.mesh, |join: &Join| join.time.max(front.times()[0]));
+    let mut differences = vec![0.0; joins.len()];
+    for (&vertex, join) in vertices.iter().zip(coarse) {
+        differences[vertex] = (level(join) - level(&joins[vertex])).abs();
+    }
+    for _ in 0..2 {
+        let nearby =
+            |vertex: usize| mesh.neighbours(vertex).map(|other| differences[other]).fold(differences[vertex], f64::max);
+        differences = front.workers.map(joins.len(), nearby);
+    }
+    // Beside a crease both meshes may take a crossover for a caustic, which is too early by less than a cell's change.
+    let rim = |vertex: usize| {
+        let beside = joins[vertex].kind == Kind::Caustic
+            && mesh.neighbours(vertex).any(|other| joins[other].kind == Kind::Crossover);
+        let changes = mesh.neighbours(vertex).filter(|_| beside).map(|other| level(&joins[other]) - joins[vertex].time);
+        changes.map(f64::abs).fold(0.0, f64::max)
+    };
+    (0..joins.len()).map(|vertex| differences[vertex].max(rim(vertex)) + joins[vertex].error).collect()
+}

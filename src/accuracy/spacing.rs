@@ -1,0 +1,99 @@
+//! How far apart the generators of the next round should be.
+
+use super::criteria::last_join;
+use super::verdict::Demand;
+use crate::error::Result;
+use crate::front::{Frames, Front};
+use crate::horizon::Horizon;
+use crate::joins::Join;
+use crate::mesh::Mesh;
+use crate::numerics::Vector;
+use crate::trace::store::Sample;
+
+/// The turn of the normal along an edge, in radians, above which a round refines whatever its errors are, and the turn
+/// that it aims for. A hole of mass m bends the generators that pass it at b by 4 m / b, so it shows long before any
+/// of them lands on it: in the default mesh down to about a thousandth of the final mass.
+pub(crate) const RESOLVED_TURN: f64 = 0.3;
+const AIMED_TURN: f64 = 0.17;
+/// The most by which one round shrinks a cell for its turn, and for an error.
+const FOR_TURN: f64 = 1.0 / 12.0;
+const FOR_ERROR: f64 = 1.0 / 3.0;
+/// Any demand splits a cell once, which shrinks it by the root of three.
+const LEAST_CHANGE: f64 = 0.7;
+/// The orders at which errors are taken to fall: of an event, of an area inside its edge, and along that edge.
+const ORDERS: [f64; 3] = [5.0, 5.0, 3.0];
+/// The rings of a fit of the highest degree.
+const RINGS: usize = 7;
+
+/// For each generator, the greatest turn of the normal along one of its edges while both ends are on the horizon, or
+/// have only just left. It is sought only where some are leaving: nothing bends a front sharply and spares them all.
+pub(crate) fn sharpest_turns(front: Front, joins: &[Join]) -> Result<Vec<f64>> {
+    let times = front.times();
+    let mut sharpest = vec![0.0; joins.len()];
+    for record in (0..=times.partition_point(|&time| time <= last_join(joins)).min(times.len() - 1)).rev() {
+        let later = times[(record + 1).min(times.len() - 1)];
+        let found = turns(front, &front.frames.frame(record)?, |vertex| joins[vertex].on_horizon_at(later));
+        sharpest.iter_mut().zip(found).for_each(|(sharpest, turn)| *sharpest = turn.max(*sharpest));
+    }
+    Ok(sharpest)
+}
+
+fn turns(front: Front, frame: &[Sample], counts: impl Fn(usize) -> bool + Sync + Send) -> Vec<f64> {
+    let normals = front.workers.map(frame.len(), |vertex| counts(vertex).then(|| frame[vertex].normal()));
+    front.workers.map(frame.len(), |vertex| {
+        let Some(own) = normals[vertex] else { return 0.0 };
+        let others = front.mesh.neighbours(vertex).filter_map(|other| normals[other]);
+        others.map(|other| (other - own).norm_squared()).fold(0.0, f64::max).sqrt()
+    })
+}
+
+/// For each generator, the factor by which its cell should shrink. `frames` are those of the horizon's times.
+pub(crate) fn shrinkage(
+    front: Front,
+    joins: &[Join],
+    (horizon, frames): (&Horizon, &dyn Frames),
+    demands: &[Demand],
+    sharpest: &[f64],
+) -> Result<Vec<f64>> {
+    let mesh = front.mesh;
+    // Once some cell is too coarse, all that are nearly so go with it, or the next round would find them.
+    let any_too_sharp = sharpest.iter().any(|&turn| turn > RESOLVED_TURN);
+    let for_turn = |&turn: &f64| if any_too_sharp { (AIMED_TURN / turn).clamp(FOR_TURN, 1.0) } else { 1.0 };
+    let mut factors: Vec<f64> = sharpest.iter().map(for_turn).collect();
+    let mut shrink = |vertex: usize, factor: f64| factors[vertex] = factors[vertex].min(factor);
+    let for_error = |excess: f64, order: f64| excess.powf(-order.recip()).clamp(FOR_ERROR, LEAST_CHANGE);
+    for demand in demands {
+        match *demand {
+            Demand::Around { ref directions, excess } => {
+                near(mesh, directions).into_iter().for_each(|vertex| shrink(vertex, for_error(excess, ORDERS[0])));
+            }
+            Demand::Piece { record, piece, excess } => {
+                let (time, owners) = (horizon.times[record], horizon.history.owners_at(horizon.times[record]));
+                let own = |vertex: usize| {
+                    joins[vertex].on_horizon_at(time)
+                        && horizon.history.basin_at(vertex, time).and_then(|basin| owners[basin]) == Some(piece)
+                };
+                let turns = turns(front, &frames.frame(record)?, own);
+                let aimed = for_error(excess, ORDERS[1]) * turns.iter().copied().fold(0.0, f64::max);
+                for vertex in (0..joins.len()).filter(|&vertex| own(vertex)) {
+                    shrink(vertex, (aimed / turns[vertex]).max(FOR_ERROR));
+                    for other in mesh.neighbours(vertex).filter(|&other| !joins[other].on_horizon_at(time)) {
+                        [vertex, other].into_iter().for_each(|end| shrink(end, for_error(excess, ORDERS[2])));
+                    }
+                }
+            }
+        }
+    }
+    Ok(factors)
+}
+
+/// The vertices that the fits about some directions use.
+pub(crate) fn near(mesh: &Mesh, directions: &[Vector]) -> Vec<usize> {
+    let mut vertices: Vec<usize> = directions.iter().map(|direction| mesh.nearest_vertex(direction, 0)).collect();
+    for _ in 0..RINGS {
+        vertices.extend(vertices.clone().into_iter().flat_map(|vertex| mesh.neighbours(vertex)));
+        vertices.sort_unstable();
+        vertices.dedup();
+    }
+    vertices
+}

@@ -1,0 +1,102 @@
+//! How far the start surface is from the event horizon, measured by how the front settles.
+//!
+//! The horizon of a settled hole keeps its area element along each generator. A front that starts `d` outside it has
+//! a larger one, by `(1 + l (l + 1)) 2 d / R` of itself for a harmonic of degree `l` at the areal radius `R`, and loses
+//! that excess as fast as the probes lose theirs. A hole that still grows has its event horizon outside its apparent
+//! one by about the growth in the same time, which this takes in too.
+
+use super::criteria::last_join;
+use crate::error::Result;
+use crate::front::Front;
+use crate::front::window::interval_of;
+use crate::joins::Join;
+use crate::mesh::stencils::Stencil;
+use crate::start::harmonics;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::PI;
+
+/// The parts of the probes' offset that are left when the front is compared with its start. Sooner, noise is magnified;
+/// later, the hole's own history is taken for an error.
+const STATIONS: [f64; 4] = [0.7, 0.5, 0.3, 0.15];
+/// If more than this is left before the first join or the end time, the front has not begun to settle.
+const UNSETTLED: f64 = 0.95;
+/// The displacement that is assumed then, as a part of the areal radius.
+const ASSUMED: f64 = 0.02;
+/// Higher harmonics displace the front too little for what they show.
+const DEGREE: usize = 3;
+/// The relation above holds only for a round hole at rest.
+const SAFETY: f64 = 2.0;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StartError {
+    /// The error of the area at the start time, as a part of it.
+    area: f64,
+    /// The greatest distance from the horizon then.
+    displacement: f64,
+    times: Vec<f64>,
+    /// The part of each that is left at each of `times`.
+    remaining: Vec<f64>,
+}
+
+impl StartError {
+    /// For a start surface that is the problem itself, and no guess at a horizon.
+    pub fn none(times: &[f64]) -> Self {
+        Self { area: 0.0, displacement: 0.0, times: times.into(), remaining: vec![0.0; times.len()] }
+    }
+
+    /// `remaining` is the part of the probes' offset that is left at each of the front's times.
+    pub fn measure(front: Front, joins: &[Join], remaining: Vec<f64>) -> Result<Self> {
+        let (times, last) = (front.times(), remaining.len() - 1);
+        let first = times.partition_point(|&time| time <= last_join(joins)).min(last);
+        let mut records: Vec<usize> = STATIONS
+            .iter()
+            .map(|&part| (first..last).rfind(|&record| remaining[record] <= part).unwrap_or(first))
+            .collect();
+        records.dedup();
+        records.retain(|&record| remaining[record] < UNSETTLED);
+        let initial = front.area_elements(&front.frames.frame(last)?);
+        let quadrature = Stencil::quadrature(front.mesh, front.stencils);
+        let total: f64 = initial.iter().zip(&quadrature).map(|(element, weight)| element * weight).sum();
+        let (mut area, mut excess) = if records.is_empty() { (ASSUMED, ASSUMED) } else { (0.0, 0.0) };
+        for record in records {
+            let elements = front.area_elements(&front.frames.frame(record)?);
+            let settled = 1.0 - remaining[record];
+            let [mean, greatest] =
+                smoothed_change(front, &quadrature, [&initial, &elements], total).map(|change| change / settled);
+            // NaN, where a generator has left the data, changes nothing.
+            (area, excess) = (mean.max(area), greatest.max(excess));
+        }
+        let displacement = SAFETY * 0.5 * excess * (total / (4.0 * PI)).sqrt();
+        Ok(Self { area: SAFETY * area, displacement, times: times.into(), remaining })
+    }
+
+    /// Between two times, the greater of their values.
+    pub fn remaining_at(&self, time: f64) -> f64 {
+        let record = interval_of(&self.times, time);
+        self.remaining[record].max(if time > self.times[record] { self.remaining[record + 1] } else { 0.0 })
+    }
+
+    pub fn displacement_at(&self, time: f64) -> f64 {
+        self.displacement * self.remaining_at(time)
+    }
+
+    /// The error of a piece's `area`. On a whole front only the mean displacement counts; once it has an edge, any does.
+    pub fn in_area(&self, time: f64, area: f64, has_edge: bool) -> f64 {
+        let local = if has_edge { 4.0 * self.displacement * (4.0 * PI * area).sqrt() } else { 0.0 };
+        (self.area * area + local) * self.remaining_at(time)
+    }
+}
+
+/// The change of the whole area as a part of it, and the greatest `2 d / R` that the change of the elements implies.
+fn smoothed_change(front: Front, quadrature: &[f64], [initial, elements]: [&[f64]; 2], total: f64) -> [f64; 2] {
+    let mut terms = [0.0; (DEGREE + 1) * (DEGREE + 1)];
+    for (vertex, weight) in quadrature.iter().enumerate() {
+        let change = (elements[vertex] - initial[vertex]) * weight / total;
+        harmonics::for_each(DEGREE, &front.mesh.direction(vertex), |term, value, _| terms[term] += change * value);
+    }
+    let peak = |l: usize| {
+        let power: f64 = terms[l * l..=l * (l + 2)].iter().map(|term| term * term).sum();
+        (4.0 * PI * power * (2 * l + 1) as f64).sqrt() / (1 + l * (l + 1)) as f64
+    };
+    [peak(0), (0..=DEGREE).map(peak).sum()]
+}

@@ -1,0 +1,178 @@
+//! A control variate for the area of a star-shaped piece.
+//!
+//! For any function `f` of the direction from a point inside, the field `V = f r_hat / r^2` has no divergence, so its
+//! flux through the piece is the integral of `f` over the sphere. With `f` fitted to the proper area per solid angle,
+//!
+//! `area = flux + integral of (1 - V.n / w) dA`,
+//!
+//! where `w` is the proper area of a unit of Euclidean area. This holds for every `f`, but only the small remainder
+//! is left to the mesh. So it matters little where a thin seam is cut, or how noise has sheared the generators.
+
+use crate::numerics::cholesky::Factors;
+use crate::numerics::{Vector, vectorised};
+use crate::start::harmonics;
+use crate::trace::store::Sample;
+use nalgebra::Matrix3;
+use std::f64::consts::PI;
+
+/// The highest degree of `f`. It leaves a remainder of 1e-4 on Kerr; a higher one would need a finer mesh itself.
+const DEGREE: usize = 6;
+const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
+/// A fit uses about so many generators at the most, and at least so many for each term.
+const MOST_POINTS: usize = 800;
+const POINTS_FOR_TERM: usize = 4;
+/// The cells on the horizon's edge are the least certain, so the remainder counts this many times there.
+const EDGE_EMPHASIS: f64 = 30.0;
+/// The variance of the flux over that from evenly spread points. Above this, some directions have no generator.
+const MOST_INFLATION: f64 = 16.0;
+/// A piece that comes nearer to its centre than this part of its mean radius has a neck, where `V` is too steep.
+const LEAST_RADIUS: f64 = 0.3;
+/// A larger remainder, as a root mean square, means that the piece is not star-shaped.
+const MOST_REMAINDER: f64 = 0.2;
+
+/// A generator of a piece.
+pub(super) struct Point<'a> {
+    pub sample: &'a Sample,
+    /// Roughly the area of its cell.
+    pub area: f64,
+    pub on_edge: bool,
+}
+
+pub(super) struct Flux {
+    centre: Vector,
+    degree: usize,
+    coefficients: Vec<[f64; 1]>,
+}
+
+impl Flux {
+    /// `None` if the piece is not star-shaped, or its generators do not surround it.
+    pub fn fit(points: &[Point]) -> Option<Self> {
+        let total: f64 = points.iter().map(|point| point.area).sum();
+        let centre = meeting_of_normals(points)?;
+        let radius = |point: &Point| (point.sample.place() - centre).norm();
+        let mean_radius = points.iter().map(|point| point.area * radius(point)).sum::<f64>() / total;
+        if !points.iter().all(|point| radius(point) > LEAST_RADIUS * mean_radius) {
+            return None;
+        }
+        let chosen = thinned(points, total);
+        let highest = (chosen.len() / POINTS_FOR_TERM).isqrt().checked_sub(1)?.min(DEGREE);
+        let flux = vectorised(
+            #[inline(always)]
+            || Self::least_squares(centre, highest, &chosen),
+        )?;
+        let squares = chosen.iter().map(|(point, _)| (point.area, flux.remainder(point.sample).powi(2)));
+        let (weight, sum) = squares.fold((0.0, 0.0), |sums, (area, square)| (sums.0 + area, sums.1 + area * square));
+        (sum < MOST_REMAINDER.powi(2) * weight).then_some(flux)
+    }
+
+    #[inline(always)]
+    fn least_squares(centre: Vector, highest: usize, chosen: &[(&Point, f64)]) -> Option<Self> {
+        let terms = (highest + 1).pow(2);
+        let (mut matrix, mut sides) = (Factors::zeros(terms), vec![[0.0]; terms]);
+        for &(point, weight) in chosen {
+            let ((direction, solid_angle), mut basis) = (seen_from(&centre, point.sample), [0.0; TERMS]);
+            harmonics::for_each(highest, &direction, |term, value, _| basis[term] = value * solid_angle);
+            for term in 0..terms {
+                let factor = weight * basis[term];
+                sides[term][0] += factor;
+                matrix.row_mut(term).iter_mut().zip(&basis).for_each(|(sum, other)| *sum += factor * other);
+            }
+        }
+        let monopole = matrix.row_mut(0)[0];
+        let determined = matrix.factorise(1e-9);
+        let degree = (0..determined.isqrt()).rev().find(|degree| {
+            let mut unit = vec![[0.0]; (degree + 1).pow(2)];
+            unit[0] = [monopole];
+            matrix.solve(&mut unit);
+            unit[0][0] < MOST_INFLATION
+        });
+        // The monopole alone is always determined, and so says nothing of the gaps.
+        let degree = degree.filter(|&degree| degree > 0)?;
+        sides.truncate((degree + 1).pow(2));
+        matrix.solve(&mut sides);
+        Some(Self { centre, degree, coefficients: sides })
+    }
+
+    /// Through the whole piece.
+    pub fn total(&self) -> f64 {
+        self.coefficients[0][0] * (4.0 * PI).sqrt()
+    }
+
+    /// The part of the area at a generator that the flux does not account for.
+    pub fn remainder(&self, sample: &Sample) -> f64 {
+        let ((direction, solid_angle), mut sum) = (seen_from(&self.centre, sample), 0.0);
+        harmonics::for_each(self.degree, &direction, |term, value, _| sum += self.coefficients[term][0] * value);
+        1.0 - sum * solid_angle
+    }
+}
+
+/// A generator's direction, and the solid angle of a unit of proper area there.
+#[inline(always)]
+fn seen_from(centre: &Vector, sample: &Sample) -> (Vector, f64) {
+    let offset = sample.place() - centre;
+    let radius = offset.norm();
+    (offset / radius, offset.dot(&Vector::from(sample.momentum)) / (sample.density * radius.powi(3)))
+}
+
+/// The point nearest to all the normal lines. For a sphere that is its centre, however unevenly it is sampled.
+fn meeting_of_normals(points: &[Point]) -> Option<Vector> {
+    let origin = points.first()?.sample.place();
+    let (mut matrix, mut side) = (Matrix3::zeros(), Vector::zeros());
+    for point in points {
+        let normal = point.sample.normal();
+        let across = (Matrix3::identity() - normal * normal.transpose()) * point.area;
+        matrix += across;
+        side += across * (point.sample.place() - origin);
+    }
+    Some(origin + matrix.cholesky()?.solve(&side))
+}
+
+/// Points spread evenly by their weight in the fit, each with the weight that it stands for.
+fn thinned<'a>(points: &'a [Point], total: f64) -> Vec<(&'a Point<'a>, f64)> {
+    let edge: f64 = points.iter().filter(|point| point.on_edge).map(|point| point.area).sum();
+    // On a coarse mesh much of the piece is edge, and the rest must still count.
+    let emphasis = (3.0 * total / edge).min(EDGE_EMPHASIS);
+    let weight = |point: &Point| point.area * if point.on_edge { emphasis } else { 1.0 };
+    let (share, mut owed) = ((total + (emphasis - 1.0) * edge) / MOST_POINTS as f64, 0.0);
+    let chosen = points.iter().filter_map(|point| {
+        owed += weight(point);
+        (owed >= share || points.len() <= MOST_POINTS).then(|| (point, std::mem::take(&mut owed)))
+    });
+    chosen.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::{Angles, Mesh};
+
+    /// A spheroid with the semi-axes 1.1, 1.1 and 1, off the origin in flat space.
+    fn spheroid() -> Vec<Sample> {
+        let (axes, mesh) = (Vector::new(1.1, 1.1, 1.0), Mesh::uniform(4, Angles::Spherical).unwrap());
+        let sample = |direction: &[f64; 3]| Sample {
+            position: (Vector::from(*direction).component_mul(&axes) + Vector::new(3.0, -1.0, 2.0)).into(),
+            momentum: Vector::from(*direction).component_div(&axes).normalize().into(),
+            density: 1.0,
+            log_energy: 0.0,
+        };
+        mesh.directions().iter().map(sample).collect()
+    }
+
+    fn fit<'a>(samples: impl Iterator<Item = &'a Sample>) -> Option<Flux> {
+        let mut random = fastrand::Rng::with_seed(1);
+        Flux::fit(&samples.map(|sample| Point { sample, area: random.f64(), on_edge: false }).collect::<Vec<_>>())
+    }
+
+    #[test]
+    fn the_flux_is_the_area_even_if_the_cells_are_all_wrong() {
+        let eccentricity = (1.0 - 1.0 / 1.21_f64).sqrt();
+        let exact = 2.0 * PI * (1.21 + eccentricity.atanh() / eccentricity);
+        let found = fit(spheroid().iter()).unwrap().total();
+        assert!((found / exact - 1.0).abs() < 1e-6, "{found} for {exact}");
+    }
+
+    #[test]
+    fn a_cap_has_no_flux() {
+        assert!(fit(spheroid().iter().filter(|sample| sample.momentum[2] > 0.5)).is_none());
+    }
+}
