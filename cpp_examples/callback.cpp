@@ -27,14 +27,16 @@ int main() try {
   const std::string run = std::string("metric = { source = 'callback', fields = 'spacetime' }\n") + example::run_settings;
   lastlight::Options options;
   options.run_text = run.c_str();
-  options.mesh_level = 5;
+  options.mesh_level = 4;  // of the first round
+  options.accuracy = 1e-3;
   lastlight::Finder finder(options, interpolate);
   finder.step();
   finder.detect_joins();
 
-  const double merger_time = finder.summary().merger_time;
-  std::printf("merger at t = %.6f (exact %.6f)\n", merger_time, example::merger_time);
-  return std::abs(merger_time - example::merger_time) < 1e-3 ? 0 : 1;
+  const lastlight::Summary summary = finder.summary();
+  std::printf("merger at t = %.6f +- %.0e (exact %.6f), from %zu generators\n", summary.merger_time,
+              summary.merger_time_error, example::merger_time, summary.generators);
+  return summary.converged && std::abs(summary.merger_time - example::merger_time) < 1e-3 ? 0 : 1;
 } catch (const lastlight::Error& error) {
   std::fprintf(stderr, "%s\n", error.what());
   return 1;

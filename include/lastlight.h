@@ -331,6 +331,11 @@ typedef struct lastlight_options {
    * finder, and every call that changes it. The communicator is duplicated, so it may be freed.
    */
   int32_t communicator;
+  /**
+   * `accuracy.tolerance`. With it the finder chooses the mesh and the times, in rounds: a replaying host is asked for
+   * its slices again in each.
+   */
+  double accuracy;
 } lastlight_options;
 
 /**
@@ -687,6 +692,10 @@ typedef struct lastlight_summary {
    * The number of reasons to doubt the result. The text "warnings" has them, one on each line.
    */
   size_t warnings;
+  /**
+   * 1 if the whole span of time was reached, and the tolerance if there is one. Otherwise 0, and a warning says why.
+   */
+  int64_t converged;
 } lastlight_summary;
 
 #ifdef __cplusplus

@@ -103,7 +103,8 @@ fn bad_input_exits_with_two_names_its_cause_and_spares_an_earlier_result() {
         ("find none.toml -o out.h5", "none.toml"),
         ("find run.toml -o no/out.h5", "no/out.h5"),
         ("find run.toml -o nan.h5", "an input"),
-        ("find run.toml", "--output"),
+        ("find run.toml -o", "--output"),
+        ("find nan.h5 -o nan.h5", "an input"),
     ] {
         let (status, said) = lastlight(folder.path(), &file("nan.h5", ""), arguments);
         assert!(status == 2 && said.contains(cause), "{arguments} gave {status}: {said}");

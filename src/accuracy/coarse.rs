@@ -1,5 +1,5 @@
-//! The same horizon from a third of the generators and half the recording times. At high order the difference is
-//! many times the error of the full result, so it is a safe estimate.
+//! The same horizon from a third of the generators and half the working times. At high order the difference is many
+//! times the error of the full result.
 
 use crate::error::Result;
 use crate::front::{Frames, Front, Selection};
@@ -17,6 +17,29 @@ use std::sync::Arc;
 const MANY_TIMES: usize = 200;
 /// The rounding of the stencils' weights leaves about this part of an area uncertain.
 const ROUNDING: f64 = 5e-9;
+
+/// The factor on a touch's own error where the coarse front has no such touch, so that nothing checks the fits.
+const UNMATCHED: f64 = 30.0;
+
+/// The parts of the fits' error in a touch, and of the difference in an area, that count as errors.
+#[derive(Clone, Copy)]
+pub(crate) struct Shares {
+    fits: f64,
+    difference: f64,
+}
+
+impl Shares {
+    /// For a mesh that the user chose, and that may not resolve the front.
+    pub const BOUNDS: Self = Self { fits: 1.0, difference: 1.0 };
+    /// For one that is refined until it does. A touch's own error has a tenfold margin, for telling events apart. At
+    /// third order an area's error is a quarter of the difference, and the usual order is five or more.
+    pub const ESTIMATES: Self = Self { fits: 0.2, difference: 0.25 };
+
+    /// From a hundredth of the area on, no order is assumed.
+    fn of_area(self, difference: f64, area: f64) -> f64 {
+        difference * (self.difference + 100.0 * difference / area).min(1.0) + ROUNDING * area
+    }
+}
 
 /// Some of the generators.
 struct Thinned<'a> {
@@ -49,6 +72,7 @@ pub(super) fn compare(
     front: Front,
     (journeys, joins): (&[Journey], &[Join]),
     (horizon, frames): (&Horizon, &dyn Frames),
+    shares: Shares,
     tracker: Tracker,
 ) -> Result<Comparison> {
     let events = &horizon.history.events;
@@ -70,25 +94,25 @@ pub(super) fn compare(
     let (stencils, working) = (Stencil::for_mesh(&mesh, front.workers)?, thinned(front.frames, 2));
     let coarse = Front { mesh: &mesh, stencils: &stencils, frames: &working, workers: front.workers };
     let journeys: Vec<Journey> = vertices.iter().map(|&vertex| journeys[vertex].clone()).collect();
-    let Some(coarse_joins) = joins_despite_losses(coarse, &journeys, tracker.part(0.0, 0.7))? else {
+    let Ok((coarse_joins, _)) = joins::find(coarse, &journeys, tracker.part(0.0, 0.7))? else {
         return Ok(unknown());
     };
     let history = tracker.piece(0.7, || History::new(coarse, &coarse_joins))?;
     let stored = thinned(frames, if horizon.times.len() > MANY_TIMES { 2 } else { 1 });
     let other = Horizon::measure(coarse, &coarse_joins, history, &stored, tracker.part(0.7, 1.0))?;
-    let event_errors = events.iter().map(|event| event_error(coarse, &coarse_joins, &other.history, event));
+    let event_errors = events.iter().map(|event| event_error(coarse, &coarse_joins, &other.history, event, shares));
     let total = |record: usize, index: usize| Some((horizon.area(record) - other.area(index)).abs());
     let piece_errors = |record: usize| {
         let error = |(column, piece): (usize, &Option<Piece>)| {
             let difference =
                 |record: usize, index: usize| Some(piece_difference(&horizon.pieces[record][column]?, &other, index));
-            piece.map_or(0.0, |piece| nearby(&stored, record, difference) + ROUNDING * piece.area + piece.doubtful)
+            piece.map_or(0.0, |piece| shares.of_area(nearby(&stored, record, difference), piece.area) + piece.doubtful)
         };
         horizon.pieces[record].iter().enumerate().map(error).collect()
     };
     let records = 0..horizon.times.len();
     let area_error =
-        |record| nearby(&stored, record, total) + ROUNDING * horizon.area(record) + horizon.doubtful(record);
+        |record| shares.of_area(nearby(&stored, record, total), horizon.area(record)) + horizon.doubtful(record);
     Ok(Comparison {
         areas: records.clone().map(area_error).collect(),
         pieces: records.map(piece_errors).collect(),
@@ -96,10 +120,6 @@ pub(super) fn compare(
         events: event_errors.collect::<Result<_>>()?,
         missed: other.history.events.iter().filter_map(|event| missed(&horizon.history, event)).collect(),
     })
-}
-
-fn joins_despite_losses(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Option<Vec<Join>>> {
-    Ok(joins::find(front, journeys, tracker)?.ok().map(|(joins, _)| joins))
 }
 
 /// The largest difference at the times near `record` that both horizons have. One alone can vanish by chance.
@@ -120,15 +140,17 @@ fn piece_difference(piece: &Piece, other: &Horizon, record: usize) -> f64 {
 }
 
 /// A touch is solved for again on the coarse front, whether or not its mesh shows the change.
-fn event_error(coarse: Front, joins: &[Join], history: &History, event: &Event) -> Result<f64> {
+fn event_error(coarse: Front, joins: &[Join], history: &History, event: &Event, shares: Shares) -> Result<f64> {
     let again = event.touch.as_ref().map(|found| touch::solve(coarse, joins, 0, (found.time, &found.directions)));
     let by_touch = again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs());
-    let alike = history.events.iter().filter(|other| other.after == event.after && other.before == event.before);
-    let by_mesh = alike.map(|other| (other.time - event.time).abs()).reduce(f64::min);
-    // Where the coarse front has no such event at all, the fits are all that is known, and they may be far out.
-    let unmatched = if event.touch.is_some() { 100.0 * event.error } else { event.error };
-    Ok(event.error
-        + by_touch.or(by_mesh.map(|difference| difference.min(unmatched.max(event.error)))).unwrap_or(unmatched))
+    let alike = history.events.iter().filter(|other| [other.before, other.after] == [event.before, event.after]);
+    let by_mesh = alike.map(|other| (other.time - event.time).abs()).fold(f64::INFINITY, f64::min);
+    Ok(match by_touch {
+        Some(difference) => shares.fits * event.error + difference,
+        // The coarse mesh may lack the event, or take another for it.
+        None if event.touch.is_some() => event.error + by_mesh.min(UNMATCHED * event.error),
+        None => event.error + by_mesh.min(event.error),
+    })
 }
 
 /// An event of the coarse horizon that the smooth front confirms, if the full one has none near it.

@@ -1,7 +1,7 @@
 //! The error of each area, event and join, put together from its causes.
 
 use super::ErrorEstimate;
-use super::coarse::{self, Comparison};
+use super::coarse::{self, Comparison, Shares};
 use super::shadows::Shadows;
 use super::start::StartError;
 use crate::error::Result;
@@ -53,8 +53,8 @@ pub(crate) struct Errors {
     pub joins: Vec<f64>,
     /// For the time of each event.
     pub events: Vec<Bar>,
-    /// The changes that a coarser mesh confirms on the smooth front, and this one lacks.
-    pub missed: Vec<Doubt>,
+    /// What the events may lack: the horizon's own doubts, and changes that only a coarser mesh shows.
+    pub doubts: Vec<Doubt>,
 }
 
 impl Errors {
@@ -63,13 +63,13 @@ impl Errors {
         front: Front,
         (journeys, joins): (&[Journey], &[Join]),
         (horizon, frames): (&Horizon, &dyn Frames),
-        displacements: &Displacements,
+        (displacements, shares): (&Displacements, Shares),
         tracker: Tracker,
     ) -> Result<Self> {
         let Comparison { areas, pieces, joins: join_errors, events, missed } =
-            coarse::compare(front, (journeys, joins), (horizon, frames), tracker)?;
+            coarse::compare(front, (journeys, joins), (horizon, frames), shares, tracker)?;
         let last_join = super::criteria::last_join(joins);
-        let mut errors = Self { areas: Vec::new(), pieces: Vec::new(), joins: join_errors, events: Vec::new(), missed };
+        let mut errors = Self { joins: join_errors, ..Self::default() };
         for (record, &time) in horizon.times.iter().enumerate() {
             let mut row = vec![Bar::default(); horizon.pieces[record].len()];
             let shadowed = displacements.shadows.as_ref().map(|shadows| shadows.in_areas(horizon, record, joins));
@@ -92,15 +92,25 @@ impl Errors {
         }
         for (event, mesh) in horizon.history.events.iter().zip(events) {
             let speed = event.touch.as_ref().map_or_else(|| advance_speed(front, event), |touch| Ok(touch.speed))?;
-            // Twice each displacement, since it is sampled at only a few places.
             let bounds = [2.0 * displacements.stepper, displacements.data];
             let [stepper, data] =
-                displacements.shadows.as_ref().map_or(bounds, |shadows| shadows.at_event(event, joins));
-            let start = 2.0 * displacements.start.displacement_at(event.time) / speed;
+                displacements.shadows.as_ref().map_or(bounds, |shadows| shadows.at_event(front.mesh, event));
+            let start = displacements.start.displacement_at(event.time) / speed;
             errors
                 .events
                 .push(Bar { own: ErrorEstimate { start, mesh, stepper: stepper / speed }, data: data / speed });
         }
+        // The data themselves cannot tell such a change from the event beside it.
+        let within_event = |doubt: &&Doubt| {
+            horizon
+                .history
+                .events
+                .iter()
+                .zip(&errors.events)
+                .any(|(event, bar)| (doubt.time - event.time).abs() < bar.data)
+        };
+        errors.doubts =
+            horizon.history.doubts.iter().chain(&missed).filter(|doubt| !within_event(doubt)).cloned().collect();
         Ok(errors)
     }
 }

@@ -1,6 +1,6 @@
 //! How far the results may be from the truth, and where more generators and times would bring them nearer.
 
-mod coarse;
+pub(crate) mod coarse;
 pub(crate) mod criteria;
 pub(crate) mod errors;
 pub(crate) mod probes;

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::horizon::Horizon;
 use crate::horizon::events::Event;
 use crate::joins::Join;
+use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::numerics::workers::Workers;
 use crate::spacetime::Spacetime;
@@ -15,12 +16,11 @@ use crate::start::pointwise::respond;
 use crate::trace::store::Sample;
 use crate::trace::{Rays, Settings, Spread};
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
 
 /// Hosts in each pass. They are evenly spread over its generators, and so crowd where those do.
 const HOSTS: usize = 192;
-/// So many hosts near an event speak for it.
-const NEAREST: usize = 8;
+/// So many hosts nearest to each generator of an event speak for it.
+const NEAREST: usize = 3;
 /// Two interpolants on stencils one point apart differ by 2.4 times the error of the centred one.
 const DATA_SHARE: f64 = 0.5;
 
@@ -49,14 +49,21 @@ pub(crate) struct ShadowRays {
 }
 
 impl Sampled {
-    /// Chooses hosts among the `generators` of a pass, which start from `seeds`.
+    /// Chooses hosts among the last generators of the mesh, which start from `seeds`. Some are near each of the `focus`
+    /// directions.
     pub fn start(
-        (generators, seeds): (Range<usize>, &[Seed]),
+        (mesh, seeds, focus): (&Mesh, &[Seed], &[Vector]),
         (time, spacetime): (f64, &dyn Spacetime),
         settings: Settings,
         workers: &Workers,
     ) -> Result<(Self, ShadowRays)> {
-        let hosts: Vec<usize> = generators.clone().step_by(generators.len().div_ceil(HOSTS)).collect();
+        let generators = mesh.len() - seeds.len()..mesh.len();
+        let mut hosts: Vec<usize> = generators.clone().step_by(generators.len().div_ceil(HOSTS)).collect();
+        for direction in focus.iter().take(HOSTS / NEAREST) {
+            hosts.extend(nearest(generators.clone().collect(), |&host| (mesh.direction(host) - direction).norm()));
+        }
+        hosts.sort_unstable();
+        hosts.dedup();
         let seeds: Vec<Seed> = hosts.iter().map(|host| seeds[host - generators.start]).collect();
         let stricter = Rays::start(&seeds, time, spacetime, settings.halved(), workers)?;
         let perturbed = spacetime.perturbed().map(|other| Rays::start(&seeds, time, &*other, settings, workers));
@@ -117,13 +124,11 @@ pub(crate) struct Shadows<'a> {
 }
 
 impl Shadows<'_> {
-    /// The hosts that are on the horizon at the first recording time from `time` on.
-    fn at(&self, time: f64, joins: &[Join]) -> impl Iterator<Item = (usize, Reading)> {
-        let record = self.times.partition_point(|&recorded| recorded < time).min(self.times.len() - 1);
-        let rows =
-            self.passes.iter().filter_map(move |pass| Some((pass, pass.readings.get(self.times.len() - 1 - record)?)));
-        let readings = rows.flat_map(|(pass, row)| pass.hosts.iter().copied().zip(row.iter().copied()));
-        readings.filter(move |(host, _)| joins[*host].on_horizon_at(self.times[record]))
+    /// The hosts at the first recording time from `time` on.
+    fn at(&self, time: f64) -> impl Iterator<Item = (usize, Reading)> {
+        let row = (self.times.len() - 1).saturating_sub(self.times.partition_point(|&recorded| recorded < time));
+        let rows = self.passes.iter().filter_map(move |pass| Some((pass, pass.readings.get(row)?)));
+        rows.flat_map(|(pass, row)| pass.hosts.iter().copied().zip(row.iter().copied()))
     }
 
     /// For each piece, the parts of its area that the stepper and the data cost.
@@ -133,8 +138,11 @@ impl Shadows<'_> {
         for (column, piece) in horizon.alive(record) {
             let own =
                 |host: usize| horizon.history.basin_at(host, time).and_then(|basin| owners[basin]) == Some(column);
-            let readings: Vec<Reading> =
-                self.at(time, joins).filter(|&(host, _)| own(host)).map(|host| host.1).collect();
+            let readings: Vec<Reading> = self
+                .at(time)
+                .filter(|&(host, _)| joins[host].on_horizon_at(time) && own(host))
+                .map(|host| host.1)
+                .collect();
             let distance = |reading: &Reading| (reading.position - piece.centroid).norm();
             let radius = readings.iter().map(distance).sum::<f64>() / readings.len() as f64;
             // A displacement d changes an area by 2 d / r of itself, and the metric's own change adds as much again.
@@ -154,18 +162,26 @@ impl Shadows<'_> {
             .collect()
     }
 
-    /// The displacements near an event by the stepper and by the data.
-    pub fn at_event(&self, event: &Event, joins: &[Join]) -> [f64; 2] {
-        let record = self.times.partition_point(|&time| time < event.time).min(self.times.len() - 1);
-        // Just after a birth no host may have joined yet.
-        let populated = self.times[record..].iter().find(|&&time| self.at(time, joins).count() >= NEAREST);
-        let hosts = self.at(*populated.unwrap_or(&f64::INFINITY), joins);
-        let mut readings: Vec<Reading> = hosts.map(|host| host.1).collect();
-        readings.sort_by(|a, b| (a.position - event.position).norm().total_cmp(&(b.position - event.position).norm()));
-        let greatest =
-            |which: usize| readings.iter().take(NEAREST).map(|near| near.gaps[which].abs()).fold(0.0, f64::max);
-        [2.0 * greatest(0), DATA_SHARE * greatest(1)]
+    /// The displacements of an event's sheets by the stepper and by the data, twice over for so few hosts.
+    pub fn at_event(&self, mesh: &Mesh, event: &Event) -> [f64; 2] {
+        let present: Vec<_> = self.at(event.time).filter(|(_, reading)| reading.position.x.is_finite()).collect();
+        let mut sums = [0.0; 2];
+        for direction in &event.directions {
+            let hosts = nearest(present.clone(), |&(host, _)| (mesh.direction(host) - direction).norm());
+            for (which, sum) in sums.iter_mut().enumerate() {
+                *sum += hosts.iter().map(|(_, reading)| reading.gaps[which].abs()).fold(0.0, f64::max);
+            }
+        }
+        [sums[0], DATA_SHARE * sums[1]].map(|sum| 2.0 * sum / event.directions.len() as f64)
     }
+}
+
+fn nearest<T>(mut items: Vec<T>, distance: impl Fn(&T) -> f64) -> Vec<T> {
+    if items.len() > NEAREST {
+        items.select_nth_unstable_by(NEAREST, |a, b| distance(a).total_cmp(&distance(b)));
+    }
+    items.truncate(NEAREST);
+    items
 }
 
 /// The size of the mean that a sample was drawn from, with two standard errors. NaN for no sample.

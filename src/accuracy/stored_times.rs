@@ -5,7 +5,7 @@ use crate::trace::store::Sample;
 /// The stored times by default, and the bytes of paths past which they are fewer, down to the least.
 const USUAL: usize = 100;
 const PATH_BYTES: usize = 75_000_000;
-const LEAST: usize = 12;
+const LEAST: usize = 24;
 
 pub(crate) fn default_count(generators: usize) -> usize {
     (PATH_BYTES / (generators * size_of::<Sample>())).clamp(LEAST, USUAL)

@@ -4,8 +4,12 @@ use super::errors::{Bar, Errors};
 use crate::horizon::Horizon;
 use crate::numerics::Vector;
 
-/// Refinement stops once the finder's own error is this part of what the data's spacing costs.
-const DATA_SHARE: f64 = 0.1;
+/// The data limit the answer if their spacing costs this many times the tolerance. Refinement then stops once the
+/// finder's own error is this part of that cost.
+const DATA_LIMIT: f64 = 10.0;
+const DATA_SHARE: f64 = 0.3;
+/// What the start surface leaves of the tolerance to the mesh and the stepper, at the least.
+const LEAST_ROOM: f64 = 0.25;
 /// Rounding leaves areas and times about this uncertain, so no round aims lower.
 const ROUNDING: f64 = 3e-8;
 /// A piece that is born from nothing is held to the tolerance as if it had at least this part of the final area.
@@ -63,7 +67,8 @@ impl Verdict {
             area: areas.iter().map(|area| part(&area.2)).fold(0.0, f64::max),
         };
         let (own, start, data) = (worst(|bar| bar.own.total()), worst(|bar| bar.own.start), worst(|bar| bar.data));
-        let allowed = |data: f64| tolerance.max(ROUNDING).max(DATA_SHARE * data);
+        let allowed =
+            |data: f64| if data > DATA_LIMIT * tolerance { DATA_SHARE * data } else { tolerance }.max(ROUNDING);
         let aim = allowed(if events.is_empty() { data.area } else { data.area.min(data.event) });
         let mut verdict = Self { own, start, data, aim, ..Self::default() };
         for (event, bar) in history.events.iter().zip(&events) {
@@ -80,17 +85,16 @@ impl Verdict {
         }
         let around =
             |directions: &Vec<Vector>| Demand::Around { directions: directions.clone(), excess: f64::INFINITY };
-        verdict.demands.extend(history.doubts.iter().chain(&errors.missed).map(|doubt| around(&doubt.directions)));
+        verdict.demands.extend(errors.doubts.iter().map(|doubt| around(&doubt.directions)));
         verdict
     }
 
     /// Notes a figure that misses, and returns the mesh's excess if the mesh is to blame.
     fn weigh(&mut self, bar: &Bar, allowed: f64) -> Option<f64> {
         // Where the start alone takes more than is allowed, the rest should be small beside it and no smaller.
-        let room = if bar.own.start < allowed {
-            (allowed - bar.own.start).max(0.1 * allowed)
-        } else {
-            allowed.max(DATA_SHARE * bar.own.start)
+        let room = match bar.own.start {
+            start if start < allowed => (allowed - start).max(LEAST_ROOM * allowed),
+            start => allowed.max(0.1 * start),
         };
         let [mesh, stepper] =
             [bar.own.mesh, bar.own.stepper].map(|part| if part.is_nan() { f64::INFINITY } else { part / room });
@@ -107,10 +111,14 @@ impl Verdict {
         !self.demands.is_empty() || self.stepper_excess > 1.0
     }
 
+    pub fn is_limited_by_data(&self, tolerance: f64) -> bool {
+        self.data.greatest() > DATA_LIMIT * tolerance
+    }
+
     /// Why the tolerance cannot be met, whatever the mesh.
     pub fn limits(&self, tolerance: f64) -> Vec<String> {
         let mut limits = Vec::new();
-        if DATA_SHARE * self.data.greatest() > tolerance {
+        if self.is_limited_by_data(tolerance) {
             limits.push(format!(
                 "the data limit the answer: their spacing and rounding cost {}; use finer data, or a larger tolerance",
                 self.data
@@ -118,7 +126,9 @@ impl Verdict {
         } else if tolerance < ROUNDING && self.own.greatest() > tolerance {
             limits.push(format!("rounding limits the answer to about {ROUNDING:e}; use a larger tolerance"));
         }
-        if self.start.greatest() > 0.9 * tolerance && self.start.greatest() > self.data.greatest() {
+        if self.own.greatest() > tolerance
+            && self.start.greatest() > (1.0 - LEAST_ROOM) * tolerance.max(DATA_SHARE * self.data.greatest())
+        {
             limits.push(format!("the start surface costs {}; start later, or nearer to the horizon", self.start));
         }
         limits

@@ -16,8 +16,7 @@ const TOLERATED_TURN: f64 = 0.7;
 const REMEDY: &str = "give a tolerance in [accuracy], or use [refine]";
 
 /// What the events may lack. `hint` says whether to name the remedy.
-pub(crate) fn about_topology(horizon: &Horizon, errors: &Errors, hint: bool) -> Vec<String> {
-    let doubts: Vec<&Doubt> = horizon.history.doubts.iter().chain(&errors.missed).collect();
+pub(crate) fn about_topology(doubts: &[Doubt], hint: bool) -> Vec<String> {
     let describe = |about: Unresolved| {
         let mut times = doubts.iter().filter(|doubt| doubt.about == about).map(|doubt| doubt.time);
         let (time, more) = (times.next()?, times.count());
@@ -54,6 +53,12 @@ pub(crate) fn about_mesh(horizon: &Horizon, errors: &Errors, rough: usize, turn:
         warnings.push(format!("{rough} joins are only first order, because the mesh does not resolve the front there"));
     }
     warnings
+}
+
+/// For a run whose tolerance the data do not limit, but exceed. The estimate of their part is good to a factor of two.
+pub(crate) fn costly_data(verdict: &Verdict, tolerance: f64) -> Option<String> {
+    (verdict.data.greatest() > 2.0 * tolerance && !verdict.is_limited_by_data(tolerance))
+        .then(|| format!("the data's spacing costs {}, which is more than the tolerance", verdict.data))
 }
 
 /// No piece of a true event horizon loses area. This is the greatest fall beyond what the errors allow.

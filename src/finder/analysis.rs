@@ -1,6 +1,7 @@
 //! From recorded paths to joins, the horizon, error estimates and warnings.
 
 use super::{Finder, Phase};
+use crate::accuracy::coarse::Shares;
 use crate::accuracy::errors::{self, Displacements, Errors};
 use crate::accuracy::shadows::Shadows;
 use crate::accuracy::start::StartError;
@@ -253,7 +254,8 @@ impl Finder {
     ) -> Result<Measurement> {
         let (frames, report) = (Selection::at(paths, &horizon.times), |done| self.clock.report(Phase::Estimate, done));
         let tracker = Tracker::new(context.ledger, &report);
-        let errors = Errors::new(front, (context.journeys, &joins), (&horizon, &frames), displacements, tracker)?;
+        let causes = (displacements, if self.options.accuracy.is_some() { Shares::ESTIMATES } else { Shares::BOUNDS });
+        let errors = Errors::new(front, (context.journeys, &joins), (&horizon, &frames), causes, tracker)?;
         let turns = context.ledger.recall(|| spacing::sharpest_turns(front, &joins))?;
         let turn = turns.iter().copied().fold(0.0, f64::max);
         let remaining = |time: f64| displacements.start.remaining_at(time);
@@ -265,7 +267,9 @@ impl Finder {
             _ => Vec::new(),
         };
         warnings.extend(warnings::falling_area(&horizon, &errors));
-        warnings.extend(warnings::about_topology(&horizon, &errors, verdict.is_none()));
+        warnings.extend(warnings::about_topology(&errors.doubts, verdict.is_none()));
+        let goal = verdict.as_ref().zip(self.options.accuracy);
+        warnings.extend(goal.and_then(|(verdict, goal)| warnings::costly_data(verdict, goal.tolerance)));
         if verdict.is_none() {
             warnings.extend(warnings::about_mesh(&horizon, &errors, rough, turn));
         }

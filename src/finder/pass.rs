@@ -159,7 +159,7 @@ impl Finder {
             radius.is_none_or(|radius| radius > 0.0),
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
         );
-        let generators = (self.journeys.len()..self.mesh.len(), &seeds[..]);
+        let generators = (&self.mesh, &seeds[..self.pending()], &self.plan.focus[..]);
         let sample = |_| Sampled::start(generators, (start, slice.spacetime), settings, &self.workers);
         let (sampled, mut shadow_rays) = self.options.accuracy.map(sample).transpose()?.unzip();
         if let Some(checkpoint) = &mut self.checkpoint {

@@ -8,6 +8,7 @@ use crate::accuracy::working_times;
 use crate::error::{Error, Result};
 use crate::front::{Frames, Selection};
 use crate::mesh::Mesh;
+use crate::numerics::Vector;
 use crate::options::AccuracyOptions;
 use crate::trace::recording::Schedule;
 use std::time::Instant;
@@ -15,14 +16,16 @@ use std::time::Instant;
 const MOST_ROUNDS: usize = 12;
 /// Errors that two rounds have not lowered to this part are noise.
 const LEAST_GAIN: f64 = 0.7;
+/// If the rounds end this many times worse than one of them was, that one is made again.
+const WORSE: f64 = 10.0;
 /// A round grows the mesh by at most this factor, since its demands rest on an analysis that it may overturn.
 const MOST_GROWTH: usize = 8;
 const MOST_WORKING_TIMES: usize = 4096;
 /// The error of interpolating paths in time, as a part of the tolerance. Half as many times, as the estimates use, make
 /// it 256 times as large.
 const TIME_SHARE: f64 = 1.0 / 300.0;
-/// Working times come no closer than light crosses so many cells of the data: closer ones would resolve only noise.
-const CELLS_IN_STEP: f64 = 1.5;
+/// Working times are not asked to come closer than so many cells of the data: they would resolve only noise.
+const CELLS_IN_STEP: f64 = 4.0;
 
 /// What one round of `[accuracy]` used and reached.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -50,6 +53,8 @@ pub(super) struct Plan {
     /// As in [`Settings`](crate::trace::Settings).
     pub tolerance: f64,
     pub leniency: f64,
+    /// The generators of the events so far, whose shadows are wanted.
+    pub focus: Vec<Vector>,
 }
 
 type Observer = Box<dyn FnMut(&Round) + Send>;
@@ -64,6 +69,8 @@ pub(super) struct Rounds {
     obstacle: Option<String>,
     /// The span in which the last round lost the horizon, if it did.
     loss: Option<[f64; 2]>,
+    /// The round that missed by the least of those that resolved the front.
+    best: Option<(f64, Mesh, Plan)>,
     /// Why the data could not be traced to the end time that was asked for.
     pub gap: Option<Error>,
     observer: Option<Observer>,
@@ -90,9 +97,21 @@ impl Finder {
         self.clock.charge(Phase::Mesh, began);
         let loss = analysis.loss.as_ref().map(|_| self.span_of_loss(&analysis));
         self.analysis = Some(analysis);
-        match next? {
-            Next::Stop(obstacle) => (self.rounds.finished, self.rounds.obstacle) = (true, obstacle),
+        let (next, miss) = (next?, if record.0.resolved { record.1 } else { f64::INFINITY });
+        if miss < self.rounds.best.as_ref().map_or(f64::INFINITY, |best| best.0) {
+            self.rounds.best = Some((miss, self.mesh.clone(), self.plan.clone()));
+        }
+        match next {
             Next::Trace(next) => self.adopt(next.0, next.1),
+            Next::Stop(obstacle) => {
+                let best =
+                    self.rounds.best.take().filter(|best| self.rounds.obstacle.is_none() && miss > WORSE * best.0);
+                (self.rounds.finished, self.rounds.obstacle) = (best.is_none(), obstacle);
+                if let Some((_, mesh, plan)) = best {
+                    self.forget_paths();
+                    self.adopt(mesh, plan);
+                }
+            }
         }
         self.rounds.loss = loss;
         self.rounds.done.push(record);
@@ -116,9 +135,8 @@ impl Finder {
 
     fn reached(&self, analysis: &Analysis) -> (Round, f64) {
         let worst = verdicts(analysis).map(|verdict| verdict.own).fold(Worst::default(), Worst::max);
-        let resolved = analysis.measurements().all(|found| {
-            found.turn <= RESOLVED_TURN && found.horizon.history.doubts.is_empty() && found.errors.missed.is_empty()
-        });
+        let resolved =
+            analysis.measurements().all(|found| found.turn <= RESOLVED_TURN && found.errors.doubts.is_empty());
         let (generators, times) = (self.mesh.len(), analysis.working.len());
         let round = Round { generators, times, event_error: worst.event, area_error: worst.area, resolved };
         (round, verdicts(analysis).map(|verdict| verdict.excess).fold(0.0, f64::max))
@@ -142,7 +160,8 @@ impl Finder {
         if let Some(obstacle) = self.rounds.exhausted(round, excess) {
             return Ok(Next::Stop(Some(obstacle)));
         }
-        let mut plan = self.plan.clone();
+        let events = analysis.measurements().flat_map(|found| &found.horizon.history.events);
+        let mut plan = Plan { focus: events.flat_map(|event| event.directions.clone()).collect(), ..self.plan.clone() };
         let (working, widespread) = self.finer_times(analysis, new_loss.map(|loss| loss.1))?;
         let retimed = working.is_some();
         if let Some(working) = working {
@@ -187,7 +206,13 @@ impl Finder {
             }
             let factor = held.map_or(1.0, |held| roughness[held].factor(allowed));
             let factor = if self.options.reslice.is_some() { factor.min(1.0) } else { factor };
-            (length * factor).max((2.0 * CELLS_IN_STEP * cells[interval + 1]).min(length * factor.max(1.0)))
+            // New times mean tracing every generator again, and noise would ask for them in every round.
+            let least = (CELLS_IN_STEP * cells[interval + 1]).min(length);
+            match factor {
+                _ if least == 0.0 || factor >= 1.0 => length * factor,
+                0.5.. if !self.rounds.done.is_empty() => length,
+                _ => least.max(0.5 * factor * length),
+            }
         };
         let mut steps: Vec<f64> = (0..all.len() - 1).map(step).collect();
         // The new time coordinate bends the paths too, wherever its events are.
@@ -256,20 +281,29 @@ impl Finder {
 impl Rounds {
     /// Why another round would not help, given the one that has just ended.
     fn exhausted(&self, round: Round, excess: f64) -> Option<String> {
+        if self.obstacle.is_some() {
+            return self.obstacle.clone();
+        }
         if self.done.len() + 1 >= MOST_ROUNDS {
             return Some(format!(
                 "{MOST_ROUNDS} rounds did not reach it; use a larger tolerance or a finer mesh.level"
             ));
         }
-        let [.., (before, earlier), (last, _)] = self.done[..] else { return None };
-        if [before, last, round].iter().all(|round| round.resolved) && earlier > 1.0 && excess > LEAST_GAIN * earlier {
+        // Until the front is first resolved, a round may well find larger errors than the last.
+        let since_resolved: Vec<_> =
+            self.done.iter().copied().chain([(round, excess)]).skip_while(|done| !done.0.resolved).collect();
+        if let [ref earlier @ .., (_, last), _] = since_resolved[..]
+            && let Some(best) = earlier.iter().map(|done| done.1).reduce(f64::min)
+            && last.min(excess) > LEAST_GAIN * best
+            && (best > 2.0 || earlier.len() > 2)
+        {
             return Some(
                 "two more rounds did not lower them, so noise limits the answer; use a larger tolerance".into(),
             );
         }
-        let doubts_alone =
-            self.done.len() >= 3 && self.done.iter().rev().take(3).all(|done| !done.0.resolved && done.1 == 0.0);
-        (doubts_alone && !round.resolved).then(|| "three more rounds did not settle what is in doubt".into())
+        let in_doubt = |done: &(Round, f64)| !done.0.resolved && done.1 == 0.0;
+        (self.done.iter().rev().take(3).filter(|done| in_doubt(done)).count() == 3 && !round.resolved)
+            .then(|| "three more rounds did not settle what is in doubt".into())
     }
 }
 

@@ -26,7 +26,13 @@ const LONG_RUN: (f64, u32, usize) = (1e-5, 2, 1000);
 impl Plan {
     pub fn new(options: &Options) -> Self {
         let chosen = options.accuracy.map_or(f64::INFINITY, |goal| (STEPPER_SHARE * goal.tolerance).max(1e-13));
-        Self { first_times: Vec::new(), schedule: None, tolerance: options.trace.tolerance.min(chosen), leniency: 1.0 }
+        Self {
+            first_times: Vec::new(),
+            schedule: None,
+            tolerance: options.trace.tolerance.min(chosen),
+            leniency: 1.0,
+            focus: Vec::new(),
+        }
     }
 }
 

@@ -121,8 +121,12 @@ impl Finder {
             (1e-15..=1e-2).contains(&tolerance) && (0.01..=1.0).contains(&leniency),
             "/working/stepper is damaged"
         );
+        if working == stored {
+            (self.plan.tolerance, self.plan.leniency) = (tolerance, leniency);
+            return Ok(());
+        }
         let schedule = Some(Schedule::new(working, Some(stored)));
-        let plan = Plan { first_times: Vec::new(), schedule, tolerance, leniency };
+        let plan = Plan { schedule, tolerance, leniency, ..self.plan.clone() };
         let traceable =
             self.metric_at_hand && self.source.feed().is_none() && matches!(self.origin, Origin::Surface(_));
         self.stored_plan = traceable.then_some(plan);

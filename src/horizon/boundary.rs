@@ -10,7 +10,7 @@ use crate::numerics::Vector;
 use std::ops::RangeInclusive;
 
 /// Each sixth of a triangle is cut into the square of this many parts, in which the cubics are taken as linear.
-const DIVISIONS: usize = 3;
+const DIVISIONS: usize = 4;
 
 type Pair = nalgebra::Vector2<f64>;
 /// A level, and two integrands.
@@ -146,16 +146,20 @@ fn sixth(node: &impl Fn(Vector) -> Node, middle: &Vector) -> Pair {
             nodes[i][j] = node(Vector::x() + steps[0] * i as f64 + steps[1] * j as f64);
         }
     }
-    let mut sum = Pair::zeros();
-    for i in 0..DIVISIONS {
-        for j in 0..DIVISIONS - i {
-            sum += clipped_mean([nodes[i][j], nodes[i + 1][j], nodes[i][j + 1]]);
-            if i + j + 1 < DIVISIONS {
-                sum += clipped_mean([nodes[i + 1][j + 1], nodes[i + 1][j], nodes[i][j + 1]]);
+    let mean = |step: usize| {
+        let mut sum = Pair::zeros();
+        for i in (0..DIVISIONS).step_by(step) {
+            for j in (0..DIVISIONS - i).step_by(step) {
+                sum += clipped_mean([nodes[i][j], nodes[i + step][j], nodes[i][j + step]]);
+                if i + j + step < DIVISIONS {
+                    sum += clipped_mean([nodes[i + step][j + step], nodes[i + step][j], nodes[i][j + step]]);
+                }
             }
         }
-    }
-    sum / (DIVISIONS * DIVISIONS) as f64
+        sum / (DIVISIONS / step).pow(2) as f64
+    };
+    // Straight cuts miss a curved edge at second order, which Richardson's rule removes.
+    (mean(1) * 4.0 - mean(2)) / 3.0
 }
 
 fn clipped_mean(mut nodes: [Node; 3]) -> Pair {

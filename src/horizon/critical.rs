@@ -162,6 +162,14 @@ impl<'a> Locator<'a> {
         Ok(found.filter(joins_then).map(|touch| Touch { error: SAFETY * touch.error, ..touch }))
     }
 
+    /// Whether a touch could be the bridge that the mesh sees at `vertex`, if the joins there are too early.
+    pub fn may_bridge(&self, vertex: usize, touch: &Touch) -> bool {
+        let near = |direction: &Vector| (direction - self.front.mesh.direction(vertex)).norm() < 0.5;
+        Change::Bridge.fits(touch)
+            && (0.0..2.0 * self.resolution(vertex)).contains(&(touch.time - self.level(vertex)))
+            && touch.directions.iter().any(near)
+    }
+
     /// Whether two touches are one, found twice.
     pub fn are_same(&self, one: &Touch, other: &Touch) -> bool {
         let near = |direction: &Vector| {

@@ -73,8 +73,8 @@ impl History {
             touches_at_peaks(&locator)?.into_iter().partition(|touch| Change::HoleCloses.fits(touch));
         let axes: Vec<_> = holes.iter().map(|hole| [hole.directions[0], hole.directions[1]]).collect();
         let filtration = filtration::build(front.mesh, joins, front.times()[0], &axes);
-        let candidates = pieces::classify(&locator, &filtration)?;
-        let pieces: Vec<&Candidate> = candidates.iter().filter(|found| found.verdict == Verdict::Piece).collect();
+        let candidates = pieces::classify(&locator, &filtration, &others)?;
+        let pieces = in_order(front, &filtration, &candidates);
         let labels = filtration.labels(pieces.iter().map(|piece| &piece.basin));
 
         // Each change holds its difference in `after`, until they are summed.
@@ -91,7 +91,10 @@ impl History {
             indices.push((merger, add(birth.clone(), f64::NEG_INFINITY, [1, 0])));
         }
         let mut doubts: Vec<Doubt> = candidates.iter().filter_map(|found| doubt(&locator, found)).collect();
-        for (hole, &vertex) in holes.iter().zip(&filtration.loops) {
+        // Noise turns a bridge that is nearly flat one way into a row of them, with holes between that have no lifetime.
+        let in_bridge =
+            |hole: &Touch| pieces.iter().flat_map(|piece| &piece.merger).any(|bridge| simultaneous(hole, bridge));
+        for (hole, &vertex) in holes.iter().zip(&filtration.loops).filter(|(hole, _)| !in_bridge(hole)) {
             let opening = vertex.map(|vertex| Ok(seen(&locator, vertex, &locator.locate(vertex, Change::Bridge)?)));
             match opening.transpose()?.zip(vertex) {
                 Some((opening, vertex)) if opening.time < hole.time => {
@@ -162,6 +165,17 @@ impl Doubt {
     pub fn at(about: Unresolved, touch: &Touch) -> Self {
         Self { about, time: touch.time, directions: touch.directions.clone() }
     }
+}
+
+/// The pieces, oldest first. Of those that are there from the earliest time, the one with most of the sphere is first.
+fn in_order<'a>(front: Front, filtration: &Filtration, candidates: &'a [Candidate]) -> Vec<&'a Candidate> {
+    let mut pieces: Vec<_> =
+        candidates.iter().filter(|found| found.verdict == Verdict::Piece).map(|found| (found, 0.0)).collect();
+    let labels = filtration.labels(pieces.iter().map(|piece| &piece.0.basin));
+    labels.into_iter().zip(front.stencils).for_each(|(label, stencil)| pieces[label].1 += stencil.cell);
+    let initial = pieces.partition_point(|piece| piece.0.is_initial);
+    pieces[..initial].sort_by(|a, b| b.1.total_cmp(&a.1));
+    pieces.into_iter().map(|piece| piece.0).collect()
 }
 
 /// The change that the mesh sees at `vertex`: at its touch if there is one, and else at the vertex's own join.

@@ -35,7 +35,7 @@ impl Filtration {
         basins.filter(|basin| basin.merger.is_none_or(|(last, _)| last != basin.birth))
     }
 
-    /// For each generator, the first of `basins` that it drains to. They must begin with the oldest of all.
+    /// For each generator, the first of `basins` that it drains to. The oldest of all must be among them.
     pub fn labels<'a>(&self, basins: impl IntoIterator<Item = &'a Basin>) -> Vec<usize> {
         let mut labels = vec![usize::MAX; self.order.len()];
         basins.into_iter().enumerate().for_each(|(index, basin)| labels[basin.birth] = index);

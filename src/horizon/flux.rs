@@ -131,7 +131,7 @@ fn meeting_of_normals(points: &[Point]) -> Option<Vector> {
 fn thinned<'a>(points: &'a [Point], total: f64) -> Vec<(&'a Point<'a>, f64)> {
     let edge: f64 = points.iter().filter(|point| point.on_edge).map(|point| point.area).sum();
     // On a coarse mesh much of the piece is edge, and the rest must still count.
-    let emphasis = (3.0 * total / edge).min(EDGE_EMPHASIS);
+    let emphasis = if EDGE_EMPHASIS * edge > 3.0 * total { 3.0 * total / edge } else { EDGE_EMPHASIS };
     let weight = |point: &Point| point.area * if point.on_edge { emphasis } else { 1.0 };
     let (share, mut owed) = ((total + (emphasis - 1.0) * edge) / MOST_POINTS as f64, 0.0);
     let chosen = points.iter().filter_map(|point| {
@@ -148,7 +148,7 @@ mod tests {
 
     /// A spheroid with the semi-axes 1.1, 1.1 and 1, off the origin in flat space.
     fn spheroid() -> Vec<Sample> {
-        let (axes, mesh) = (Vector::new(1.1, 1.1, 1.0), Mesh::uniform(4, Angles::Spherical).unwrap());
+        let (axes, mesh) = (Vector::new(1.1, 1.1, 1.0), Mesh::uniform(5, Angles::Spherical).unwrap());
         let sample = |direction: &[f64; 3]| Sample {
             position: (Vector::from(*direction).component_mul(&axes) + Vector::new(3.0, -1.0, 2.0)).into(),
             momentum: Vector::from(*direction).component_div(&axes).normalize().into(),

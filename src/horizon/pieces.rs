@@ -13,6 +13,8 @@ use crate::numerics::Vector;
 /// A basin that may be a piece.
 pub(super) struct Candidate {
     pub basin: Basin,
+    /// Whether it is there at the earliest time.
+    pub is_initial: bool,
     pub birth: Option<Touch>,
     pub merger: Option<Touch>,
     /// Whether it lasts longer than the join time changes within a cell.
@@ -31,8 +33,8 @@ pub(super) enum Verdict {
     Stray,
 }
 
-/// The basins that are not mere accidents of sampling, oldest first.
-pub(super) fn classify(locator: &Locator, filtration: &Filtration) -> Result<Vec<Candidate>> {
+/// The basins that are not mere accidents of sampling, oldest first. `touches` were found by other means.
+pub(super) fn classify(locator: &Locator, filtration: &Filtration, touches: &[Touch]) -> Result<Vec<Candidate>> {
     let basins: Vec<Basin> = filtration.basins().collect();
     let examined = locator.front.workers.map(basins.len(), |index| examine(locator, basins[index]));
     let mut candidates: Vec<Candidate> = examined.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
@@ -44,6 +46,16 @@ pub(super) fn classify(locator: &Locator, filtration: &Filtration) -> Result<Vec
     order.sort_by_key(|&index| (!candidates[index].prominent, std::cmp::Reverse(members[index].len())));
     let mut pieces = vec![0];
     for index in order {
+        // A few wrong joins in noisy data may connect two basins too early, and away from the true bridge.
+        if let Candidate { basin: Basin { merger: Some((last, _)), .. }, merger: None, prominent: true, .. } =
+            candidates[index]
+        {
+            let unclaimed = |touch: &&Touch| {
+                !candidates.iter().flat_map(|other| &other.merger).any(|other| locator.are_same(touch, other))
+            };
+            let mut bridges = touches.iter().rev().filter(|touch| locator.may_bridge(last, touch));
+            candidates[index].merger = bridges.find(unclaimed).cloned();
+        }
         let known = pieces.iter().map(|&piece| &candidates[piece]).collect::<Vec<_>>();
         let verdict = judge(locator, &candidates[index], &known, || shape(locator, &members[index], &labels))?;
         candidates[index].verdict = verdict;
@@ -62,7 +74,7 @@ fn examine(locator: &Locator, basin: Basin) -> Result<Option<Candidate>> {
         return Ok(None);
     }
     let merger = basin.merger.map(|(last, _)| locator.locate(last, Change::Bridge)).transpose()?.flatten();
-    Ok(Some(Candidate { basin, birth, merger, prominent, verdict: Verdict::Piece }))
+    Ok(Some(Candidate { basin, is_initial: kind == Kind::None, birth, merger, prominent, verdict: Verdict::Piece }))
 }
 
 fn judge(
@@ -81,15 +93,16 @@ fn judge(
         return Ok(match merger {
             _ if taken(birth, |piece| &piece.birth) => Verdict::Absorbed,
             _ if candidate.prominent => Verdict::Piece,
+            // Where the sheets are nearly flat one way, a bridge passes for a birth.
+            _ if birth.curvatures[0] <= 0.0 || taken(birth, |piece| &piece.merger) => Verdict::Absorbed,
             Some(merger) if simultaneous(birth, merger) => Verdict::Absorbed,
             Some(merger) if birth.time < merger.time => Verdict::Piece,
             _ if in_ring => Verdict::Absorbed,
             _ => Verdict::Fleeting,
         });
     }
-    let first = candidate.basin.birth;
-    let is_born = locator.joins[first].kind != Kind::None;
-    if is_born && locator.is_opposed(first)? {
+    let is_born = !candidate.is_initial;
+    if is_born && locator.is_opposed(candidate.basin.birth)? {
         return Ok(Verdict::Piece);
     }
     Ok(match shape()? {

@@ -16,6 +16,8 @@ const SETTLED: f64 = 1e-5;
 pub(super) const CLEARANCE: f64 = 4.0;
 /// The cosine between the normals above which a crossover is near the rim of its crease.
 const RIM: f64 = 0.9;
+/// The part of the way to its partner over which a crossover must be open, if that is more than a cell.
+const PART_OF_WAY: f64 = 0.1;
 
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(super) enum Crossing {
@@ -99,9 +101,11 @@ fn newton(
             let (error, time) = (normal_error / normal.dot(&closing).abs(), time + step.z * length);
             // Near a crease's rim the sheets are almost parallel, and only the error across the squeeze can fake one.
             let blur = if normal.dot(&sample.normal()) > RIM { squeezed_error } else { partner.sheet.error };
+            // On a mesh finer than the data, one cell is no wider than their noise. The way to the partner still is.
+            let reach = mesh.cell_size(vertex).max(PART_OF_WAY * apart.norm());
             let [now, before] = [time, time - CLEARANCE * error.min(length)].map(&tangents_at);
             let open = |tangents: &[Vector; 2]| {
-                sample.area(tangents) > 0.0 && stretches(tangents)[0] * mesh.cell_size(vertex) > CLEARANCE * blur
+                sample.area(tangents) > 0.0 && stretches(tangents)[0] * reach > CLEARANCE * blur
             };
             if !(open(&now) && open(&before) && error < length) {
                 return Some(Crossing::AtCaustic);

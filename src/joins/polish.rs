@@ -62,7 +62,13 @@ pub(super) fn polish(front: Front, sightings: &[Sighting], tracker: Tracker) -> 
                         *best = join;
                         changed.push(guess.vertex);
                     }
-                    Crossing::Found(_) | Crossing::AtCaustic => {}
+                    // In noisy data a crossover may look like a caustic that is then not found. The hit must stand.
+                    Crossing::AtCaustic => {
+                        let hit =
+                            sightings[guess.vertex].hit.filter(|hit| guess.seen && hit.time - hit.error > times[0]);
+                        unconfirmed.extend(hit.map(|_| guess.vertex));
+                    }
+                    Crossing::Found(_) => {}
                     Crossing::Elsewhere(time, _) if time < times[0] && record == 0 => {}
                     Crossing::Elsewhere(time, partner) if guess.moves < MOVES && interval_of(times, time) != record => {
                         guesses.push(Guess { time, partner, moves: guess.moves + 1, ..guess });

@@ -106,6 +106,19 @@ Bits whole_pipeline(const Team& team) {
   return bits;
 }
 
+// In rounds, which change the mesh and the working times.
+Bits to_tolerance(const Team& team) {
+  const std::string run = example::exact_metric + coarse + "start.time = 30\ntrace.end_time = -3\n";
+  lastlight::Options options = team.options(run);
+  options.accuracy = 1e-2;
+  lastlight::Finder finder(options);
+  Bits bits = outcome(finder);
+  const std::vector<double> rounds = finder.values("/working/rounds"), bars = finder.values("/horizon/area_error");
+  REQUIRE(finder.summary().converged && rounds.size() > 4);
+  bits.insert(bits.end(), bars.begin(), bars.end());
+  return bits;
+}
+
 // A parallel interpolator: all ranks see all points, and each answers for its own slabs of space.
 lastlight::MetricCallback interpolator(const Team& team) {
   return [&team](double time, size_t count, const double* points, double* values) {
@@ -328,6 +341,7 @@ int main(int argc, char** argv) {
   const Team world(MPI_COMM_WORLD);
   REQUIRE(world.count == 3);
   on_any_ranks(world, whole_pipeline);
+  on_any_ranks(world, to_tolerance);
   on_any_ranks(world, replay_boxes);
   world.on_first("rm boxes.checkpoint*");
   fed_slices(world);

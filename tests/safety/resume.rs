@@ -10,6 +10,9 @@ use std::sync::atomic::Ordering::Relaxed;
 const REFINED: &str = "refine = { by = 'stretch', growth = 1.4, rounds = 2 }
                        reslice = { amplitude = 0.05, time = 2, sigma_across = 1 }";
 
+/// It takes several rounds, and the data cannot give it.
+const TO_TOLERANCE: &str = "accuracy = { tolerance = 1e-7, max_generators = 300 }\noutput.times = [1.23]";
+
 fn cuts(checkpoint: &Path, count: usize, resume: impl Fn(usize)) {
     let (whole, mut random) = (std::fs::read(checkpoint).unwrap(), fastrand::Rng::with_seed(7));
     for cut in (0..count).map(|part| (part * whole.len() + random.usize(..whole.len())) / count).chain([whole.len()]) {
@@ -20,9 +23,9 @@ fn cuts(checkpoint: &Path, count: usize, resume: impl Fn(usize)) {
 
 #[test]
 fn a_run_cut_anywhere_resumes_to_the_same_bits_in_every_mode() {
-    for mode in MODES {
+    for (mode, keys) in MODES.into_iter().flat_map(|mode| [(mode, REFINED), (mode, TO_TOLERANCE)]) {
         let folder = tempfile::tempdir().unwrap();
-        let (host, checkpoint) = (Host { keys: REFINED, ..Host::new(mode, folder.path()) }, folder.path().join("kept"));
+        let (host, checkpoint) = (Host { keys, ..Host::new(mode, folder.path()) }, folder.path().join("kept"));
         host.evolve();
         let expected = host.find(None).unwrap();
         assert!(host.find(Some(&checkpoint)).unwrap() == expected, "{mode}");
@@ -32,10 +35,14 @@ fn a_run_cut_anywhere_resumes_to_the_same_bits_in_every_mode() {
 
 #[test]
 fn a_merger_cut_anywhere_resumes_to_the_same_bits_on_other_threads() {
+    resume_merger("record = { dt_fine = 0.1, t_fine = 0 }\nrefine = { depth = 1, width = 0.1 }");
+    resume_merger("accuracy.tolerance = 1e-2");
+}
+
+fn resume_merger(keys: &str) {
     let folder = tempfile::tempdir().unwrap();
     let checkpoint = folder.path().join("kept");
-    let run = Merger::pair(orientations()[1]).run(-3.0)
-        + "mesh.level = 3\nrecord = { dt_fine = 0.1, t_fine = 0 }\nrefine = { depth = 1, width = 0.1 }";
+    let run = Merger::pair(orientations()[1]).run(-3.0) + "mesh.level = 3\n" + keys;
     let find = |threads: usize| {
         let mut options = Options::parse(&run).unwrap();
         let resources = &mut options.resources;
@@ -50,9 +57,9 @@ fn a_merger_cut_anywhere_resumes_to_the_same_bits_on_other_threads() {
 
 #[test]
 fn a_cancelled_call_goes_on_to_the_same_bits_in_every_mode() {
-    for mode in MODES {
+    for (mode, keys) in MODES.into_iter().flat_map(|mode| [(mode, REFINED), (mode, TO_TOLERANCE)]) {
         let folder = tempfile::tempdir().unwrap();
-        let host = Host { keys: REFINED, ..Host::new(mode, folder.path()) };
+        let host = Host { keys, ..Host::new(mode, folder.path()) };
         host.evolve();
         for checkpoint in [None, Some(&*folder.path().join("kept"))] {
             let (mut finder, mut reports, mut cancelled) = (host.finder(checkpoint).unwrap(), 0_u32, 0);
