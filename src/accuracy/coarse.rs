@@ -21,7 +21,7 @@ const ROUNDING: f64 = 5e-9;
 /// The factor on a touch's own error where the coarse front has no such touch, so that nothing checks the fits.
 const UNMATCHED: f64 = 30.0;
 
-/// The parts of the fits' error in a touch, and of the difference in an area, that count as errors.
+/// The parts of the fits' error in a touch, and of the difference from a coarser result, that count as errors.
 #[derive(Clone, Copy)]
 pub(crate) struct Shares {
     fits: f64,
@@ -32,7 +32,7 @@ impl Shares {
     /// For a mesh that the user chose, and that may not resolve the front.
     pub const BOUNDS: Self = Self { fits: 1.0, difference: 1.0 };
     /// For one that is refined until it does. A touch's own error has a tenfold margin, for telling events apart. At
-    /// third order an area's error is a quarter of the difference, and the usual order is five or more.
+    /// third order an error is a quarter of the difference, and the usual order is five or more.
     pub const ESTIMATES: Self = Self { fits: 0.2, difference: 0.25 };
 
     /// From a hundredth of the area on, no order is assumed.
@@ -100,15 +100,24 @@ pub(super) fn compare(
     let history = tracker.piece(0.7, || History::new(coarse, &coarse_joins))?;
     let stored = thinned(frames, if horizon.times.len() > MANY_TIMES { 2 } else { 1 });
     let other = Horizon::measure(coarse, &coarse_joins, history, &stored, tracker.part(0.7, 1.0))?;
-    let event_errors = events.iter().map(|event| event_error(coarse, &coarse_joins, &other.history, event, shares));
+    let (every_time, every_second) = (thinned(front.frames, 1), &working.full);
+    let coarser = [
+        (Front { frames: &every_time, ..coarse }, &coarse_joins[..]),
+        (Front { frames: every_second, ..front }, joins),
+    ];
+    let event_errors = events.iter().map(|event| event_error(coarser, &other.history, event, shares));
     let total = |record: usize, index: usize| Some((horizon.area(record) - other.area(index)).abs());
-    let piece_errors = |record: usize| {
-        let error = |(column, piece): (usize, &Option<Piece>)| {
-            let difference =
-                |record: usize, index: usize| Some(piece_difference(&horizon.pieces[record][column]?, &other, index));
-            piece.map_or(0.0, |piece| shares.of_area(nearby(&stored, record, difference), piece.area) + piece.doubtful)
+    let piece_error = |record: usize, column: usize, piece: &Piece| {
+        // The piece may merge with a larger one in between.
+        let difference = |other_record: usize, index: usize| {
+            let then = horizon.pieces[other_record][column]?;
+            Some(piece_difference(&then, &other, index) * (piece.area / then.area).min(1.0))
         };
-        horizon.pieces[record].iter().enumerate().map(error).collect()
+        shares.of_area(nearby(&stored, record, difference), piece.area) + piece.doubtful
+    };
+    let piece_errors = |record: usize| {
+        let row = horizon.pieces[record].iter().enumerate();
+        row.map(|(column, piece)| piece.map_or(0.0, |piece| piece_error(record, column, &piece))).collect()
     };
     let records = 0..horizon.times.len();
     let area_error =
@@ -139,17 +148,22 @@ fn piece_difference(piece: &Piece, other: &Horizon, record: usize) -> f64 {
     (piece.area - nearest.map_or(0.0, |theirs| theirs.area)).abs()
 }
 
-/// A touch is solved for again on the coarse front, whether or not its mesh shows the change.
-fn event_error(coarse: Front, joins: &[Join], history: &History, event: &Event, shares: Shares) -> Result<f64> {
-    let again = event.touch.as_ref().map(|found| touch::solve(coarse, joins, 0, (found.time, &found.directions)));
-    let by_touch = again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs());
+/// A touch is solved for again on the `coarser` fronts, of fewer generators and of fewer times, whether or not their
+/// meshes show the change.
+fn event_error(coarser: [(Front, &[Join]); 2], history: &History, event: &Event, shares: Shares) -> Result<f64> {
+    let [by_mesh, by_times] = coarser.map(|(front, joins)| {
+        let again = event.touch.as_ref().map(|found| touch::solve(front, joins, 0, (found.time, &found.directions)));
+        Ok(again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs()))
+    });
+    // Halving the step gains far more than tripling the generators.
+    let by_touch = by_mesh?.zip(by_times?).map(|(mesh, times)| shares.difference * (mesh + shares.difference * times));
     let alike = history.events.iter().filter(|other| [other.before, other.after] == [event.before, event.after]);
-    let by_mesh = alike.map(|other| (other.time - event.time).abs()).fold(f64::INFINITY, f64::min);
+    let by_events = alike.map(|other| (other.time - event.time).abs()).fold(f64::INFINITY, f64::min);
     Ok(match by_touch {
         Some(difference) => shares.fits * event.error + difference,
         // The coarse mesh may lack the event, or take another for it.
-        None if event.touch.is_some() => event.error + by_mesh.min(UNMATCHED * event.error),
-        None => event.error + by_mesh.min(event.error),
+        None if event.touch.is_some() => event.error + by_events.min(UNMATCHED * event.error),
+        None => event.error + by_events.min(event.error),
     })
 }
 

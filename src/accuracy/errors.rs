@@ -73,6 +73,8 @@ impl Errors {
         for (record, &time) in horizon.times.iter().enumerate() {
             let mut row = vec![Bar::default(); horizon.pieces[record].len()];
             let shadowed = displacements.shadows.as_ref().map(|shadows| shadows.in_areas(horizon, record, joins));
+            let next_event = horizon.history.events.iter().map(|event| event.time).find(|&event| event >= time);
+            let wait = (time <= last_join).then(|| next_event.unwrap_or(time) - time);
             let mut total = Bar::default();
             for (column, piece) in horizon.alive(record) {
                 // Displacing a surface by d changes its area by 2 d / r of itself. Near a horizon the metric changes
@@ -80,7 +82,7 @@ impl Errors {
                 let bounds = [4.0 * displacements.stepper / horizon.radii[record], displacements.data];
                 let [stepper, data] =
                     shadowed.as_ref().map_or(bounds, |found| found[column]).map(|part| part * piece.area);
-                let start = displacements.start.in_area(time, piece.area, time <= last_join);
+                let start = displacements.start.in_area(time, piece.area, wait);
                 row[column] = Bar { own: ErrorEstimate { start, mesh: pieces[record][column], stepper }, data };
                 total.own.start += start;
                 total.own.stepper += stepper;

@@ -21,7 +21,7 @@ const FOR_ERROR: f64 = 1.0 / 3.0;
 /// Any demand splits a cell once, which shrinks it by the root of three.
 const LEAST_CHANGE: f64 = 0.7;
 /// The orders at which errors are taken to fall: of an event, of an area inside its edge, and along that edge.
-const ORDERS: [f64; 3] = [5.0, 5.0, 3.0];
+const ORDERS: [f64; 3] = [5.0, 6.0, 4.0];
 /// The rings of a fit of the highest degree.
 const RINGS: usize = 7;
 

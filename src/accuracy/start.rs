@@ -15,9 +15,11 @@ use crate::start::harmonics;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
-/// The parts of the probes' offset that are left when the front is compared with its start. Sooner, noise is magnified;
-/// later, the hole's own history is taken for an error.
+/// The parts of the probes' offset that are left when the front is compared with its start. Sooner, noise is magnified.
 const STATIONS: [f64; 4] = [0.7, 0.5, 0.3, 0.15];
+/// From an apparent horizon that grows steadily, the second station shows the offset too small by this factor, and the
+/// last shows it whole. More than that at the later stations is the merger's own growth, which has since died away.
+const STEADY_GROWTH: f64 = 2.6;
 /// If more than this is left before the first join or the end time, the front has not begun to settle.
 const UNSETTLED: f64 = 0.95;
 /// The displacement that is assumed then, as a part of the areal radius.
@@ -57,15 +59,16 @@ impl StartError {
         let initial = front.area_elements(&front.frames.frame(last)?);
         let quadrature = Stencil::quadrature(front.mesh, front.stencils);
         let total: f64 = initial.iter().zip(&quadrature).map(|(element, weight)| element * weight).sum();
-        let (mut area, mut excess) = if records.is_empty() { (ASSUMED, ASSUMED) } else { (0.0, 0.0) };
-        for record in records {
+        let (mut all, mut soon) = ([0.0_f64; 2], [0.0_f64; 2]);
+        for (station, &record) in records.iter().enumerate() {
             let elements = front.area_elements(&front.frames.frame(record)?);
-            let settled = 1.0 - remaining[record];
-            let [mean, greatest] =
-                smoothed_change(front, &quadrature, [&initial, &elements], total).map(|change| change / settled);
+            let changes = smoothed_change(front, &quadrature, [&initial, &elements], total);
             // NaN, where a generator has left the data, changes nothing.
-            (area, excess) = (mean.max(area), greatest.max(excess));
+            all = [0, 1].map(|which| all[which].max(changes[which] / (1.0 - remaining[record])));
+            soon = if station < 2 { all } else { soon };
         }
+        let [area, excess] =
+            [0, 1].map(|which| if records.is_empty() { ASSUMED } else { all[which].min(STEADY_GROWTH * soon[which]) });
         let displacement = SAFETY * 0.5 * excess * (total / (4.0 * PI)).sqrt();
         Ok(Self { area: SAFETY * area, displacement, times: times.into(), remaining })
     }
@@ -80,9 +83,12 @@ impl StartError {
         self.displacement * self.remaining_at(time)
     }
 
-    /// The error of a piece's `area`. On a whole front only the mean displacement counts; once it has an edge, any does.
-    pub fn in_area(&self, time: f64, area: f64, has_edge: bool) -> f64 {
-        let local = if has_edge { 4.0 * self.displacement * (4.0 * PI * area).sqrt() } else { 0.0 };
+    /// The error of a piece's `area`. On a whole front only the mean displacement counts. Once it has an edge, any
+    /// displacement shifts its growth in time, and that is fastest at the next event, which is `wait` later.
+    pub fn in_area(&self, time: f64, area: f64, wait: Option<f64>) -> f64 {
+        let radius = (area / (4.0 * PI)).sqrt();
+        let local =
+            wait.map_or(0.0, |wait| 4.0 * self.displacement * area / (radius + 0.25 * wait + f64::MIN_POSITIVE));
         (self.area * area + local) * self.remaining_at(time)
     }
 }

@@ -42,6 +42,8 @@ pub(crate) struct Verdict {
     /// The least error that a round aims for.
     pub aim: f64,
     pub demands: Vec<Demand>,
+    /// The times of the figures that the mesh and the working times are too coarse for.
+    pub missed_at: Vec<f64>,
     /// The stepper's error over what is aimed for, where a figure misses.
     pub stepper_excess: f64,
     /// The most by which a figure misses what is allowed, as a factor.
@@ -75,12 +77,14 @@ impl Verdict {
             // An event that the smooth front does not confirm may be false, however small its cell.
             let unconfirmed = event.touch.is_none().then_some(f64::INFINITY).filter(|_| bar.own.mesh > 0.1 * tolerance);
             let excess = verdict.weigh(bar, allowed(data.event)).or(unconfirmed);
+            verdict.missed_at.extend(excess.map(|_| event.time));
             verdict
                 .demands
                 .extend(excess.map(|excess| Demand::Around { directions: event.directions.clone(), excess }));
         }
         for (record, piece, bar) in areas {
             let excess = verdict.weigh(&bar, allowed(data.area));
+            verdict.missed_at.extend(excess.map(|_| horizon.times[record]));
             verdict.demands.extend(excess.map(|excess| Demand::Piece { record, piece, excess }));
         }
         let around =

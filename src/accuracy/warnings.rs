@@ -50,7 +50,8 @@ pub(crate) fn about_mesh(horizon: &Horizon, errors: &Errors, rough: usize, turn:
         warnings.push(format!("the mesh or the recording step is too coarse, and may cost {worst}; {REMEDY}"));
     }
     if rough > 0 {
-        warnings.push(format!("{rough} joins are only first order, because the mesh does not resolve the front there"));
+        warnings
+            .push(format!("{rough} joins are only first order, because the mesh does not resolve the front; {REMEDY}"));
     }
     warnings
 }

@@ -6,8 +6,9 @@ use crate::accuracy::errors::{self, Displacements, Errors};
 use crate::accuracy::shadows::Shadows;
 use crate::accuracy::start::StartError;
 use crate::accuracy::verdict::Verdict;
+use crate::accuracy::working_times::{self, Roughness};
 use crate::accuracy::{spacing, stored_times, warnings};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::front::{Frames, Front, Selection};
 use crate::horizon::events::History;
 use crate::horizon::{Horizon, reslice};
@@ -31,6 +32,8 @@ pub(super) struct Measurement {
     pub shrinkage: Vec<f64>,
     /// The sharpest turn of the normal along an edge.
     pub turn: f64,
+    /// With a tolerance: the start of each working interval, and how well the paths are interpolated there.
+    pub roughness: Vec<(f64, Roughness)>,
 }
 
 pub(super) struct Analysis {
@@ -48,6 +51,10 @@ impl Analysis {
     pub fn measurements(&self) -> impl Iterator<Item = &Measurement> {
         [&self.plain].into_iter().chain(&self.resliced)
     }
+
+    pub fn verdicts(&self) -> impl Iterator<Item = &Verdict> {
+        self.measurements().filter_map(|found| found.verdict.as_ref())
+    }
 }
 
 /// What the parts of one analysis share.
@@ -55,6 +62,7 @@ impl Analysis {
 struct Context<'a> {
     journeys: &'a [Journey],
     ledger: &'a Ledger,
+    is_resliced: bool,
 }
 
 impl Finder {
@@ -125,7 +133,7 @@ impl Finder {
     fn analyse(&self) -> Result<Analysis> {
         let (mut working, began, journeys) = (self.working_frames()?, Instant::now(), self.all_journeys());
         let (ledger, stencils) = (self.ledger(&"analysis"), Stencil::for_mesh(&self.mesh, &self.workers)?);
-        let (context, paths) = (Context { journeys: &journeys, ledger: &ledger }, working.source());
+        let (context, paths) = (Context { journeys: &journeys, ledger: &ledger, is_resliced: false }, working.source());
         self.clock.charge(Phase::Joins, began);
         let mut loss = None;
         let (joins, rough) = loop {
@@ -154,7 +162,7 @@ impl Finder {
             let wanted = since(self.times(), front.times()[0]);
             let paths = reslice::frames(front, &plain.joins, (bump, wanted), |times| self.new_store(times, 4))?;
             let frames = Selection::at(&paths, front.times());
-            let front = Front { frames: &frames, ..front };
+            let (front, context) = (Front { frames: &frames, ..front }, Context { is_resliced: true, ..context });
             let (joins, rough) = self.find_joins(front, context)?.map_err(|loss| loss.error)?;
             let stored = |_: &History| Ok(since(&plain.horizon.times, front.times()[0]).to_vec());
             let (horizon, mut own) = (self.measure(front, &joins, (&paths, stored), context)?, Vec::new());
@@ -196,7 +204,7 @@ impl Finder {
         let tracker = Tracker::new(context.ledger, &report);
         let history = tracker.piece(0.0, || History::new(front, joins))?;
         let stored = Selection::at(paths, &choose(&history)?);
-        crate::error::require!(stored.times().len() >= 2, "[output] leaves it fewer than two times");
+        require!(stored.times().len() >= 2, "[output] leaves it fewer than two times");
         let horizon = Horizon::measure(front, joins, history, &stored, tracker)?;
         self.clock.charge(Phase::Measure, began);
         self.clock.report(Phase::Estimate, 0.0)?;
@@ -257,7 +265,8 @@ impl Finder {
         let causes = (displacements, if self.options.accuracy.is_some() { Shares::ESTIMATES } else { Shares::BOUNDS });
         let errors = Errors::new(front, (context.journeys, &joins), (&horizon, &frames), causes, tracker)?;
         let turns = context.ledger.recall(|| spacing::sharpest_turns(front, &joins))?;
-        let turn = turns.iter().copied().fold(0.0, f64::max);
+        // A second time coordinate bends the horizon by itself, and hides no hole that the first does not.
+        let turn = if context.is_resliced { 0.0 } else { turns.iter().copied().fold(0.0, f64::max) };
         let remaining = |time: f64| displacements.start.remaining_at(time);
         let verdict = self.options.accuracy.map(|goal| Verdict::new(goal.tolerance, &horizon, &errors, remaining));
         let shrinkage = match &verdict {
@@ -266,6 +275,9 @@ impl Finder {
             }
             _ => Vec::new(),
         };
+        let measure = |_| context.ledger.recall(|| working_times::roughness(front, &joins, self.start_radius()?));
+        let roughness = self.options.accuracy.map(measure).transpose()?.unwrap_or_default();
+        let roughness = front.times().iter().copied().zip(roughness).collect();
         warnings.extend(warnings::falling_area(&horizon, &errors));
         warnings.extend(warnings::about_topology(&errors.doubts, verdict.is_none()));
         let goal = verdict.as_ref().zip(self.options.accuracy);
@@ -273,7 +285,7 @@ impl Finder {
         if verdict.is_none() {
             warnings.extend(warnings::about_mesh(&horizon, &errors, rough, turn));
         }
-        Ok(Measurement { joins, horizon, errors, verdict, shrinkage, turn })
+        Ok(Measurement { joins, horizon, errors, verdict, shrinkage, turn, roughness })
     }
 }
 

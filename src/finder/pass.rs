@@ -1,7 +1,7 @@
 //! One pass: the pending generators, from the start time back to the end time.
 
 use super::checkpoint::Checkpoint;
-use super::rounds::Plan;
+use super::plan::Plan;
 use super::schedule::{areal_radius, cadence};
 use super::{Finder, Origin, Phase, Refinement, Step};
 use crate::accuracy::probes::Probes;

@@ -1,32 +1,22 @@
 //! Tracing again and again, each time as the last analysis asks, until the tolerance is met or cannot be.
 
 use super::analysis::Analysis;
+use super::plan::Plan;
 use super::{Finder, Phase};
-use crate::accuracy::spacing::{self, RESOLVED_TURN};
+use crate::accuracy::spacing::RESOLVED_TURN;
 use crate::accuracy::verdict::{Verdict, Worst};
-use crate::accuracy::working_times;
 use crate::error::{Error, Result};
-use crate::front::{Frames, Selection};
 use crate::mesh::Mesh;
-use crate::numerics::Vector;
 use crate::options::AccuracyOptions;
-use crate::trace::recording::Schedule;
 use std::time::Instant;
 
 const MOST_ROUNDS: usize = 12;
+/// If a round does not lower the errors to this part, the working times may be to blame.
+const STALLED: f64 = 0.5;
 /// Errors that two rounds have not lowered to this part are noise.
 const LEAST_GAIN: f64 = 0.7;
 /// If the rounds end this many times worse than one of them was, that one is made again.
 const WORSE: f64 = 10.0;
-/// A round grows the mesh by at most this factor, since its demands rest on an analysis that it may overturn.
-const MOST_GROWTH: usize = 8;
-const MOST_WORKING_TIMES: usize = 4096;
-/// The error of interpolating paths in time, as a part of the tolerance. Half as many times, as the estimates use, make
-/// it 256 times as large.
-const TIME_SHARE: f64 = 1.0 / 300.0;
-/// Working times are not asked to come closer than so many cells of the data: they would resolve only noise.
-const CELLS_IN_STEP: f64 = 4.0;
-
 /// What one round of `[accuracy]` used and reached.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -41,20 +31,6 @@ pub struct Round {
     pub area_error: f64,
     /// Whether the mesh resolves the front, and leaves no doubt of its topology. If not, the errors may be too small.
     pub resolved: bool,
-}
-
-/// How paths are sampled, where the options leave that to the finder.
-#[derive(Clone)]
-pub(super) struct Plan {
-    /// The grid whose intervals are halved to give the working times.
-    pub first_times: Vec<f64>,
-    /// Fixed when the first pass starts.
-    pub schedule: Option<Schedule>,
-    /// As in [`Settings`](crate::trace::Settings).
-    pub tolerance: f64,
-    pub leniency: f64,
-    /// The generators of the events so far, whose shadows are wanted.
-    pub focus: Vec<Vector>,
 }
 
 type Observer = Box<dyn FnMut(&Round) + Send>;
@@ -119,27 +95,13 @@ impl Finder {
         Ok(())
     }
 
-    /// Old paths are kept if they were sampled as the new ones will be.
-    pub(super) fn adopt(&mut self, mesh: Mesh, plan: Plan) {
-        let sampling = |plan: &Plan| (plan.schedule.as_ref().map(Schedule::recorded), plan.tolerance, plan.leniency);
-        if sampling(&plan) != sampling(&self.plan) {
-            self.forget_paths();
-        }
-        (self.mesh, self.plan, self.analysis) = (mesh, plan, None);
-        self.source.rewind();
-    }
-
-    pub(super) fn forget_paths(&mut self) {
-        (self.journeys, self.paths, self.probes, self.shadows) = Default::default();
-    }
-
     fn reached(&self, analysis: &Analysis) -> (Round, f64) {
-        let worst = verdicts(analysis).map(|verdict| verdict.own).fold(Worst::default(), Worst::max);
+        let worst = analysis.verdicts().map(|verdict| verdict.own).fold(Worst::default(), Worst::max);
         let resolved =
             analysis.measurements().all(|found| found.turn <= RESOLVED_TURN && found.errors.doubts.is_empty());
         let (generators, times) = (self.mesh.len(), analysis.working.len());
         let round = Round { generators, times, event_error: worst.event, area_error: worst.area, resolved };
-        (round, verdicts(analysis).map(|verdict| verdict.excess).fold(0.0, f64::max))
+        (round, analysis.verdicts().map(|verdict| verdict.excess).fold(0.0, f64::max))
     }
 
     /// The working interval in which the horizon left the data, with one on either side.
@@ -154,96 +116,20 @@ impl Finder {
         let loss = analysis.loss.as_ref().map(|loss| (loss.vertex, self.span_of_loss(analysis)));
         let new_loss =
             loss.filter(|(_, [from, to])| !self.rounds.loss.is_some_and(|[low, high]| low <= *to && *from <= high));
-        if round.resolved && !verdicts(analysis).any(Verdict::wants_more) && new_loss.is_none() {
+        if round.resolved && !analysis.verdicts().any(Verdict::wants_more) && new_loss.is_none() {
             return Ok(Next::Stop(None));
         }
         if let Some(obstacle) = self.rounds.exhausted(round, excess) {
             return Ok(Next::Stop(Some(obstacle)));
         }
-        let events = analysis.measurements().flat_map(|found| &found.horizon.history.events);
-        let mut plan = Plan { focus: events.flat_map(|event| event.directions.clone()).collect(), ..self.plan.clone() };
-        let (working, widespread) = self.finer_times(analysis, new_loss.map(|loss| loss.1))?;
-        let retimed = working.is_some();
-        if let Some(working) = working {
-            plan.schedule = Some(Schedule::new(working, self.options.output.listed()));
-        }
-        let stepper = verdicts(analysis).map(|verdict| verdict.stepper_excess).fold(0.0, f64::max);
-        if stepper > 1.0 {
-            plan.tolerance = (plan.tolerance / stepper.clamp(10.0, 1e3)).max(1e-15);
-            plan.leniency = (0.5 * plan.leniency).max(0.125);
-        }
-        // Where the times are far too coarse, the joins say nothing of the mesh.
-        let mesh = match retimed && widespread {
-            true => self.mesh.clone(),
-            false => self.finer_mesh(goal, analysis, new_loss.map(|loss| loss.0))?,
-        };
-        let same_steps = (plan.tolerance, plan.leniency) == (self.plan.tolerance, self.plan.leniency);
-        if mesh.len() == self.mesh.len() && !retimed && same_steps {
-            let most = goal.max_generators;
-            return Ok(Next::Stop(Some(format!(
-                "a finer mesh would pass accuracy.max_generators = {most}; raise that"
-            ))));
-        }
-        Ok(Next::Trace(Box::new((mesh, plan))))
-    }
-
-    /// The next working times, if they change. Also whether most paths are not resolved at all by the present ones.
-    fn finer_times(&self, analysis: &Analysis, loss: Option<[f64; 2]>) -> Result<(Option<Vec<f64>>, bool)> {
-        let (Some(paths), Some(probes), Some(schedule)) = (&self.paths, &self.probes, &self.plan.schedule) else {
-            return Ok((None, false));
-        };
-        let (frames, all) = (Selection::at(paths, &analysis.working), &schedule.working);
-        let (front, radius) = (self.front(&analysis.stencils, &frames), self.start_radius()?);
-        let roughness =
-            self.ledger(&"times").recall(|| working_times::roughness(front, &analysis.plain.joins, radius))?;
-        let allowed = TIME_SHARE * verdicts(analysis).map(|verdict| verdict.aim).fold(f64::INFINITY, f64::min);
-        let cells = probes.select(&Selection::at(paths, all).records, paths.times().len()).finest_cells();
-        let step = |interval: usize| {
-            let (length, held) =
-                (all[interval + 1] - all[interval], interval.checked_sub(all.len() - frames.times().len()));
-            if loss.is_some_and(|[from, to]| (from..to).contains(&all[interval])) {
-                return length / 8.0;
-            }
-            let factor = held.map_or(1.0, |held| roughness[held].factor(allowed));
-            let factor = if self.options.reslice.is_some() { factor.min(1.0) } else { factor };
-            // New times mean tracing every generator again, and noise would ask for them in every round.
-            let least = (CELLS_IN_STEP * cells[interval + 1]).min(length);
-            match factor {
-                _ if least == 0.0 || factor >= 1.0 => length * factor,
-                0.5.. if !self.rounds.done.is_empty() => length,
-                _ => least.max(0.5 * factor * length),
-            }
-        };
-        let mut steps: Vec<f64> = (0..all.len() - 1).map(step).collect();
-        // The new time coordinate bends the paths too, wherever its events are.
-        for event in
-            analysis.resliced.iter().flat_map(|found| found.horizon.history.events.iter().zip(&found.errors.events))
-        {
-            let interval = crate::front::window::interval_of(all, event.0.time);
-            if event.1.own.mesh > allowed / TIME_SHARE * analysis.plain.horizon.final_mass() {
-                steps[interval] = steps[interval].min(0.5 * (all[interval + 1] - all[interval]));
-            }
-        }
-        let finer = working_times::finer(&self.plan.first_times, all, &steps, MOST_WORKING_TIMES.max(all.len()));
-        Ok((finer, roughness.iter().any(|interval| interval.widespread)))
-    }
-
-    fn finer_mesh(&self, goal: AccuracyOptions, analysis: &Analysis, lost: Option<usize>) -> Result<Mesh> {
-        let mut factors = vec![1.0; self.mesh.len()];
-        for found in analysis.measurements() {
-            factors.iter_mut().zip(&found.shrinkage).for_each(|(factor, own)| *factor = own.min(*factor));
-        }
-        let lost: Vec<_> = lost.map(|vertex| self.mesh.direction(vertex)).into_iter().collect();
-        spacing::near(&self.mesh, &lost).into_iter().for_each(|vertex| factors[vertex] = factors[vertex].min(0.5));
-        let most = goal.max_generators.min(MOST_GROWTH * self.mesh.len().max(Mesh::uniform_len(6)));
-        // With too little room, the greatest demands are met in part.
-        while factors.iter().any(|&factor| factor < 0.75) {
-            if let Some(mesh) = self.mesh.shrunk(&factors, most)? {
-                return Ok(mesh);
-            }
-            factors.iter_mut().for_each(|factor| *factor = (1.3 * *factor).min(1.0));
-        }
-        Ok(self.mesh.clone())
+        let stalled = round.resolved && self.rounds.done.last().is_some_and(|&(_, last)| excess > STALLED * last);
+        Ok(match self.finer_plan(goal, analysis, (new_loss, stalled))? {
+            Some(next) => Next::Trace(Box::new(next)),
+            None => Next::Stop(Some(format!(
+                "a finer mesh would pass accuracy.max_generators = {}; raise that",
+                goal.max_generators
+            ))),
+        })
     }
 
     /// Why the result lacks some of the span of time or of the accuracy that was asked for. Empty if it does not.
@@ -256,11 +142,12 @@ impl Finder {
         let mut shortfalls: Vec<String> = span.into_iter().collect();
         let Some(AccuracyOptions { tolerance, .. }) = self.options.accuracy else { return shortfalls };
         let (round, _) = self.reached(analysis);
-        let mut reasons: Vec<String> = verdicts(analysis)
+        let mut reasons: Vec<String> = analysis
+            .verdicts()
             .map(|verdict| verdict.limits(tolerance))
             .find(|limits| !limits.is_empty())
             .unwrap_or_default();
-        if !round.resolved || verdicts(analysis).any(Verdict::wants_more) {
+        if !round.resolved || analysis.verdicts().any(Verdict::wants_more) {
             reasons.extend(self.rounds.obstacle.clone().or_else(|| Some("no further round was made".into())));
         }
         let worst = Worst { event: round.event_error, area: round.area_error };
@@ -305,8 +192,4 @@ impl Rounds {
         (self.done.iter().rev().take(3).filter(|done| in_doubt(done)).count() == 3 && !round.resolved)
             .then(|| "three more rounds did not settle what is in doubt".into())
     }
-}
-
-fn verdicts(analysis: &Analysis) -> impl Iterator<Item = &Verdict> {
-    analysis.measurements().filter_map(|found| found.verdict.as_ref())
 }

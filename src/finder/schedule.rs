@@ -1,6 +1,6 @@
 //! The times at which a pass records its generators.
 
-use super::rounds::Plan;
+use super::plan::Plan;
 use super::{Finder, Origin, Phase};
 use crate::accuracy::working_times;
 use crate::error::Result;
@@ -9,7 +9,7 @@ use crate::joins;
 use crate::mesh::Mesh;
 use crate::mesh::stencils::Stencil;
 use crate::numerics::tracker::Tracker;
-use crate::options::{Options, RecordOptions};
+use crate::options::RecordOptions;
 use crate::trace::recording::{Cadence, Schedule, default_step, natural_step};
 use crate::trace::store::Sample;
 use std::f64::consts::PI;
@@ -17,24 +17,9 @@ use std::f64::consts::PI;
 /// With a tolerance, the first round has from this many intervals to that many, and a quarter of the start surface's
 /// areal radius for its step if it can.
 const FIRST_INTERVALS: [usize; 2] = [128, 512];
-/// The stepper's first tolerance, as a part of the run's. Its errors add up over some hundred steps.
-const STEPPER_SHARE: f64 = 1e-5;
 /// Without a tolerance: the error of interpolation in time that a long run's joins may have, the passes that may be
 /// spent to reach it, and the times that they may add.
-const LONG_RUN: (f64, u32, usize) = (1e-5, 2, 1000);
-
-impl Plan {
-    pub fn new(options: &Options) -> Self {
-        let chosen = options.accuracy.map_or(f64::INFINITY, |goal| (STEPPER_SHARE * goal.tolerance).max(1e-13));
-        Self {
-            first_times: Vec::new(),
-            schedule: None,
-            tolerance: options.trace.tolerance.min(chosen),
-            leniency: 1.0,
-            focus: Vec::new(),
-        }
-    }
-}
+const LONG_RUN: (f64, u32, usize) = (1e-7, 2, 1000);
 
 impl Finder {
     /// Fixes the times of the first pass, for a start surface of this areal radius.

@@ -1,6 +1,6 @@
 //! A finder made from a result file.
 
-use super::rounds::Plan;
+use super::plan::Plan;
 use super::{Finder, Origin};
 use crate::accuracy::probes::Probes;
 use crate::error::{Error, Result, require};

@@ -35,6 +35,22 @@ fn a_turning_tilted_hole_on_six_wedges_lands_on_its_horizon() {
     }
 }
 
+#[test]
+fn a_tolerance_tells_what_too_few_modes_cost() {
+    let exact = 8.0 * PI * (1.0 + (1.0 - Vector::from(SPIN).norm_squared()).sqrt());
+    let [coarse, fine] = [7, 13].map(|points| {
+        let domain = |time| (turning(AT_REST, 0.1, time), wedges([1.4, 3.0], points));
+        let run = "trace.end_time = 0\nmesh.level = 4\naccuracy.tolerance = 1e-4\nstart.center = [0, 0, 0]";
+        let summary = Host::new(AT_REST, &domain).replay(run, &times(30.0, 30)).summary().unwrap();
+        let (error, estimate) = ((summary.areas[0] - exact).abs(), summary.area_data_errors[0]);
+        println!("{points} points: error {error:.1e}, estimate {estimate:.1e}, {:?}", summary.warnings);
+        assert!(error < estimate + summary.area_errors[0].total());
+        assert_eq!(summary.warnings.iter().any(|warning| warning.contains("data's spacing")), points == 7);
+        estimate
+    });
+    assert!(coarse > 30.0 * fine);
+}
+
 /// Errors of a front beside the hole, or around it, at 6, 10 and 14 points a side.
 fn assert_exponential(name: &str, run: &str, subdomains: &dyn Fn(usize) -> Vec<Subdomain>) {
     for placing in [Placing::Map, Placing::GridNodes] {
