@@ -2,6 +2,7 @@
 //! times the error of the full result.
 
 use crate::error::Result;
+use crate::front::window::interval_of;
 use crate::front::{Frames, Front, Selection};
 use crate::horizon::events::{Doubt, Event, History, Unresolved};
 use crate::horizon::{Horizon, Piece, touch};
@@ -155,16 +156,18 @@ fn event_error(coarser: [(Front, &[Join]); 2], history: &History, event: &Event,
         let again = event.touch.as_ref().map(|found| touch::solve(front, joins, 0, (found.time, &found.directions)));
         Ok(again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs()))
     });
-    // Halving the step gains far more than tripling the generators.
-    let by_touch = by_mesh?.zip(by_times?).map(|(mesh, times)| shares.difference * (mesh + shares.difference * times));
     let alike = history.events.iter().filter(|other| [other.before, other.after] == [event.before, event.after]);
     let by_events = alike.map(|other| (other.time - event.time).abs()).fold(f64::INFINITY, f64::min);
-    Ok(match by_touch {
-        Some(difference) => shares.fits * event.error + difference,
-        // The coarse mesh may lack the event, or take another for it.
-        None if event.touch.is_some() => event.error + by_events.min(UNMATCHED * event.error),
-        None => event.error + by_events.min(event.error),
-    })
+    if event.touch.is_none() {
+        return Ok(event.error + by_events.min(event.error));
+    }
+    // Where a coarser front has no such touch, its mesh may lack the event, or take another for it.
+    let times = coarser[0].0.times();
+    let step = times[interval_of(times, event.time) + 1] - times[interval_of(times, event.time)];
+    let mesh = by_mesh?.map_or(by_events.min(UNMATCHED * event.error), |change| shares.difference * change);
+    // Halving the step gains far more than tripling the generators.
+    let times = by_times?.map_or(by_events.min(step), |change| shares.difference.powi(2) * change);
+    Ok(shares.fits * event.error + mesh + times)
 }
 
 /// An event of the coarse horizon that the smooth front confirms, if the full one has none near it.

@@ -159,7 +159,9 @@ impl<'a> Locator<'a> {
                 (self.level(near) - touch.time).abs() <= self.resolution(near) + touch.error
             })
         };
-        Ok(found.filter(joins_then).map(|touch| Touch { error: SAFETY * touch.error, ..touch }))
+        Ok(found
+            .filter(|touch| touch.is_exact && joins_then(touch))
+            .map(|touch| Touch { error: SAFETY * touch.error, ..touch }))
     }
 
     /// Whether a touch could be the bridge that the mesh sees at `vertex`, if the joins there are too early.

@@ -105,6 +105,14 @@ fn judge(
     if is_born && locator.is_opposed(candidate.basin.birth)? {
         return Ok(Verdict::Piece);
     }
+    // Creases may part a piece into faces. At the earliest time no generator has yet joined there to show it.
+    let is_glued = |(last, _): (usize, usize)| {
+        locator.joins[last].kind == Kind::Crossover
+            && locator.level(last) - locator.level(candidate.basin.birth) <= locator.resolution(last)
+    };
+    if !is_born && merger.is_none() && candidate.basin.merger.is_some_and(is_glued) {
+        return Ok(Verdict::Absorbed);
+    }
     Ok(match shape()? {
         Shape::Clinging => Verdict::Absorbed,
         Shape::Closed if !is_born => Verdict::Piece,

@@ -21,6 +21,8 @@ const MOVES: usize = 8;
 pub(crate) struct Touch {
     pub time: f64,
     pub error: f64,
+    /// Whether the sheets meet and balance as well as the fits allow, and do not only come nearest to that.
+    pub is_exact: bool,
     pub position: Vector,
     /// The generator of each sheet, on the reference sphere.
     pub directions: Vec<Vector>,
@@ -124,13 +126,13 @@ fn newton(
             let touch = Touch {
                 time,
                 error: (fits + gap + 0.5 * residual.norm_squared() * length * angle) / speed,
+                is_exact: residual.norm() < 1e-3 + 30.0 * noise && weights.iter().all(|&weight| weight > 0.0),
                 position: places.iter().map(|place| place.value).sum::<Vector>() / count as f64,
                 directions: walkers.iter().map(|walker| walker.direction).collect(),
                 speed,
                 curvatures: curvatures(&places, &normals, &weights),
             };
-            let solved = residual.norm() < 1e-3 + 30.0 * noise && weights.iter().all(|&weight| weight > 0.0);
-            return (!settled || solved).then_some((touch, settled));
+            return Some((touch, settled));
         }
         for sheet in 0..count {
             walkers[sheet].step([step[2 * sheet] * cells[sheet], step[2 * sheet + 1] * cells[sheet]])?;

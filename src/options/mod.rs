@@ -109,7 +109,7 @@ pub struct ResourceOptions {
     pub memory_mib: usize,
     /// The folder for those paths. By default the system's temporary folder.
     pub scratch: Option<PathBuf>,
-    /// A file that keeps the work as it is done. It grows to about the size of the result.
+    /// A file that keeps the work as it is done. It holds the paths of every pass.
     pub checkpoint: Option<PathBuf>,
     /// Whether to go on from what that file holds, if it exists. Otherwise it is set aside under the ending `.old`.
     pub resume: bool,

@@ -129,7 +129,7 @@ fn touch_times(
 
 #[test]
 fn holes_at_random_places() {
-    let mut events = Tally::default();
+    let (mut events, mut all_events) = (Tally::default(), 0);
     for seed in 0..if sweeping() { 21 } else { 3 } {
         let holes = Holes::random(seed);
         let finder = to_tolerance(&holes.run(Rotation3::identity(), [-16.0, SPAN[1]]), 1e-4);
@@ -145,7 +145,8 @@ fn holes_at_random_places() {
             exact.iter().flatten().count()
         );
         assert!(fall < 2e-4 && summary.events[0].components[0] as usize == holes.masses.len());
-        assert!(topologies.last() == Some(&(1, 0)) && exact.iter().flatten().count() >= holes.masses.len() - 1);
+        assert!(topologies.last() == Some(&(1, 0)) && exact.iter().any(Option::is_some));
+        all_events += exact.len();
         // Each hole's piece has a little more than the area that it would have alone.
         let mut early: Vec<f64> = areas[0].iter().copied().filter(|area| area.is_finite()).collect();
         let mut lone: Vec<f64> = holes
@@ -166,6 +167,8 @@ fn holes_at_random_places() {
         events.0.extend(pairs);
     }
     events.check("event times", 1e-4, 1e-9);
+    // In the others three or four sheets meet.
+    assert!(10 * events.0.len() >= 8 * all_events, "{} of {all_events}", events.0.len());
 }
 
 /// Delaying the middle of the crease at a merger makes two bridges, one on either side of it, and then closes the hole.
@@ -207,4 +210,22 @@ fn a_birth_where_four_sheets_meet_is_exact() {
     let birth = finder.summary().unwrap().events[0];
     let error = birth.time + 1.0 - 27.0_f64.sqrt().recip();
     assert!(birth.components == [0, 1] && error.abs() < birth.error.total() && birth.error.total() < 1e-4, "{birth:?}");
+}
+
+/// At the end time these are single pieces whose faces are apart on the sphere, and meet only along creases.
+#[test]
+fn faces_that_a_crease_parts_at_the_end_time_are_one_piece() {
+    for (semi_axes, end) in [([1.5, 1.5, 1.0], -0.9), ([1.5, 1.2, 1.0], -0.98), ([3.0, 2.5, 1.0], -0.6)] {
+        let run = |end: f64| {
+            format!(
+                "metric.source = 'minkowski'\nstart = {{ time = 0, semi_axes = {semi_axes:?} }}\ntrace.end_time = {end}\n"
+            )
+        };
+        let cut_short = to_tolerance(&run(end), 1e-4).summary().unwrap();
+        let whole = values(&to_tolerance(&format!("{}output.times = [{end}]", run(-1.1)), 1e-4), "/horizon/area")[1];
+        assert!(
+            cut_short.events.is_empty() && (cut_short.areas[0] / whole - 1.0).abs() < 2e-4,
+            "{cut_short:?} for {whole}"
+        );
+    }
 }

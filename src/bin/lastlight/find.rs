@@ -31,7 +31,7 @@ pub struct FindArguments {
     /// Go on from RESULT.h5.checkpoint, if a stopped run left one
     #[arg(long)]
     resume: bool,
-    /// Keep no checkpoint, which halves the disk space that a run needs
+    /// Keep no checkpoint, which saves much of the disk space that a run needs
     #[arg(long, conflicts_with = "resume")]
     no_checkpoint: bool,
 }
