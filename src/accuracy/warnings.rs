@@ -62,6 +62,22 @@ pub(crate) fn costly_data(verdict: &Verdict, tolerance: f64) -> Option<String> {
         .then(|| format!("the data's spacing costs {}, which is more than the tolerance", verdict.data))
 }
 
+/// The last areas of a run are not held to the tolerance for their start part. This says if they are far from it.
+pub(crate) fn costly_start(horizon: &Horizon, errors: &Errors, tolerance: f64) -> Option<String> {
+    // A remnant that still rings leaves a few times 1e-4.
+    const FAR: f64 = 30.0;
+    let part = |record: usize| errors.areas[record].own.start / horizon.area(record);
+    let last = horizon.times.len() - 1;
+    let first = (0..last).rfind(|&record| part(record) <= tolerance).map_or(0, |record| record + 1);
+    (part(last) > FAR * tolerance).then(|| {
+        format!(
+            "the areas from t = {} on depend on the start surface by more than the tolerance, and the last by {:.1e}",
+            horizon.times[first],
+            part(last)
+        )
+    })
+}
+
 /// No piece of a true event horizon loses area. This is the greatest fall beyond what the errors allow.
 pub(crate) fn falling_area(horizon: &Horizon, errors: &Errors) -> Option<String> {
     let mut worst: Option<(f64, [f64; 2])> = None;

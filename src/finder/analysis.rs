@@ -280,10 +280,12 @@ impl Finder {
         let roughness = front.times().iter().copied().zip(roughness).collect();
         warnings.extend(warnings::falling_area(&horizon, &errors));
         warnings.extend(warnings::about_topology(&errors.doubts, verdict.is_none()));
-        let goal = verdict.as_ref().zip(self.options.accuracy);
-        warnings.extend(goal.and_then(|(verdict, goal)| warnings::costly_data(verdict, goal.tolerance)));
-        if verdict.is_none() {
-            warnings.extend(warnings::about_mesh(&horizon, &errors, rough, turn));
+        match verdict.as_ref().zip(self.options.accuracy) {
+            Some((verdict, goal)) => {
+                warnings.extend(warnings::costly_data(verdict, goal.tolerance));
+                warnings.extend(warnings::costly_start(&horizon, &errors, goal.tolerance));
+            }
+            None => warnings.extend(warnings::about_mesh(&horizon, &errors, rough, turn)),
         }
         Ok(Measurement { joins, horizon, errors, verdict, shrinkage, turn, roughness })
     }

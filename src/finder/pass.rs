@@ -11,7 +11,7 @@ use crate::horizon::reslice;
 use crate::mesh::Mesh;
 use crate::numerics::place;
 use crate::numerics::simd::instruction_set;
-use crate::options::Metric;
+use crate::options::{Metric, StoredTimes};
 use crate::spacetime::{Spacetime, Span, same_time};
 use crate::start::apparent::{self, StartSlice};
 use crate::start::{Seed, Shape, Surface};
@@ -56,6 +56,9 @@ impl Finder {
         let reached = self.rays.as_ref().map(Rays::time).filter(|&time| stored && Some(time) < self.options.start.time);
         if reached.is_none() {
             return Err(gap);
+        }
+        if let Some(StoredTimes::List(times)) = &mut self.options.output.times {
+            times.retain(|&time| Some(time) >= reached);
         }
         let (pending, plan) = (self.pending(), Plan::new(&self.options));
         self.checkpoint.iter_mut().for_each(|checkpoint| checkpoint.end_pass(pending));

@@ -134,11 +134,12 @@ impl Finder {
 
     /// Why the result lacks some of the span of time or of the accuracy that was asked for. Empty if it does not.
     pub(super) fn shortfalls(&self, analysis: &Analysis) -> Vec<String> {
-        let cause = analysis.loss.as_ref().map(|loss| &loss.error).or(self.rounds.gap.as_ref());
-        let span = cause.map(|cause| {
-            let earliest = analysis.working[0];
-            format!("the result reaches back only to t = {earliest}: {cause}; supply those data, or set trace.end_time")
-        });
+        let (earliest, cause) = (analysis.working[0], analysis.loss.as_ref().map(|loss| &loss.error));
+        let cause = match cause.or(self.rounds.gap.as_ref()) {
+            Some(cause) => Some(format!("{cause}; supply those data, or set trace.end_time")),
+            None => self.options.trace.end_time.filter(|&end| end < earliest).map(|_| "the paths end there".into()),
+        };
+        let span = cause.map(|cause| format!("the result reaches back only to t = {earliest}: {cause}"));
         let mut shortfalls: Vec<String> = span.into_iter().collect();
         let Some(AccuracyOptions { tolerance, .. }) = self.options.accuracy else { return shortfalls };
         let (round, _) = self.reached(analysis);
@@ -148,7 +149,12 @@ impl Finder {
             .find(|limits| !limits.is_empty())
             .unwrap_or_default();
         if !round.resolved || analysis.verdicts().any(Verdict::wants_more) {
-            reasons.extend(self.rounds.obstacle.clone().or_else(|| Some("no further round was made".into())));
+            reasons.extend(
+                self.rounds
+                    .obstacle
+                    .clone()
+                    .or_else(|| Some("the mesh was not made for this; a new run would refine it".into())),
+            );
         }
         let worst = Worst { event: round.event_error, area: round.area_error };
         if reasons.is_empty() && worst.greatest() > tolerance {

@@ -28,6 +28,8 @@ fn a_horizon_that_leaves_the_data_is_kept_back_to_then() {
         let said = folder.expect(&format!("find run.toml -o out.h5{flags}"), 3, "the result reaches back only to t = ");
         assert!(said.contains("is on the horizon but left the data") && converged(&folder, "out.h5") == 0, "{said}");
         folder.expect("inspect out.h5", 0, "reaches back only");
+        folder.write("slicing.toml", "reslice = { amplitude = 0.01, time = 7, sigma_across = 1 }");
+        folder.expect("reslice out.h5 slicing.toml -o new.h5", 3, "the paths end there");
     }
     // A program that gives no tolerance is still told of an error, and can then read what holds.
     let mut plain = finder(&run);
@@ -46,7 +48,9 @@ fn a_horizon_that_leaves_the_data_is_kept_back_to_then() {
 
 #[test]
 fn a_gap_in_time_ends_the_result() {
-    let folder = Folder::new("metric = { source = 'file', path = 'data' }\nmesh.level = 4\naccuracy.tolerance = 1e-2");
+    let folder = Folder::new(
+        "metric = { source = 'file', path = 'data' }\nmesh.level = 4\naccuracy.tolerance = 1e-2\noutput.times = [1, 22]",
+    );
     archive(
         &folder.path("data"),
         tilted(0.5),
@@ -56,6 +60,10 @@ fn a_gap_in_time_ends_the_result() {
     );
     folder.expect("find run.toml -o out.h5", 3, "reaches back only to t = 20: there is a gap in time");
     assert_eq!(folder.names(), ["data", "out.h5", "run.toml"]);
+    assert_eq!(
+        values(&Finder::open_result(folder.path("out.h5"), Default::default()).unwrap(), "/times"),
+        [20.0, 22.0, 26.0]
+    );
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Runs without a tolerance.
+//! Warnings, above all in runs without a tolerance.
 
 use crate::common::*;
 use crate::mergers::rows;
@@ -44,4 +44,11 @@ fn an_area_that_falls_by_more_than_its_error_gives_a_warning() {
         "{:?}",
         finder.text("warnings")
     );
+}
+
+#[test]
+fn areas_that_rest_on_a_bad_start_give_a_warning() {
+    let run = "metric.source = 'kerr-schild'\nstart = { time = 80, radius = 2.1 }\ntrace.end_time = 0\nmesh.level = 4";
+    let summary = find(&format!("{run}\naccuracy = {{}}")).summary().unwrap();
+    assert!(summary.warnings.iter().any(|warning| warning.contains("depend on the start surface")), "{summary:?}");
 }
