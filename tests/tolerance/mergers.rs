@@ -99,7 +99,7 @@ fn pairs_to_a_millionth() {
 #[test]
 fn a_run_fifty_times_as_long_needs_few_more_times() {
     let mut tallies = Default::default();
-    let finder = check_pair(20.0, 3400.0, 1e-4, 4, &mut tallies);
+    let finder = check_pair(20.0, 3400.0, 1e-4, 100, &mut tallies);
     tallies[0].check("merger time", 1e-4, 1e-9);
     tallies[1].check("areas", 1e-4, 3e-9);
     assert!(values(&finder, "/working/times").len() < 400);
