@@ -92,6 +92,7 @@ pub struct lastlight_options {
 
 impl Growable for lastlight_options {
     const NAME: &str = "lastlight_options";
+    const LEAST_SIZE: usize = std::mem::offset_of!(Self, accuracy);
     const DEFAULT: Self = Self {
         struct_size: 0,
         run_file: std::ptr::null(),

@@ -34,6 +34,7 @@ pub struct lastlight_summary {
 
 impl Growable for lastlight_summary {
     const NAME: &str = "lastlight_summary";
+    const LEAST_SIZE: usize = std::mem::offset_of!(Self, converged);
     const DEFAULT: Self = Self {
         struct_size: 0,
         generators: 0,
