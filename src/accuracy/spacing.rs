@@ -12,7 +12,7 @@ use crate::trace::store::Sample;
 
 /// The turn of the normal along an edge, in radians, above which a round refines whatever its errors are, and the turn
 /// that it aims for. A hole of mass m bends the generators that pass it at b by 4 m / b, so it shows long before any
-/// of them lands on it: in the default mesh down to about a thousandth of the final mass.
+/// of them lands on it. The default mesh has been tested to a mass ratio of 200.
 pub(crate) const RESOLVED_TURN: f64 = 0.3;
 const AIMED_TURN: f64 = 0.17;
 /// The most by which one round shrinks a cell for its turn, and for an error.

@@ -56,7 +56,7 @@ pub(crate) fn about_mesh(horizon: &Horizon, errors: &Errors, rough: usize, turn:
     warnings
 }
 
-/// For a run whose tolerance the data do not limit, but exceed. The estimate of their part is good to a factor of two.
+/// For a run whose tolerance the data do not limit, but clearly exceed: their part is only an estimate.
 pub(crate) fn costly_data(verdict: &Verdict, tolerance: f64) -> Option<String> {
     (verdict.data.greatest() > 2.0 * tolerance && !verdict.is_limited_by_data(tolerance))
         .then(|| format!("the data's spacing costs {}, which is more than the tolerance", verdict.data))
