@@ -42,6 +42,11 @@ pub(crate) fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
+pub(crate) fn describe_panic(panic: &dyn std::any::Any) -> String {
+    let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
+    format!("internal error: {}", text.unwrap_or("no message"))
+}
+
 /// Builds an [`Error::InvalidInput`] from format arguments.
 macro_rules! invalid {
     ($($message:tt)*) => { $crate::error::Error::InvalidInput($crate::error::one_line(&format!($($message)*))) };

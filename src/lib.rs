@@ -36,6 +36,7 @@ mod numerics;
 pub mod options;
 #[cfg(feature = "cli")]
 mod pictures;
+mod runtime;
 mod spacetime;
 mod start;
 mod text;
@@ -54,6 +55,6 @@ pub use start::Seed;
 pub mod tools {
     pub use crate::formats::convert::{Crop, convert};
     pub use crate::formats::inspect::{Inspection, inspect, is_data};
-    pub use crate::formats::output::would_replace;
+    pub use crate::formats::result::would_replace;
     pub use crate::pictures::{PlotRequest, export, plot};
 }

@@ -1,6 +1,7 @@
 //! Sizes past which input is refused before anything is allocated. `docs/limits.md` lists them.
 
 use crate::error::{Result, require};
+use rustix::process::{Resource, getrlimit};
 use std::fmt::Display;
 
 pub(crate) const GENERATORS: usize = 20_000_000;
@@ -36,14 +37,8 @@ pub(crate) fn require_memory(bytes: f64, what: impl Display) -> Result<()> {
 /// The machine's memory, or less if `ulimit` says so.
 fn memory_limit() -> f64 {
     // SAFETY: the call only reads a setting.
-    let setting = |name| Some(unsafe { libc::sysconf(name) }).filter(|&value| value > 0);
-    let physical = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE]
-        .map(|name| setting(name).map_or(f64::INFINITY, |value| value as f64));
-    let cap = |resource| {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: the pointer is valid, and a failure leaves the limit infinite.
-        unsafe { libc::getrlimit(resource, &raw mut limit) };
-        limit.rlim_cur as f64
-    };
-    (physical[0] * physical[1]).min(cap(libc::RLIMIT_AS)).min(cap(libc::RLIMIT_DATA))
+    let pages = Some(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }).filter(|&pages| pages > 0);
+    let physical = pages.map(|pages| pages as u64 * rustix::param::page_size() as u64);
+    let limits = [physical, getrlimit(Resource::As).current, getrlimit(Resource::Data).current];
+    limits.into_iter().flatten().min().map_or(f64::INFINITY, |bytes| bytes as f64)
 }

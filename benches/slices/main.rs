@@ -9,7 +9,14 @@ mod error;
 
 #[path = "../../src/numerics"]
 mod numerics {
+    pub mod blend;
     pub mod simd;
+}
+
+#[path = "../../src/runtime"]
+mod runtime {
+    mod scratch;
+    pub(crate) use scratch::ScratchSpace;
 }
 
 #[path = "../../src/spacetime"]
@@ -17,13 +24,10 @@ mod spacetime {
     pub mod geodesic {
         pub const FIELDS: usize = 10;
     }
-    pub mod sliced {
-        pub mod blend;
-        pub mod cache;
-    }
+    pub mod cache;
 }
 
-#[path = "../../src/spacetime/sliced/spectral"]
+#[path = "../../src/spacetime/spectral"]
 mod spectral {
     pub mod basis;
     mod kernel;

@@ -2,24 +2,18 @@
 //! times the error of the full result.
 
 use crate::error::Result;
-use crate::front::window::interval_of;
-use crate::front::{Frames, Front, Selection};
-use crate::horizon::events::{Doubt, Event, History, Unresolved};
-use crate::horizon::{Horizon, Piece, touch};
-use crate::joins::{self, Join, Kind};
-use crate::mesh::stencils::Stencil;
-use crate::numerics::tracker::Tracker;
-use crate::numerics::workers::Workers;
-use crate::trace::Journey;
-use crate::trace::store::Frame;
-use std::sync::Arc;
+use crate::front::{Front, interval_of};
+use crate::horizon::{Doubt, Event, History, Horizon, Piece, Stored, Unresolved, touch};
+use crate::joins::{self, Join, Joins, Kind};
+use crate::mesh::Stencil;
 
 /// Of more times than this, the coarse horizon is measured at every second one.
 const MANY_TIMES: usize = 200;
 /// The rounding of the stencils' weights leaves about this part of an area uncertain.
 const ROUNDING: f64 = 5e-9;
 
-/// The factor on a touch's own error where the coarse front has no such touch, so that nothing checks the fits.
+/// The factor on a touch's own error where the coarse front has no such touch, so that nothing checks the fits. It is a
+/// margin: less risks a bar that is too short, and more a needless round.
 const UNMATCHED: f64 = 30.0;
 
 /// The parts of the fits' error in a touch, and of the difference from a coarser result, that count as errors.
@@ -42,24 +36,6 @@ impl Shares {
     }
 }
 
-/// Some of the generators.
-struct Thinned<'a> {
-    full: Selection<'a>,
-    workers: &'a Workers,
-    vertices: &'a [usize],
-}
-
-impl Frames for Thinned<'_> {
-    fn times(&self) -> &[f64] {
-        self.full.times()
-    }
-
-    fn frame(&self, record: usize) -> Result<Frame> {
-        let frame = self.full.frame(record)?;
-        Ok(Arc::new(self.workers.map(self.vertices.len(), |index| frame[self.vertices[index]])))
-    }
-}
-
 /// The mesh's part of each error. It is infinite if there are too few generators or times to leave any out.
 pub(super) struct Comparison {
     pub areas: Vec<f64>,
@@ -69,13 +45,7 @@ pub(super) struct Comparison {
     pub missed: Vec<Doubt>,
 }
 
-pub(super) fn compare(
-    front: Front,
-    (journeys, joins): (&[Journey], &[Join]),
-    (horizon, frames): (&Horizon, &dyn Frames),
-    shares: Shares,
-    tracker: Tracker,
-) -> Result<Comparison> {
+pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: Shares) -> Result<Comparison> {
     let events = &horizon.history.events;
     let unknown = || Comparison {
         areas: vec![f64::INFINITY; horizon.times.len()],
@@ -87,24 +57,20 @@ pub(super) fn compare(
     let Some((mesh, vertices)) = front.mesh.coarsened().filter(|_| front.times().len() > 2) else {
         return Ok(unknown());
     };
-    let thinned = |all, stride: usize| {
-        let last = Frames::times(all).len() - 1;
-        let full = Selection::new(all, (0..=last - stride).step_by(stride).chain([last]));
-        Thinned { full, workers: front.workers, vertices: &vertices }
-    };
-    let (stencils, working) = (Stencil::for_mesh(&mesh, front.workers)?, thinned(front.frames, 2));
-    let coarse = Front { mesh: &mesh, stencils: &stencils, frames: &working, workers: front.workers };
-    let journeys: Vec<Journey> = vertices.iter().map(|&vertex| journeys[vertex].clone()).collect();
-    let Ok((coarse_joins, _)) = joins::find(coarse, &journeys, tracker.part(0.0, 0.7))? else {
+    let thinned = |count: usize, stride: usize| (0..count - stride).step_by(stride).chain([count - 1]);
+    let working: Vec<f64> = thinned(front.times().len(), 2).map(|record| front.times()[record]).collect();
+    let (stencils, fewer) = (Stencil::for_mesh(&mesh, front.runtime)?, front.frames.only(&vertices, front.runtime));
+    let coarse = Front { mesh: &mesh, stencils: &stencils, frames: fewer.at(&working), ..front };
+    let Ok(Joins { all: coarse_joins, .. }) = joins::find_throughout(coarse.part("coarse joins", 0.0, 0.7))? else {
         return Ok(unknown());
     };
-    let history = tracker.piece(0.7, || History::new(coarse, &coarse_joins))?;
-    let stored = thinned(frames, if horizon.times.len() > MANY_TIMES { 2 } else { 1 });
-    let other = Horizon::measure(coarse, &coarse_joins, history, &stored, tracker.part(0.7, 1.0))?;
-    let (every_time, every_second) = (thinned(front.frames, 1), &working.full);
+    let stored: Vec<usize> =
+        thinned(horizon.times.len(), if horizon.times.len() > MANY_TIMES { 2 } else { 1 }).collect();
+    let times = Stored::At(stored.iter().map(|&record| horizon.times[record]).collect());
+    let other = Horizon::measure(coarse.part("coarse horizon", 0.7, 1.0), &coarse_joins, times)?;
     let coarser = [
-        (Front { frames: &every_time, ..coarse }, &coarse_joins[..]),
-        (Front { frames: every_second, ..front }, joins),
+        (Front { frames: fewer, ..coarse }, &coarse_joins[..]),
+        (Front { frames: front.frames.at(&working), ..front }, joins),
     ];
     let event_errors = events.iter().map(|event| event_error(coarser, &other.history, event, shares));
     let total = |record: usize, index: usize| Some((horizon.area(record) - other.area(index)).abs());
@@ -134,8 +100,7 @@ pub(super) fn compare(
 
 /// The largest difference at the times near `record` that both horizons have. One alone can vanish by chance.
 /// `difference` takes a record of the full horizon and the same time's in the coarse one.
-fn nearby(stored: &Thinned, record: usize, difference: impl Fn(usize, usize) -> Option<f64>) -> f64 {
-    let records = &stored.full.records;
+fn nearby(records: &[usize], record: usize, difference: impl Fn(usize, usize) -> Option<f64>) -> f64 {
     let (middle, reach) =
         (records.partition_point(|&own| own < record), if records.len() > MANY_TIMES / 2 { 2 } else { 1 });
     let around = middle.saturating_sub(reach)..records.len().min(middle + reach + 1);
@@ -192,7 +157,7 @@ fn join_differences(front: Front, joins: &[Join], (vertices, coarse): (&[usize],
     for _ in 0..2 {
         let nearby =
             |vertex: usize| mesh.neighbours(vertex).map(|other| differences[other]).fold(differences[vertex], f64::max);
-        differences = front.workers.map(joins.len(), nearby);
+        differences = front.runtime.map(joins.len(), nearby);
     }
     // Beside a crease both meshes may take a crossover for a caustic, which is too early by less than a cell's change.
     let rim = |vertex: usize| {

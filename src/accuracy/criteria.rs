@@ -1,46 +1,53 @@
 //! Where more generators go by the rules of `[refine]`.
 
 use crate::error::Result;
-use crate::front::Front;
-use crate::front::window::interval_of;
-use crate::joins::Join;
+use crate::front::{Front, interval_of};
+use crate::horizon::History;
+use crate::joins::{Join, last_join};
 use crate::mesh::Mesh;
 use crate::numerics::tangent_frame;
+use crate::options::{Criterion, RefineOptions};
 use nalgebra::Matrix3;
 
 /// Triangles are made at most this much longer than wide on the reference sphere, so that fits stay sound.
 const ELONGATION: f64 = 4.0;
 
-/// The paper's rule. A triangle with one generator that joins within `width` of the last join is refined `depth`
-/// times, and once more for each further one.
-pub(crate) fn by_joins(mesh: &Mesh, joins: &[Join], depth: u8, width: f64) -> Vec<u8> {
+pub(crate) fn refined(front: Front, joins: &[Join], options: &RefineOptions) -> Result<Mesh> {
+    let (RefineOptions { depth, width, angle, growth, .. }, mut mesh) = (*options, front.mesh.clone());
+    match options.by {
+        Criterion::Joins => drop(mesh.refine(&by_joins(front.mesh, joins, depth, width))?),
+        Criterion::Curvature => drop(mesh.refine(&by_curvature(front, joins, depth, angle.to_radians())?)?),
+        Criterion::Stretch => {
+            let merger = History::new(front, joins)?.merger().map(|event| event.time);
+            let time = merger.unwrap_or(last_join(joins).max(front.times()[0]));
+            let count = ((growth - 1.0) * mesh.len() as f64).round() as usize;
+            mesh.refine_stretched(stretch(front, joins, time, width)?, count)?;
+        }
+    }
+    Ok(mesh)
+}
+
+/// The rule of the paper's section III. A triangle with one generator that joins within `width` of the last join is
+/// refined `depth` times, and once more for each further one.
+fn by_joins(mesh: &Mesh, joins: &[Join], depth: u8, width: f64) -> Vec<u8> {
     let last = last_join(joins);
-    let iterations = |triangle: usize| match mesh
-        .corners(triangle)
-        .iter()
-        .filter(|&&corner| joins[corner].time >= last - width)
-        .count()
-    {
+    let is_late = |&corner: &usize| joins[corner].time >= last - width;
+    let iterations = |triangle: usize| match mesh.corners(triangle).into_iter().filter(is_late).count() {
         0 => 0,
         count => depth.saturating_add(count as u8 - 1),
     };
     (0..mesh.triangles().len()).map(iterations).collect()
 }
 
-/// NaN if there is none.
-pub(crate) fn last_join(joins: &[Join]) -> f64 {
-    joins.iter().map(|join| join.time).fold(f64::NAN, f64::max)
-}
-
 /// Refines each triangle, at most `depth` times, until the horizon's normal should turn by less than `angle` along
 /// its edges at every recording time.
-pub(crate) fn by_curvature(front: Front, joins: &[Join], depth: u8, angle: f64) -> Result<Vec<u8>> {
+fn by_curvature(front: Front, joins: &[Join], depth: u8, angle: f64) -> Result<Vec<u8>> {
     let mut turns = vec![0.0; front.mesh.triangles().len()];
     for (record, &time) in front.times().iter().enumerate() {
         let frame = front.frames.frame(record)?;
         let normals =
-            front.workers.map(joins.len(), |vertex| joins[vertex].on_horizon_at(time).then(|| frame[vertex].normal()));
-        turns = front.workers.map(turns.len(), |triangle| {
+            front.runtime.map(joins.len(), |vertex| joins[vertex].on_horizon_at(time).then(|| frame[vertex].normal()));
+        turns = front.runtime.map(turns.len(), |triangle| {
             let [a, b, c] = front.mesh.corners(triangle).map(|corner| normals[corner]);
             [(a, b), (b, c), (c, a)]
                 .into_iter()
@@ -54,10 +61,10 @@ pub(crate) fn by_curvature(front: Front, joins: &[Join], depth: u8, angle: f64) 
 
 /// For each vertex, the quadratic form that gives the squared length in space, at `time`, of a step on the reference
 /// sphere. It is zero for a generator that has not joined by `width` after that.
-pub(crate) fn stretch(front: Front, joins: &[Join], time: f64, width: f64) -> Result<Vec<Matrix3<f64>>> {
+fn stretch(front: Front, joins: &[Join], time: f64, width: f64) -> Result<Vec<Matrix3<f64>>> {
     let record = interval_of(front.times(), time) + 1;
     let frame = front.frames.frame(record)?;
-    Ok(front.workers.map(joins.len(), |vertex| {
+    Ok(front.runtime.map(joins.len(), |vertex| {
         let on_horizon = |member: usize| joins[member].on_horizon_at(front.times()[record]);
         let (tangents, axes) =
             (front.tangents(&frame, vertex, on_horizon).vectors, tangent_frame(&front.mesh.direction(vertex)));

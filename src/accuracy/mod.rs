@@ -1,17 +1,22 @@
 //! How far the results may be from the truth, and where more generators and times would bring them nearer.
 
-pub(crate) mod coarse;
+mod analysis;
+mod coarse;
 pub(crate) mod criteria;
-pub(crate) mod errors;
-pub(crate) mod probes;
-pub(crate) mod shadows;
-pub(crate) mod spacing;
-pub(crate) mod start;
-pub(crate) mod stored_times;
-pub(crate) mod verdict;
-pub(crate) mod warnings;
-pub(crate) mod working_times;
+mod errors;
+pub(crate) mod rounds;
+mod sampling;
+mod spacing;
+mod start;
+mod twins;
+mod verdict;
+mod warnings;
+mod working_times;
 
+pub(crate) use analysis::{Analysis, Measurement};
+pub(crate) use errors::{Bar, Budget, Errors};
+pub(crate) use rounds::Rounds;
+pub(crate) use sampling::Sampling;
 /// An estimate of one figure's error, by its cause. Errors in the metric data themselves are not among them.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]

@@ -1,21 +1,21 @@
 //! How far apart the generators of the next round should be.
 
-use super::criteria::last_join;
 use super::verdict::Demand;
 use crate::error::Result;
-use crate::front::{Frames, Front};
+use crate::front::Front;
 use crate::horizon::Horizon;
-use crate::joins::Join;
+use crate::joins::{Join, last_join};
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
-use crate::trace::store::Sample;
+use crate::trace::Sample;
 
 /// The turn of the normal along an edge, in radians, above which a round refines whatever its errors are, and the turn
-/// that it aims for. A hole of mass m bends the generators that pass it at b by 4 m / b, so it shows long before any
-/// of them lands on it. The default mesh has been tested to a mass ratio of 200.
+/// that it aims for, one split lower. A hole of mass m bends the generators that pass it at b by 4 m / b, so it shows
+/// long before any lands on it. These find a mass ratio of 200; more could miss a hole, and less refines for nothing.
 pub(crate) const RESOLVED_TURN: f64 = 0.3;
 const AIMED_TURN: f64 = 0.17;
-/// The most by which one round shrinks a cell for its turn, and for an error.
+/// The most by which one round shrinks a cell for its turn, and for an error. Bolder wastes generators on a wrong
+/// guess, and more timid costs passes.
 const FOR_TURN: f64 = 1.0 / 12.0;
 const FOR_ERROR: f64 = 1.0 / 3.0;
 /// Any demand splits a cell once, which shrinks it by the root of three.
@@ -39,19 +39,19 @@ pub(crate) fn sharpest_turns(front: Front, joins: &[Join]) -> Result<Vec<f64>> {
 }
 
 fn turns(front: Front, frame: &[Sample], counts: impl Fn(usize) -> bool + Sync + Send) -> Vec<f64> {
-    let normals = front.workers.map(frame.len(), |vertex| counts(vertex).then(|| frame[vertex].normal()));
-    front.workers.map(frame.len(), |vertex| {
+    let normals = front.runtime.map(frame.len(), |vertex| counts(vertex).then(|| frame[vertex].normal()));
+    front.runtime.map(frame.len(), |vertex| {
         let Some(own) = normals[vertex] else { return 0.0 };
         let others = front.mesh.neighbours(vertex).filter_map(|other| normals[other]);
         others.map(|other| (other - own).norm_squared()).fold(0.0, f64::max).sqrt()
     })
 }
 
-/// For each generator, the factor by which its cell should shrink. `frames` are those of the horizon's times.
+/// For each generator, the factor by which its cell should shrink.
 pub(crate) fn shrinkage(
     front: Front,
     joins: &[Join],
-    (horizon, frames): (&Horizon, &dyn Frames),
+    horizon: &Horizon,
     demands: &[Demand],
     sharpest: &[f64],
 ) -> Result<Vec<f64>> {
@@ -68,12 +68,9 @@ pub(crate) fn shrinkage(
                 near(mesh, directions).into_iter().for_each(|vertex| shrink(vertex, for_error(excess, ORDERS[0])));
             }
             Demand::Piece { record, piece, excess } => {
-                let (time, owners) = (horizon.times[record], horizon.history.owners_at(horizon.times[record]));
-                let own = |vertex: usize| {
-                    joins[vertex].on_horizon_at(time)
-                        && horizon.history.basin_at(vertex, time).and_then(|basin| owners[basin]) == Some(piece)
-                };
-                let turns = turns(front, &frames.frame(record)?, own);
+                let (time, owner) = (horizon.times[record], horizon.history.owner_at(horizon.times[record]));
+                let own = |vertex: usize| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(piece);
+                let turns = turns(front, &front.frames.at(&horizon.times).frame(record)?, own);
                 let aimed = for_error(excess, ORDERS[1]) * turns.iter().copied().fold(0.0, f64::max);
                 for vertex in (0..joins.len()).filter(|&vertex| own(vertex)) {
                     shrink(vertex, (aimed / turns[vertex]).max(FOR_ERROR));

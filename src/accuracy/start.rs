@@ -5,13 +5,12 @@
 //! that excess as fast as the probes lose theirs. A hole that still grows has its event horizon outside its apparent
 //! one by about the growth in the same time, which this takes in too.
 
-use super::criteria::last_join;
 use crate::error::Result;
-use crate::front::Front;
-use crate::front::window::interval_of;
-use crate::joins::Join;
-use crate::mesh::stencils::Stencil;
+use crate::front::{Front, interval_of};
+use crate::joins::{Join, last_join};
+use crate::mesh::Stencil;
 use crate::start::harmonics;
+use crate::trace::Probes;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
@@ -20,9 +19,10 @@ const STATIONS: [f64; 4] = [0.7, 0.5, 0.3, 0.15];
 /// From an apparent horizon that grows steadily, the second station shows the offset too small by this factor, and the
 /// last shows it whole. More than that at the later stations is the merger's own growth, which has since died away.
 const STEADY_GROWTH: f64 = 2.6;
-/// If more than this is left before the first join or the end time, the front has not begun to settle.
+/// If more than this is left before the first join or the end time, the front has not begun to settle: measuring it
+/// would magnify noise over twentyfold.
 const UNSETTLED: f64 = 0.95;
-/// The displacement that is assumed then, as a part of the areal radius.
+/// The displacement that is assumed then, as a part of the areal radius: that of a start surface guessed by eye.
 const ASSUMED: f64 = 0.02;
 /// Higher harmonics displace the front too little for what they show.
 const DEGREE: usize = 3;
@@ -46,8 +46,15 @@ impl StartError {
         Self { area: 0.0, displacement: 0.0, times: times.into(), remaining: vec![0.0; times.len()] }
     }
 
-    /// `remaining` is the part of the probes' offset that is left at each of the front's times.
-    pub fn measure(front: Front, joins: &[Join], remaining: Vec<f64>) -> Result<Self> {
+    /// `probes` are those at the front's times.
+    pub fn measure(front: Front, joins: &[Join], probes: &Probes) -> Result<Self> {
+        let (mut remaining, mut left) = (Vec::new(), 1.0);
+        for (&time, gaps) in front.times().iter().rev().zip(&probes.gaps) {
+            let on_horizon = gaps.iter().zip(joins).filter(|(gap, join)| gap.is_finite() && join.on_horizon_at(time));
+            left = on_horizon.map(|(gap, _)| gap / probes.offset).reduce(f64::max).unwrap_or(left);
+            remaining.push(left);
+        }
+        remaining.reverse();
         let (times, last) = (front.times(), remaining.len() - 1);
         let first = times.partition_point(|&time| time <= last_join(joins)).min(last);
         let mut records: Vec<usize> = STATIONS

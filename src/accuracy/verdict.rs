@@ -4,20 +4,22 @@ use super::errors::{Bar, Errors};
 use crate::horizon::Horizon;
 use crate::numerics::Vector;
 
-/// The data limit the answer if their spacing costs this many times the tolerance. Refinement then stops once the
-/// finder's own error is this part of that cost.
+/// The data limit the answer if their spacing costs this many times the tolerance, since that estimate is often as much
+/// too high. Refinement then stops once the finder's own error is this part of that cost; less would refine noise.
 const DATA_LIMIT: f64 = 10.0;
 const DATA_SHARE: f64 = 0.3;
-/// What the start surface leaves of the tolerance to the mesh and the stepper, at the least.
+/// What the start surface leaves of the tolerance to the mesh and the stepper, at the least. Less costs rounds in vain.
 const LEAST_ROOM: f64 = 0.25;
 /// Rounding leaves areas and times about this uncertain, so no round aims lower.
 const ROUNDING: f64 = 3e-8;
-/// A piece that is born from nothing is held to the tolerance as if it had at least this part of the final area.
+/// A piece that is born from nothing is held to the tolerance as if it had at least this part of the final area. With
+/// none its first instant would need endless refinement; with more, small pieces would go unchecked.
 const NEWBORN: f64 = 0.01;
-/// The start surface counts against an area once no more than this part of its error is left. Later areas depend on
-/// what follows the data, and no setting can mend them.
+/// The start surface counts against an area once no more than this part of its error is left, after three e-foldings.
+/// Later areas depend on what follows the data, and no setting can mend them.
 const FORGOTTEN: f64 = 0.05;
-/// The parts of what is allowed that the mesh and the stepper aim for, once they have missed it.
+/// The parts of what is allowed that the mesh and the stepper aim for, once they have missed it. Nearer to one, the
+/// next round would often just miss too; the stepper's is lower since it is cheaper.
 const AIMS: [f64; 2] = [0.5, 0.2];
 
 /// Where the mesh is too coarse. `excess` is the error over what is aimed for.
@@ -35,9 +37,10 @@ pub(crate) struct Worst {
 
 #[derive(Default)]
 pub(crate) struct Verdict {
-    /// Of the finder's own errors, their part from the start surface, and what the data cost.
+    /// Of the finder's own errors, their parts from the start surface and from the mesh, and what the data cost.
     pub own: Worst,
     pub start: Worst,
+    pub mesh: Worst,
     pub data: Worst,
     /// The least error that a round aims for.
     pub aim: f64,
@@ -72,7 +75,7 @@ impl Verdict {
         let allowed =
             |data: f64| if data > DATA_LIMIT * tolerance { DATA_SHARE * data } else { tolerance }.max(ROUNDING);
         let aim = allowed(if events.is_empty() { data.area } else { data.area.min(data.event) });
-        let mut verdict = Self { own, start, data, aim, ..Self::default() };
+        let mut verdict = Self { own, start, mesh: worst(|bar| bar.own.mesh), data, aim, ..Self::default() };
         for (event, bar) in history.events.iter().zip(&events) {
             // An event that the smooth front does not confirm may be false, however small its cell.
             let unconfirmed = event.touch.is_none().then_some(f64::INFINITY).filter(|_| bar.own.mesh > 0.1 * tolerance);

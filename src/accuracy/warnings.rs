@@ -3,14 +3,18 @@
 use super::errors::Errors;
 use super::start::StartError;
 use super::verdict::Verdict;
-use crate::horizon::Horizon;
-use crate::horizon::events::{Doubt, Unresolved};
+use crate::horizon::{Doubt, Horizon, Unresolved};
+use crate::joins::Join;
+use crate::trace::Probes;
 
-/// The part of a start error that may be left at the last event, or at the end time if there is none.
+/// The part of a start error that may be left at the last event, or at the end time if there is none: four e-foldings,
+/// some 16 M. Less would warn of most ringdowns; more lets an error of 1% in the surface cost over 2e-4.
 const TOLERATED_MEMORY: f64 = 0.02;
 /// Without a tolerance: the part of a piece's area, and of the final mass in an event's time, that the mesh may cost.
+/// It is about the paper's own accuracy, so that only results that are worse get a warning.
 const TOLERATED_ERROR: f64 = 0.01;
-/// A turn of the normal along one edge, in radians, past which the fits fail and a whole hole may hide in a cell.
+/// A turn of the normal along one edge, in radians, past which the fits fail and a whole hole may hide in a cell: a
+/// stencil's four rings then span half a turn. Below it the estimate of the error speaks for itself.
 const TOLERATED_TURN: f64 = 0.7;
 
 const REMEDY: &str = "give a tolerance in [accuracy], or use [refine]";
@@ -41,11 +45,7 @@ pub(crate) fn about_mesh(horizon: &Horizon, errors: &Errors, rough: usize, turn:
             2.0 * (0.5 * turn).min(1.0).asin().to_degrees()
         ));
     }
-    let mut meshed = Errors { pieces: errors.pieces.clone(), events: errors.events.clone(), ..Errors::default() };
-    for bar in meshed.pieces.iter_mut().flatten().chain(&mut meshed.events) {
-        (bar.own.start, bar.own.stepper) = (0.0, 0.0);
-    }
-    let worst = Verdict::new(TOLERATED_ERROR, horizon, &meshed, |_| 1.0).own;
+    let worst = Verdict::new(TOLERATED_ERROR, horizon, errors, |_| 1.0).mesh;
     if worst.greatest() > TOLERATED_ERROR {
         warnings.push(format!("the mesh or the recording step is too coarse, and may cost {worst}; {REMEDY}"));
     }
@@ -113,14 +113,18 @@ pub(crate) fn early_start(horizon: &Horizon, start: &StartError) -> Option<Strin
     })
 }
 
-/// `cells` is the horizon's radius of curvature in cells of the data, at each recording time.
-pub(crate) fn coarse_data(horizon: &Horizon, cells: &[f64]) -> Option<String> {
+/// `probes` are those at the horizon's times.
+pub(crate) fn coarse_data(horizon: &Horizon, joins: &[Join], probes: &Probes) -> Option<String> {
+    /// In the horizon's radius of curvature. A stencil reaches three cells inward, so with fewer it nears the
+    /// singularity.
     const LEAST_CELLS: f64 = 4.0;
-    let (cells, time) = cells
-        .iter()
-        .zip(&horizon.times)
-        .filter(|(cells, _)| **cells < LEAST_CELLS)
-        .min_by(|a, b| a.0.total_cmp(b.0))?;
+    let in_radius = |((&time, radius), cells): ((&f64, &f64), &Vec<f64>)| {
+        let on_horizon = || cells.iter().zip(joins).filter(|(_, join)| join.on_horizon_at(time)).map(|pair| pair.0);
+        (radius / (on_horizon().sum::<f64>() / on_horizon().count() as f64), time)
+    };
+    let counts = horizon.times.iter().zip(&horizon.radii).zip(probes.cells.iter().rev()).map(in_radius);
+    let (cells, time) =
+        counts.filter(|count| (0.0..LEAST_CELLS).contains(&count.0)).min_by(|a, b| a.0.total_cmp(&b.0))?;
     Some(format!(
         "the data are too coarse: at t = {time} the horizon's radius spans only {cells:.1} cells, and {LEAST_CELLS} are needed"
     ))

@@ -6,15 +6,17 @@ use crate::front::Front;
 use crate::front::window::WIDTH;
 use crate::joins::Join;
 use crate::numerics::{Vector, lagrange};
-use crate::trace::store::Frame;
+use crate::trace::Frame;
 
 /// The error of interpolation, as an angle, that is allowed for a generator on the horizon that is not about to join.
+/// It is half of a trusted tilt: more could hide a join, and less adds times where nothing happens.
 const LOOSE: f64 = 1e-3;
 /// Above this error the paths are not resolved at all, and the error says nothing of the step that would resolve them.
 const UNRESOLVED: f64 = 0.02;
 /// The most by which one round shortens a step, and lengthens one.
 const FACTORS: [f64; 2] = [1.0 / 16.0, 4.0];
-/// The times stay as they are unless some step should be shorter than this part of itself: an error six times too large.
+/// The times stay as they are unless some step should be shorter than this part of itself: an error six times too
+/// large.
 const WORTH_CHANGING: f64 = 0.8;
 /// A step grows by at most this part of the distance, so that about four in a row are equal.
 const GROWTH: f64 = 0.2;
@@ -46,7 +48,7 @@ pub(crate) fn roughness(front: Front, joins: &[Join], length: f64) -> Result<Vec
         };
         let weights: Vec<f64> = held.iter().map(|&(record, _)| weight(record)).collect();
         let later = &held[records.end - 2 - interval].1;
-        let errors = front.workers.map(joins.len(), |vertex| {
+        let errors = front.runtime.map(joins.len(), |vertex| {
             if !joins[vertex].on_horizon_at(times[interval + 1] + step) {
                 return f64::NAN;
             }

@@ -1,8 +1,9 @@
 //! What every entry point shares: statuses, messages, the stop to panics, and checks on pointers.
 
 use crate::Error;
-use crate::error::invalid;
-use crate::numerics::ranks::Ranks;
+use crate::error::{describe_panic, invalid};
+use crate::runtime::Ranks;
+use lastlight_status::*;
 use libc::c_char;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -32,7 +33,6 @@ pub enum lastlight_status {
     /// The progress callback stopped the work. The same call goes on with it.
     LASTLIGHT_CANCELLED = 8,
 }
-use lastlight_status::*;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Failure(lastlight_status, String);
@@ -109,22 +109,11 @@ impl Drop for Untrapped {
 
 /// Runs the body of an entry point. A failure or a panic becomes a status, and its message is kept.
 pub(super) fn guard(body: impl FnOnce() -> Outcome<()>) -> lastlight_status {
-    static SILENCE: std::sync::Once = std::sync::Once::new();
     let _untrapped = Untrapped::new();
-    let outcome = catch_unwind(AssertUnwindSafe(|| {
-        // The default hook prints, and the host's streams are not ours.
-        if !cfg!(test) {
-            SILENCE.call_once(|| std::panic::set_hook(Box::new(|_| ())));
-        }
-        body()
-    }));
-    let Failure(status, message) = match outcome {
+    let Failure(status, message) = match catch_unwind(AssertUnwindSafe(body)) {
         Ok(Ok(())) => return LASTLIGHT_OK,
         Ok(Err(failure)) => failure,
-        Err(panic) => {
-            let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Failure(LASTLIGHT_INTERNAL, format!("internal error: {}", text.unwrap_or("no message")))
-        }
+        Err(panic) => Failure(LASTLIGHT_INTERNAL, describe_panic(&*panic)),
     };
     // The slot is gone only while the thread is exiting.
     let _ = MESSAGE.try_with(|slot| slot.replace(CString::new(message.replace('\0', " ")).unwrap_or_default()));

@@ -10,7 +10,7 @@ mod refine;
 mod results;
 mod spectral;
 
-use crate::numerics::ranks::Ranks;
+use crate::runtime::Ranks;
 use crate::{Finder, Seed, Step};
 use guard::{Failure, Growable, agreed, exclusive, guard, lastlight_status, slice};
 use libc::size_t;

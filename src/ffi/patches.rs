@@ -8,8 +8,7 @@ use super::spectral::{
 };
 use crate::error::invalid;
 use crate::finder::{FEED, patch_origin};
-use crate::spacetime::geodesic::FIELDS;
-use crate::spacetime::sliced::record::Records;
+use crate::spacetime::{FIELDS, Records};
 use crate::{FieldSet, Finder, Geometry, Grid, SpectralPatch};
 use libc::{c_char, c_void, ptrdiff_t, size_t};
 

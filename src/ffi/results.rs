@@ -74,18 +74,9 @@ pub unsafe extern "C" fn lastlight_get_summary(
         let (finder, old) = unsafe { (&shared(finder, "finder")?.0, Growable::read(summary)?) };
         let found = finder.summary()?;
         let crate::Summary { generators, caustics, crossovers, left_data, steps, .. } = found;
-        let (struct_size, warnings) = (old.struct_size, found.warnings.len());
-        let mut new = lastlight_summary {
-            struct_size,
-            generators,
-            caustics,
-            crossovers,
-            left_data,
-            steps,
-            warnings,
-            converged: found.converged.into(),
-            ..Growable::DEFAULT
-        };
+        let mut new = lastlight_summary { generators, caustics, crossovers, left_data, steps, ..Growable::DEFAULT };
+        (new.struct_size, new.warnings, new.converged) =
+            (old.struct_size, found.warnings.len(), found.converged.into());
         if let Some(merger) = found.merger() {
             (new.merger_time, new.merger_position, new.merger_time_error) =
                 (merger.time, merger.position, merger.error.total());

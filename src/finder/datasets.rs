@@ -1,51 +1,48 @@
 //! The arrays of the result. `docs/results.md` describes each.
 
 use super::Finder;
-use super::analysis::{Analysis, Measurement};
-use crate::accuracy::errors::Bar;
+use crate::accuracy::{Analysis, Bar, Measurement};
 use crate::error::{Error, Result, invalid};
 use crate::formats::dataset::Dataset;
 use crate::formats::dataset::Element::{Integer, Real};
-use crate::front::window::Window;
-use crate::front::{Frames, Front, Selection};
-use crate::horizon::Piece;
-use crate::joins::{Join, Kind};
-use crate::trace::store::Sample;
+use crate::front::{Frames, Front, Window};
+use crate::horizon::{Piece, irreducible_mass};
+use crate::joins::{Join, Joins, Kind};
+use crate::trace::{Probes, Sample};
 
 impl Finder {
     /// The arrays of the result file that exist so far: the mesh at once, the paths as far as every generator has
     /// been traced, and the rest once joins have been detected.
     pub fn datasets(&self) -> Vec<Dataset<'_>> {
         let mut datasets = vec![
-            Dataset::table("/mesh/directions", Real, self.mesh.directions(), |direction| *direction),
-            Dataset::table("/mesh/triangles", Integer, self.mesh.triangles(), |corners| corners.map(f64::from)),
+            Dataset::table("/mesh/directions", Real, self.mesh().directions(), |direction| *direction),
+            Dataset::table("/mesh/triangles", Integer, self.mesh().triangles(), |corners| corners.map(f64::from)),
         ];
-        let times = self.analysis.as_ref().map_or(self.times(), |analysis| &analysis.plain.horizon.times);
-        let Some(paths) = self.paths.as_ref().filter(|_| !times.is_empty()) else { return datasets };
-        let recorded = &Selection::at(paths, times);
-        let journeys = self.all_journeys();
-        let exit_times = journeys.iter().map(|journey| [journey.exit.as_ref().map_or(f64::NAN, |exit| exit.time)]);
+        let analysis = self.state.analysis();
+        let times = analysis.map_or(self.times(), |analysis| &analysis.plain.horizon.times);
+        let Some(paths) = self.state.paths().filter(|_| !times.is_empty()) else { return datasets };
+        let (recorded, statuses) = (Frames::new(&paths.frames, times), &paths.statuses);
+        let exit_times = statuses.iter().map(|status| [status.exit.as_ref().map_or(f64::NAN, |exit| exit.time)]);
         datasets.extend([
             Dataset::table("/times", Real, times, |&time| [time]),
             Dataset::owned("/generators/exit_time", Real, exit_times),
-            Dataset::owned("/generators/steps", Integer, journeys.iter().map(|journey| [journey.steps as f64])),
-            Dataset::owned("/generators/step_error", Real, journeys.iter().map(|journey| [journey.error])),
+            Dataset::owned("/generators/steps", Integer, statuses.iter().map(|status| [status.steps as f64])),
+            Dataset::owned("/generators/step_error", Real, statuses.iter().map(|status| [status.error])),
             self.path_dataset(recorded, "/generators/position", |sample| sample.position),
             self.path_dataset(recorded, "/generators/momentum", |sample| sample.momentum),
             self.path_dataset(recorded, "/generators/density", |sample| [sample.density]),
         ]);
-        if self.options.trace.log_energy {
+        if self.asked.trace.log_energy {
             datasets.push(self.path_dataset(recorded, "/generators/log_energy", |sample| [sample.log_energy]));
         }
-        if let Some(probes) = self.probes.as_ref().map(|probes| probes.select(&recorded.records, paths.times().len())) {
-            let history = |name: &str, rows: &[Vec<f64>]| {
-                Dataset::block(name, Real, &[rows.len(), rows[0].len()], rows.iter().rev().flatten().copied().collect())
-            };
-            let offset = Dataset::owned("/probes/offset", Real, [[probes.offset]].into_iter());
-            datasets.extend([offset, history("/probes/gap", &probes.gaps), history("/probes/cell", &probes.cells)]);
-        }
-        if let Some(analysis) = &self.analysis {
-            let joins = &analysis.plain.joins;
+        let Probes { offset, gaps, cells } = paths.probes_at(times);
+        let history = |name: &str, rows: Vec<Vec<f64>>| {
+            Dataset::block(name, Real, &[rows.len(), rows[0].len()], rows.into_iter().rev().flatten().collect())
+        };
+        let offset = Dataset::owned("/probes/offset", Real, [[offset]].into_iter());
+        datasets.extend([offset, history("/probes/gap", gaps), history("/probes/cell", cells)]);
+        if let Some(analysis) = analysis {
+            let joins = &analysis.plain.joins.all;
             datasets.extend([
                 self.expansion_dataset(recorded, analysis),
                 Dataset::table("/joins/time", Real, joins, |join| [join.time]),
@@ -56,7 +53,7 @@ impl Finder {
             ]);
             datasets.extend(horizon_datasets("/horizon", &analysis.plain, times));
             datasets
-                .extend(analysis.resliced.iter().flat_map(|resliced| horizon_datasets("/resliced", resliced, times)));
+                .extend(analysis.resliced().iter().flat_map(|resliced| horizon_datasets("/resliced", resliced, times)));
             datasets.extend(self.working_datasets(analysis));
         }
         datasets
@@ -69,7 +66,7 @@ impl Finder {
             return Ok(datasets.swap_remove(index));
         }
         let names = datasets.iter().map(Dataset::name).collect::<Vec<_>>().join(", ");
-        Err(match self.analysis {
+        Err(match self.state.analysis() {
             Some(_) => invalid!("there is no dataset {name:?}; there are {names}"),
             None => Error::CallOrder(format!(
                 "there is no dataset {name:?} yet; step and detect joins for more than {names}"
@@ -80,15 +77,15 @@ impl Finder {
     /// How the paths were sampled, where the result keeps less than the run worked with or chose that by itself.
     fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> Vec<Dataset<'a>> {
         let mut datasets = Vec::new();
-        if analysis.working != analysis.plain.horizon.times || self.options.accuracy.is_some() {
+        if analysis.working != analysis.plain.horizon.times || self.asked.accuracy.is_some() {
             datasets.push(Dataset::table("/working/times", Real, &analysis.working, |&time| [time]));
             datasets.push(Dataset::owned(
                 "/working/stepper",
                 Real,
-                [[self.plan.tolerance, self.plan.leniency]].into_iter(),
+                [[self.sampling.tolerance, self.sampling.leniency]].into_iter(),
             ));
         }
-        datasets.extend(self.options.accuracy.map(|_| {
+        datasets.extend(self.asked.accuracy.map(|_| {
             Dataset::table("/working/rounds", Real, &self.rounds.done, |(round, _)| {
                 [round.generators as f64, round.times as f64, round.event_error, round.area_error]
             })
@@ -98,11 +95,11 @@ impl Finder {
 
     fn path_dataset<'a, const N: usize>(
         &self,
-        recorded: &Selection<'a>,
+        recorded: Frames<'a>,
         name: &str,
         part: impl Fn(&Sample) -> [f64; N] + Sync + 'a,
     ) -> Dataset<'a> {
-        let (shape, recorded) = ([recorded.times().len(), self.mesh.len(), N], recorded.clone());
+        let shape = [recorded.times().len(), self.mesh().len(), N];
         Dataset::new(name, Real, &shape[..if N == 1 { 2 } else { 3 }], move |records| {
             let mut values = Vec::with_capacity(records.len() * shape[1]);
             for record in records {
@@ -112,11 +109,10 @@ impl Finder {
         })
     }
 
-    fn expansion_dataset<'a>(&'a self, recorded: &Selection<'a>, analysis: &'a Analysis) -> Dataset<'a> {
-        let (mesh, workers, joins) = (&self.mesh, &self.workers, &analysis.plain.joins);
-        let (stored, working) = (recorded.clone(), Selection::at(recorded.source(), &analysis.working));
+    fn expansion_dataset<'a>(&'a self, stored: Frames<'a>, analysis: &'a Analysis) -> Dataset<'a> {
+        let (mesh, runtime, joins) = (self.mesh(), self.resources.runtime(), &analysis.plain.joins.all);
+        let front = Front { mesh, stencils: &analysis.stencils, frames: stored.at(&analysis.working), runtime };
         Dataset::new("/generators/expansion", Real, &[stored.times().len(), mesh.len()], move |records| {
-            let front = Front { mesh, stencils: &analysis.stencils, frames: &working, workers };
             let (mut values, mut window) = (Vec::new(), Window::default());
             for record in records {
                 let (frame, time) = (stored.frame(record)?, stored.times()[record]);
@@ -130,7 +126,7 @@ impl Finder {
 
 /// A measurement may lack the first and last of `times`. Those rows hold NaN, or -1 for a count.
 fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]) -> Vec<Dataset<'a>> {
-    let Measurement { joins, horizon, errors, .. } = measurement;
+    let Measurement { joins: Joins { all: joins, .. }, horizon, errors, .. } = measurement;
     let name = |name: &str| format!("{group}/{name}");
     let records: Vec<Option<usize>> =
         times.iter().map(|time| horizon.times.binary_search_by(|other| other.total_cmp(time)).ok()).collect();
@@ -176,7 +172,7 @@ fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]
         Dataset::owned(&name("genus"), Integer, count(1)),
         pieces(&name("pieces/area"), &[], |piece, _| vec![piece.area]),
         pieces(&name("pieces/area_error"), &[], |_, bar| vec![bar.own.total()]),
-        pieces(&name("pieces/irreducible_mass"), &[], |piece, _| vec![piece.irreducible_mass()]),
+        pieces(&name("pieces/irreducible_mass"), &[], |piece, _| vec![irreducible_mass(piece.area)]),
         pieces(&name("pieces/centroid"), &[3], |piece, _| piece.centroid.as_slice().into()),
         Dataset::owned(&name("crease_set"), Real, set(Kind::Crossover)),
         Dataset::owned(&name("caustic_set"), Real, set(Kind::Caustic)),

@@ -1,46 +1,41 @@
-//! The pipeline: the only thing that the front ends drive.
+//! The loop over the stages (`method.rs`), and the state between a host's calls. Front ends drive nothing else.
 
-mod analysis;
-mod checkpoint;
-mod clock;
 mod datasets;
 mod feed;
-mod pass;
-mod plan;
+#[cfg(feature = "hdf5")]
+mod live;
+mod method;
 mod refinement;
+mod resolved;
 mod results;
-mod rounds;
-mod schedule;
+mod resume;
 mod sources;
-mod start;
+mod state;
 #[cfg(feature = "hdf5")]
 mod stored;
+mod tracing;
 
 pub use crate::accuracy::ErrorEstimate;
-use crate::accuracy::probes::Probes;
-use crate::accuracy::shadows::{Sampled, ShadowRays};
+pub use crate::accuracy::rounds::Round;
+use crate::accuracy::{Analysis, Rounds, Sampling};
 use crate::error::{Error, Result, require};
+use crate::front::{Frames, since};
 use crate::mesh::Mesh;
-use crate::numerics::ranks::Ranks;
 use crate::numerics::simd::instruction_set;
-use crate::numerics::workers::Workers;
-use crate::options::{Options, StartOptions};
+use crate::options::{Options, ResliceOptions, ResourceOptions, StartOptions};
+pub use crate::runtime::progress::Phase;
+use crate::runtime::{Ranks, Resources, Runtime, ScratchSpace};
 use crate::spacetime::Source;
-use crate::start::{Seed, Surface};
-use crate::trace::store::Paths;
-use crate::trace::{Journey, Rays};
-use analysis::Analysis;
-use checkpoint::Checkpoint;
-use clock::Clock;
-pub use clock::Phase;
+use crate::start::Seed;
+use crate::trace::Paths;
 pub use feed::*;
-use plan::Plan;
+use method::Call;
 pub use refinement::Refinement;
+use resolved::{Origin, Resolved};
 pub use results::{Event, Summary};
-pub use rounds::Round;
-use rounds::Rounds;
+use state::State;
 use std::ops::ControlFlow;
-use std::time::Instant;
+use std::sync::Arc;
 
 const STORED_TIMES_ALONE: &str =
     "the paths are known only at the stored times, so joins and events are less exact than those of the stored run";
@@ -58,52 +53,20 @@ pub enum Step {
     },
 }
 
-/// Where the generators that are not yet traced will start.
-enum Origin {
-    /// On the apparent horizon, once it has been found.
-    Unknown,
-    Surface(Surface),
-    /// From the caller's seeds, which are empty until it gives them.
-    Supplied(Vec<Seed>),
-}
+type RoundObserver = Box<dyn FnMut(&Round) + Send>;
 
 /// Finds one event horizon: [`step`](Self::step) until finished, [`detect_joins`](Self::detect_joins), then read
 /// the results or [`refine`](Self::refine) and go round again. A refused call changes nothing.
 pub struct Finder {
-    /// Defaults are filled in as they become known.
-    options: Options,
-    workers: Workers,
+    /// As the caller gave them.
+    asked: Options,
+    resolved: Resolved,
+    resources: Arc<Resources>,
     source: Box<dyn Source>,
-    mesh: Mesh,
-    origin: Origin,
-    /// One for each generator that has been traced to the end. They come first in the mesh.
-    journeys: Vec<Journey>,
-    /// The rest of the generators, while they are being traced.
-    rays: Option<Rays>,
-    /// Where the rays entered the span that they are crossing. After an error they go on through the same one.
-    span_entry: f64,
-    paths: Option<Paths>,
-    probes: Option<Probes>,
-    /// With a tolerance, one for each pass behind the paths; and the rays of the last, while it lasts.
-    shadows: Vec<Sampled>,
-    shadow_rays: Option<ShadowRays>,
-    analysis: Option<Analysis>,
-    plan: Plan,
-    /// The plan of a stored result that has fewer times than its run worked with. The next step traces by it again.
-    stored_plan: Option<Plan>,
+    sampling: Sampling,
+    state: State,
     rounds: Rounds,
-    /// The rounds of `options.refine` that are done.
-    refinements_done: u32,
-    /// The passes that may still be spent on the times of a long run that has no tolerance.
-    long_run_passes: u32,
-    /// Whether the source can give the metric at all: that of a stored result may be gone.
-    metric_at_hand: bool,
-    /// Why `options.reslice` is not spacelike, if a pass has shown that.
-    slicing_fault: Option<Error>,
-    /// What was left out of the input, or assumed about it.
-    input_warnings: Vec<String>,
-    checkpoint: Option<Checkpoint>,
-    clock: Clock,
+    observer: Option<RoundObserver>,
 }
 
 impl Finder {
@@ -120,59 +83,29 @@ impl Finder {
         ranks.together("create", || Self::create(options, ranks))
     }
 
-    fn create(mut options: Options, ranks: &Ranks) -> Result<Self> {
-        let began = Instant::now();
-        options.validate()?;
-        agree_on(&mut options, ranks)?;
-        let mut start = options.start.clone();
-        let mut warnings = Vec::new();
-        let source = sources::open(&mut options, &mut warnings, ranks)?;
-        let surface = start::start_surface(&mut start, source.extent(), &mut warnings)?;
-        start.time = start.time.or(options.start.time);
-        options.start = start;
-        options.validate()?;
-        while options.accuracy.is_some_and(|goal| Mesh::uniform_len(options.mesh.level) > goal.max_generators) {
-            options.mesh.level -= 1;
-        }
-        let mesh = Mesh::uniform(options.mesh.level, options.mesh.angles)?;
-        let mut finder = Self::assemble(options, source, mesh, ranks)?;
-        finder.origin = surface.map_or(Origin::Unknown, Origin::Surface);
-        finder.check_before_work()?;
-        (finder.input_warnings, finder.checkpoint) = (warnings, Checkpoint::open(&finder.options, ranks)?);
-        finder.clock.charge(Phase::Mesh, began);
-        Ok(finder)
+    fn create(asked: Options, ranks: &Ranks) -> Result<Self> {
+        let (mut resources, mut resolved) = (resources(&asked, ranks)?, Resolved::new(&asked));
+        let (source, mesh, state) = resources.runtime().phase(Phase::Mesh, |runtime| {
+            let mut source = sources::open(&asked, &mut resolved.warnings, runtime)?;
+            let state = sources::first_state(&asked, &*source, runtime)?;
+            resolved.take_times(&asked, &*source, runtime)?;
+            resolved.take_surface(&asked.start, source.extent())?;
+            resolved.options(&asked).validate()?;
+            let mesh = Mesh::uniform(resolved.level, asked.mesh.angles)?;
+            resolved.check(&mut *source, &mesh, runtime).map(|()| (source, mesh, state))
+        })?;
+        resources.checkpoint = resume::open(&resolved.options(&asked), ranks)?;
+        let (resources, sampling) = (Arc::new(resources), Sampling::new(mesh, &asked));
+        Ok(Self { asked, resolved, resources, source, sampling, state, rounds: Rounds::default(), observer: None })
     }
 
-    fn assemble(options: Options, source: Box<dyn Source>, mesh: Mesh, ranks: &Ranks) -> Result<Self> {
-        Ok(Self {
-            workers: Workers::new(options.resources.threads.unwrap_or(1))?.among(ranks.clone()),
-            plan: Plan::new(&options),
-            options,
-            source,
-            mesh,
-            origin: Origin::Unknown,
-            journeys: Vec::new(),
-            rays: None,
-            span_entry: f64::NAN,
-            paths: None,
-            probes: None,
-            shadows: Vec::new(),
-            shadow_rays: None,
-            analysis: None,
-            stored_plan: None,
-            rounds: Rounds::default(),
-            refinements_done: 0,
-            long_run_passes: 0,
-            metric_at_hand: true,
-            slicing_fault: None,
-            input_warnings: Vec::new(),
-            checkpoint: None,
-            clock: Clock::new(ranks.clone()),
-        })
+    /// With all that has been resolved so far filled in.
+    fn options(&self) -> Options {
+        self.resolved.options(&self.asked)
     }
 
     pub(crate) fn ranks(&self) -> Ranks {
-        self.workers.ranks().clone()
+        self.resources.runtime().ranks().clone()
     }
 
     /// Runs a call that every rank makes. `work` changes the finder only where no rank can still refuse the call.
@@ -184,17 +117,55 @@ impl Finder {
     /// Has `observer` told, on the calling thread, which phase is running and what fraction of it is done. If it
     /// breaks, the call saves its work to the checkpoint, if there is one, and fails with [`Error::Cancelled`].
     pub fn observe(&mut self, observer: impl FnMut(Phase, f64) -> ControlFlow<()> + Send + 'static) {
-        self.clock.observer.replace(Some(Box::new(observer)));
+        self.resources.progress.observe(Box::new(observer));
+    }
+
+    /// Has `observer` told, on the calling thread, what each round of `[accuracy]` has reached.
+    pub fn observe_rounds(&mut self, observer: impl FnMut(&Round) + Send + 'static) {
+        self.observer = Some(Box::new(observer));
+    }
+
+    /// Traces backward as far as the data allow. If the options give a tolerance or ask for refinement, it goes on
+    /// through each round, for which a replay host is asked to feed its slices again.
+    pub fn step(&mut self) -> Result<Step> {
+        self.together("step", |finder| finder.find(Call::Step))
+    }
+
+    /// Finds the caustics and crossovers in all that has been traced so far, and measures the horizon.
+    ///
+    /// If the horizon leaves the data, the results hold from the start back to that time. They can be read even though
+    /// this call then fails with [`Error::MissingData`], as it does in a run that has no tolerance.
+    pub fn detect_joins(&mut self) -> Result<()> {
+        self.together("detect_joins", |finder| {
+            finder.ranks().require_same("what they have stored; step again", || finder.times().len())?;
+            finder.state.analysis().is_none().then(|| finder.find(Call::DetectJoins)).transpose()
+        })?;
+        let loss = self.state.analysis().and_then(|analysis| analysis.plain.joins.loss.clone());
+        loss.filter(|_| self.asked.accuracy.is_none()).map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// Chooses a second time coordinate, or none, for the next [`detect_joins`](Self::detect_joins). Nothing is
+    /// traced again.
+    pub fn reslice(&mut self, slicing: Option<ResliceOptions>) -> Result<()> {
+        self.together("reslice", |Self { resolved, resources, source, state, .. }| {
+            state.require_between_passes("reslice")?;
+            resources.runtime().ranks().require_same("the slicing", || slicing)?;
+            slicing.iter().try_for_each(ResliceOptions::validate)?;
+            slicing.iter().try_for_each(|bump| resolved.check_slicing(bump, &mut **source, resources.runtime()))
+        })?;
+        (self.resolved.reslice, self.resolved.slicing_fault) = (slicing, None);
+        self.state.set_analysis(None);
+        Ok(())
     }
 
     /// The reference sphere, with one vertex for each generator.
     pub fn mesh(&self) -> &Mesh {
-        &self.mesh
+        &self.sampling.mesh
     }
 
     /// The number of generators not yet traced to the end. They are the last vertices of the mesh.
     pub fn pending(&self) -> usize {
-        self.mesh.len() - self.journeys.len()
+        self.mesh().len() - self.state.paths().map_or(0, |paths| paths.finished)
     }
 
     /// Starts the [`pending`](Self::pending) generators from `seeds` and not from the start surface.
@@ -206,9 +177,9 @@ impl Finder {
     }
 
     fn take_seeds(&mut self, seeds: &[Seed]) -> Result<()> {
-        self.require_between_passes("set generators")?;
+        self.state.require_between_passes("set generators")?;
         require!(
-            self.options.accuracy.is_none(),
+            self.asked.accuracy.is_none(),
             "[accuracy] adds generators by itself, so it needs a start surface and not a set of generators"
         );
         require!(
@@ -220,58 +191,45 @@ impl Finder {
         (0..).zip(seeds).try_for_each(|(index, seed): (usize, _)| {
             seed.check().map_err(|error| error.within(format!("generator {index}")))
         })?;
-        self.ranks().require_same("the generators that they give", || numbers(seeds))?;
-        self.origin = Origin::Supplied(seeds.to_vec());
+        self.ranks().require_same("the generators that they give", || Seed::numbers(seeds))?;
+        self.resolved.origin = Origin::Supplied(seeds.to_vec());
         // The stored options must not describe a surface that was not used.
-        self.options.start = StartOptions { time: self.options.start.time, ..StartOptions::default() };
+        self.resolved.start = StartOptions { time: self.resolved.start.time, ..StartOptions::default() };
         Ok(())
     }
 
     /// The times at which every generator has been recorded.
     fn times(&self) -> &[f64] {
-        let Some(paths) = &self.paths else { return &[] };
-        let whole = (0..paths.times().len()).find(|&record| paths.count(record) == self.mesh.len());
-        whole.map_or(&[], |first| &paths.times()[first..])
+        self.state.paths().map_or(&[], |paths| paths.times(self.mesh().len()))
     }
 
-    fn all_journeys(&self) -> Vec<Journey> {
-        let tracing = self.rays.iter().flat_map(Rays::journeys);
-        self.journeys.iter().cloned().chain(tracing).take(self.mesh.len()).collect()
+    /// The paths, their frames at the working times so far, and the runtime of one computation on them.
+    fn traced(&self, purpose: &str) -> Result<(&Paths, Frames<'_>, Runtime<'_>)> {
+        let working = since(self.sampling.working(), self.times().first().copied().unwrap_or(f64::INFINITY));
+        let paths = self.state.paths().filter(|_| working.len() >= 2).ok_or_else(|| {
+            let why = "joins cannot be detected until step has traced every generator through a recording interval";
+            Error::CallOrder(why.into())
+        })?;
+        // The checkpoint has confirmed the rest: the settings, the data, and each pass's mesh and seeds.
+        let slicing = (self.resolved.reslice, self.resolved.slicing_fault.is_some());
+        let inputs = (resume::ANALYSIS, purpose, self.times().len(), working, &paths.statuses, slicing);
+        Ok((paths, Frames::new(&paths.frames, working), self.resources.runtime().keeping(inputs)))
     }
 
-    /// A store for paths that may keep one part in `share` of the memory budget.
-    fn new_store(&self, times: Vec<f64>, share: usize) -> Paths {
-        let resources = &self.options.resources;
-        let folder = resources.scratch.clone().unwrap_or_else(std::env::temp_dir);
-        Paths::new(times, resources.memory_mib.saturating_mul(1 << 20) / share, folder)
-    }
-
-    fn require_between_passes(&self, action: &str) -> Result<()> {
-        match &self.rays {
-            Some(rays) => Err(Error::CallOrder(format!(
-                "cannot {action} in the middle of a pass, at t = {}; step to the end first",
-                rays.time()
-            ))),
-            None => Ok(()),
-        }
+    /// Once every rank has it.
+    fn keep(&mut self, analysis: Analysis) -> Result<()> {
+        self.ranks().meet().map(|()| self.state.set_analysis(Some(analysis)))
     }
 }
 
-fn numbers(seeds: &[Seed]) -> Vec<[[f64; 3]; 2]> {
-    seeds.iter().map(|seed| [seed.position, seed.normal]).collect()
-}
-
-/// Refuses ranks that would not compute the same bits, and divides each machine's cores between its ranks.
-fn agree_on(options: &mut Options, ranks: &Ranks) -> Result<()> {
-    let text = options.to_text().ok();
-    ranks.require_same("their options", || (env!("CARGO_PKG_VERSION"), text))?;
-    let resources = &mut options.resources;
-    ranks.require_same("their use of a checkpoint", || (resources.checkpoint.is_some(), resources.resume))?;
+/// Checks the options, and refuses ranks that would not compute the same bits.
+fn resources(options: &Options, ranks: &Ranks) -> Result<Resources> {
+    options.validate()?;
+    ranks.require_same("their options", || (env!("CARGO_PKG_VERSION"), options.to_text().ok()))?;
+    let ResourceOptions { threads, memory_mib, scratch, checkpoint, resume, .. } = options.resources.clone();
+    ranks.require_same("their use of a checkpoint", || (checkpoint.is_some(), resume))?;
     let fuses = !matches!(instruction_set(options.trace.simd), pulp::Arch::Scalar);
     ranks.require_same("whether they have vector instructions; set trace.simd = false", || fuses)?;
-    let cores = ranks.cores()?;
-    if ranks.count() > 1 && resources.threads == Some(0) {
-        resources.threads = Some(cores);
-    }
-    Ok(())
+    let (folder, budget) = (scratch.unwrap_or_else(std::env::temp_dir), memory_mib.saturating_mul(1 << 20));
+    Resources::new(threads.unwrap_or(1), ranks, ScratchSpace { folder, budget })
 }

@@ -1,16 +1,14 @@
 //! Adding generators between passes.
 
+use super::resolved::Left;
+use super::state::State;
 use super::{Finder, Origin, Phase};
-use crate::accuracy::criteria;
+use crate::accuracy::{Analysis, Sampling, criteria};
 use crate::error::{Error, Result, invalid};
-use crate::front::Selection;
-use crate::horizon::events::History;
-use crate::joins;
-use crate::mesh::Mesh;
-use crate::mesh::stencils::Stencil;
-use crate::numerics::tracker::Tracker;
-use crate::options::{Criterion, RefineOptions};
-use std::time::Instant;
+use crate::front::Front;
+use crate::joins::{self, Join, Joins};
+use crate::mesh::{Mesh, Stencil};
+use crate::options::RefineOptions;
 
 /// Where to add generators.
 #[derive(Debug, Clone, Copy)]
@@ -27,80 +25,99 @@ pub enum Refinement<'a> {
 impl Finder {
     /// Adds generators, and returns how many. The next steps trace only those; a replay host feeds its slices again.
     pub fn refine(&mut self, refinement: Refinement) -> Result<usize> {
-        let (began, mesh) = (Instant::now(), self.together("refine", |finder| finder.refined(refinement))?);
-        let added = mesh.len() - self.mesh.len();
+        let mesh = self.together("refine", |finder| finder.refined(refinement))?;
+        let added = mesh.len() - self.mesh().len();
         if added > 0 {
             if self.pending() == 0 {
                 self.source.rewind();
             }
-            (self.mesh, self.analysis) = (mesh, None);
-            if let Origin::Supplied(seeds) = &mut self.origin {
+            self.sampling.mesh = mesh;
+            self.state.set_analysis(None);
+            if let Origin::Supplied(seeds) = &mut self.resolved.origin {
                 seeds.clear();
             }
         }
-        self.clock.charge(Phase::Mesh, began);
         Ok(added)
     }
 
     fn refined(&self, refinement: Refinement) -> Result<Mesh> {
-        self.require_between_passes("refine")?;
+        self.state.require_between_passes("refine")?;
         self.ranks().require_same("the refinement", || format!("{refinement:?}"))?;
-        let (count, mut mesh) = (self.mesh.triangles().len(), self.mesh.clone());
+        let (count, mut mesh) = (self.mesh().triangles().len(), self.mesh().clone());
+        let mut iterations = vec![0; count];
         match refinement {
-            Refinement::Everywhere(depth) => drop(mesh.refine(&vec![depth; count])?),
+            Refinement::Everywhere(depth) => iterations.fill(depth),
             Refinement::Triangles(triangles, depth) => {
-                let mut iterations = vec![0; count];
                 for &triangle in triangles {
                     let chosen = iterations.get_mut(triangle as usize);
                     *chosen.ok_or_else(|| invalid!("there is no triangle {triangle}; the mesh has {count}"))? = depth;
                 }
-                mesh.refine(&iterations)?;
             }
-            Refinement::Adaptive(options) => self.adapt(&mut mesh, &options)?,
+            Refinement::Adaptive(options) => {
+                options.validate()?;
+                if self.pending() > 0 {
+                    let why = "adaptive refinement needs a finished pass; step to the end first";
+                    return Err(Error::CallOrder(why.into()));
+                }
+                return self.with_joins(|front, joins| criteria::refined(front, joins, &options))?;
+            }
         }
-        Ok(mesh)
+        self.resources.runtime().phase(Phase::Mesh, |_| mesh.refine(&iterations)).map(|_| mesh)
     }
 
-    fn adapt(&self, mesh: &mut Mesh, options: &RefineOptions) -> Result<()> {
-        options.validate()?;
-        if self.pending() > 0 {
-            return Err(Error::CallOrder("adaptive refinement needs a finished pass; step to the end first".into()));
+    /// What `plan` makes of the joins, which are found if they are not known; or where the horizon leaves the data.
+    fn with_joins<T>(&self, plan: impl FnOnce(Front, &[Join]) -> Result<T>) -> Result<Result<T>> {
+        let (mesh, (paths, frames, runtime)) = (self.mesh(), self.traced("pilot")?);
+        let plan = |front: Front, joins: &Joins| front.phase(Phase::Mesh, |front| plan(front, &joins.all)).map(Ok);
+        if let Some(Analysis { stencils, working, plain, .. }) = self.state.analysis() {
+            return plan(Front { mesh, stencils, frames: frames.at(working), runtime }, &plain.joins);
         }
-        let mut recorded = self.working_frames()?;
-        if let Some(analysis) = &self.analysis {
-            recorded = Selection::at(recorded.source(), &analysis.working);
-        }
-        let (fresh_stencils, fresh_joins);
-        let stencils = match &self.analysis {
-            Some(analysis) => &analysis.stencils,
-            None => {
-                fresh_stencils = Stencil::for_mesh(&self.mesh, &self.workers)?;
-                &fresh_stencils
+        let front = Front { mesh, stencils: &Stencil::for_mesh(mesh, runtime)?, frames, runtime };
+        joins::find_throughout(front)?
+            .map_or_else(|loss| Ok(Err(loss.error(&paths.statuses))), |joins| plan(front, &joins))
+    }
+
+    /// Takes the pass that has ended as a pilot, if a long run's times or `[refine]` call for one. Returns whether it
+    /// did.
+    pub(super) fn refine_after_pilot(&mut self) -> Result<bool> {
+        let Left { long_run, refinements, .. } = self.resolved.left;
+        let seeded = !matches!(&self.resolved.origin, Origin::Supplied(seeds) if seeds.len() != self.mesh().len());
+        // A replaying host is not asked for passes that it did not expect.
+        if long_run > 0 && seeded && self.source.is_at_hand() {
+            let finer = self.together("times", |finder| {
+                finder.with_joins(|front, joins| finder.sampling.finer_at_joins(front, joins, &finder.resolved.output))
+            })?;
+            if let Ok(Some(finer)) = finer {
+                self.resolved.left.long_run -= 1;
+                self.adopt(finer);
+                return Ok(true);
             }
+        }
+        self.resolved.left.long_run = 0;
+        let Some(options) = self.asked.refine.filter(|_| refinements > 0) else { return Ok(false) };
+        self.resolved.left.refinements =
+            if self.refine(Refinement::Adaptive(options))? > 0 { refinements - 1 } else { 0 };
+        Ok(true)
+    }
+
+    /// Ends a round of `[accuracy]`, and returns whether there is another.
+    pub(super) fn refine_to_tolerance(&mut self) -> Result<bool> {
+        let (Some(found), Some(goal)) = (self.state.paths().zip(self.state.analysis()), self.resolved.left.tolerance)
+        else {
+            return Ok(false);
         };
-        let front = self.front(stencils, &recorded);
-        let joins = match &self.analysis {
-            Some(analysis) => &analysis.plain.joins,
-            None => {
-                let (ledger, report) = (self.ledger(&"refinement"), |done| self.clock.report(Phase::Joins, done));
-                let found = joins::find(front, &self.journeys, Tracker::new(&ledger, &report))?;
-                fresh_joins = found.map_err(|loss| loss.error)?.0;
-                &fresh_joins
-            }
-        };
-        match options.by {
-            Criterion::Joins => {
-                mesh.refine(&criteria::by_joins(&self.mesh, joins, options.depth, options.width)).map(drop)
-            }
-            Criterion::Curvature => {
-                mesh.refine(&criteria::by_curvature(front, joins, options.depth, options.angle.to_radians())?).map(drop)
-            }
-            Criterion::Stretch => {
-                let merger = History::new(front, joins)?.merger().map(|event| event.time);
-                let time = merger.unwrap_or(criteria::last_join(joins).max(front.times()[0]));
-                let count = ((options.growth - 1.0) * self.mesh.len() as f64).round() as usize;
-                mesh.refine_stretched(criteria::stretch(front, joins, time, options.width)?, count)
-            }
-        }
+        let (mut rounds, runtime) = (self.rounds.clone(), self.resources.runtime());
+        let end = |_| rounds.end(&self.sampling, found, (goal, self.resolved.output.listed()));
+        let next = runtime.ranks().together("plan", || runtime.phase(Phase::Mesh, end))?;
+        self.observer.iter_mut().zip(rounds.done.last()).for_each(|(observer, (round, _))| observer(round));
+        (self.rounds, self.resolved.left.tolerance) = (rounds, next.as_ref().map(|_| goal));
+        Ok(next.map(|next| self.adopt(next)).is_some())
+    }
+
+    /// Old paths are kept if they were sampled as the new ones will be.
+    pub(super) fn adopt(&mut self, sampling: Sampling) {
+        let paths = self.state.take_paths().filter(|_| sampling.extends(&self.sampling));
+        (self.state, self.sampling) = (paths.map_or(State::Untraced, State::Traced), sampling);
+        self.source.rewind();
     }
 }

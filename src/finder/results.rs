@@ -1,9 +1,9 @@
 //! What a finder has found.
 
-use super::analysis::{Analysis, Measurement};
 use super::{ErrorEstimate, Finder, Phase};
+use crate::accuracy::{Analysis, Measurement};
 use crate::error::{Error, Result, invalid};
-use crate::joins::Kind;
+use crate::joins::{Joins, Kind};
 
 /// A change of the horizon's topology.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -66,38 +66,33 @@ fn events(measurement: &Measurement) -> Vec<Event> {
     let events = measurement.horizon.history.events.iter().zip(&measurement.errors.events);
     let public = events.map(|(event, bar)| {
         let [components, genus] = [0, 1].map(|which| [event.before[which], event.after[which]]);
-        Event {
-            time: event.time,
-            error: bar.own,
-            data_error: bar.data,
-            position: event.position.into(),
-            components,
-            genus,
-        }
+        let (time, position) = (event.time, event.position.into());
+        Event { time, error: bar.own, data_error: bar.data, position, components, genus }
     });
     public.collect()
 }
 
 impl Finder {
     fn analysis(&self) -> Result<&Analysis> {
-        self.analysis.as_ref().ok_or_else(|| {
+        self.state.analysis().ok_or_else(|| {
             Error::CallOrder("there are no joins to report: detect joins after the last step or refinement".into())
         })
     }
 
     /// The headline figures, once joins have been detected.
     pub fn summary(&self) -> Result<Summary> {
-        let (analysis @ Analysis { plain, resliced, .. }, journeys) = (self.analysis()?, self.all_journeys());
-        let (Measurement { joins, horizon, errors, .. }, ends) = (plain, [0, plain.horizon.times.len() - 1]);
-        let count = |kind: Kind| joins.iter().filter(|join| join.kind == kind).count();
+        let (analysis, statuses) = (self.analysis()?, self.state.paths().map_or(&[][..], |paths| &paths.statuses));
+        let plain @ Measurement { joins: Joins { all: joins, .. }, horizon, errors, .. } = &analysis.plain;
+        let (ends, count) =
+            ([0, horizon.times.len() - 1], |kind| joins.iter().filter(|join| join.kind == kind).count());
         Ok(Summary {
             generators: joins.len(),
             caustics: count(Kind::Caustic),
             crossovers: count(Kind::Crossover),
-            left_data: journeys.iter().filter(|journey| journey.exit.is_some()).count(),
-            steps: journeys.iter().map(|journey| journey.steps).sum(),
+            left_data: statuses.iter().filter(|status| status.exit.is_some()).count(),
+            steps: statuses.iter().map(|status| status.steps).sum(),
             events: events(plain),
-            resliced_events: resliced.as_ref().map(events),
+            resliced_events: analysis.resliced().map(events),
             times: ends.map(|record| horizon.times[record]),
             areas: ends.map(|record| horizon.area(record)),
             area_errors: ends.map(|record| errors.areas[record].own),
@@ -109,16 +104,28 @@ impl Finder {
 
     /// The wall-clock seconds spent in a phase so far.
     pub fn seconds(&self, phase: Phase) -> f64 {
-        self.clock.seconds(phase)
+        self.resources.progress.seconds(phase)
     }
 
     fn warnings(&self, analysis: &Analysis) -> Vec<String> {
-        [analysis.warnings.clone(), self.shortfalls(analysis)].concat()
+        [self.resolved.warnings.clone(), analysis.warnings(), self.shortfalls(analysis)].concat()
+    }
+
+    /// Why the result lacks some of the span of time or of the accuracy that was asked for. Empty if it does not.
+    fn shortfalls(&self, analysis: &Analysis) -> Vec<String> {
+        let Joins { earliest, ref loss, .. } = analysis.plain.joins;
+        let cause = match loss.as_ref().map(|loss| &loss.1).or(self.resolved.gap.as_ref()) {
+            Some(cause) => Some(format!("{cause}; supply those data, or set trace.end_time")),
+            None => self.resolved.end_time.filter(|&end| end < earliest).map(|_| "the paths end there".into()),
+        };
+        let span = cause.map(|cause| format!("the result reaches back only to t = {earliest}: {cause}"));
+        let unmet = self.asked.accuracy.and_then(|goal| self.rounds.shortfall(analysis, goal.tolerance));
+        span.into_iter().chain(unmet).collect()
     }
 
     fn texts(&self) -> Result<Vec<(&'static str, String)>> {
-        let warnings = self.analysis.iter().map(|analysis| ("warnings", self.warnings(analysis).join("\n")));
-        Ok([("run_file", self.options.to_text()?)].into_iter().chain(warnings).collect())
+        let warnings = self.state.analysis().map(|analysis| ("warnings", self.warnings(analysis).join("\n")));
+        Ok([("run_file", self.options().to_text()?)].into_iter().chain(warnings).collect())
     }
 
     /// A text attribute of the result file: `run_file` is the options with their defaults filled in, and
@@ -142,7 +149,7 @@ impl Finder {
             path.as_ref(),
             (&self.texts()?, converged),
             &self.datasets(),
-            &self.workers,
+            self.resources.runtime(),
         );
         #[cfg(not(feature = "hdf5"))]
         Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display()))

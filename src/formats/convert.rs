@@ -1,14 +1,13 @@
 //! Crops any metric on disk into one compact archive.
 
 use super::archive::write;
-use super::files::{self, Listing};
-use super::h5;
 use super::output::{require_writable, unwritable, write_whole};
-use super::survey::{Opened, Survey};
+use super::readers::{Contents, Opened};
+use super::{files, h5};
 use crate::error::{Result, require};
-use crate::spacetime::same_time;
-use crate::spacetime::sliced::WIDTH;
-use crate::spacetime::sliced::record::{Ball, Outline, Records};
+use crate::spacetime::interpolation::WIDTH;
+use crate::spacetime::slices::record::Outline;
+use crate::spacetime::{Ball, Records, same_time};
 use std::path::Path;
 
 /// What to keep.
@@ -29,8 +28,7 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
     crop.balls.iter().try_for_each(Ball::check)?;
     require!(!output.exists(), "{} exists already; remove it or choose another name", output.display());
     require_writable(files::folder_of(output))?;
-    let Opened { slices, symmetry, notes, .. } =
-        Survey::new(&Listing::new(source)?)?.open(source, crop.symmetry.as_deref())?;
+    let Opened { slices, symmetry, notes, .. } = Contents::of(source)?.open(source, crop.symmetry.as_deref())?;
     let times: Vec<f64> = slices.iter().map(|slice| slice.time).collect();
     let [first, last] = [times[0], times[times.len() - 1]];
     let [from, to] = [crop.times[0].unwrap_or(first), crop.times[1].unwrap_or(last)];

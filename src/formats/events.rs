@@ -12,7 +12,7 @@ pub(crate) struct StoredEvent {
 
 /// Those of `horizon` or `resliced`.
 pub(crate) fn read(file: &Reader, group: &str) -> Result<Vec<StoredEvent>> {
-    let column = |name: &str, rows| file.table::<1>(&format!("/{group}/events/{name}"), rows).map(Vec::into_flattened);
+    let column = |name: &str, rows| file.column(&format!("/{group}/events/{name}"), rows);
     let times = column("time", None)?;
     require!(times.is_sorted() && times.iter().all(|time| time.is_finite()), "/{group}/events/time does not ascend");
     let (components, genus) = (column("components", Some(times.len()))?, column("genus", Some(times.len()))?);

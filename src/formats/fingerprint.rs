@@ -2,7 +2,7 @@
 
 use super::files::Listing;
 use crate::error::{Result, invalid};
-use crate::numerics::logbook::{Digest, digest};
+use crate::runtime::{Digest, digest};
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;

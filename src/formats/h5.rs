@@ -1,13 +1,15 @@
 //! Careful use of HDF5: inside a host that uses it too, and on files that other programs wrote.
 
 use crate::error::{Result, invalid, require};
-use crate::spacetime::sliced::cache::Extents;
+use crate::runtime::locked;
+use crate::spacetime::Extents;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5_sys::h5e::{H5E_DEFAULT, H5E_auto2_t, H5Eget_auto2, H5Eset_auto2};
 use hdf5_sys::h5f::H5Fget_file_image;
+use rustix::io::Errno;
 use std::io::{Read, Seek, Write};
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 /// Runs `work`, which may use HDF5, without disturbing a host that does. Calls must not nest.
 ///
@@ -23,7 +25,7 @@ pub(crate) fn exclusively<T>(work: impl FnOnce() -> T) -> T {
             unsafe { H5Eset_auto2(H5E_DEFAULT, self.0, self.1) };
         }
     }
-    let _lock = LOCK.lock().unwrap_or_else(PoisonError::into_inner);
+    let _lock = locked(&LOCK);
     let mut hosts = Handler(None, std::ptr::null_mut());
     // SAFETY: the lock keeps this library's other threads out of HDF5, and both out-pointers are valid.
     unsafe {
@@ -92,13 +94,16 @@ pub(crate) fn check_format(file: &hdf5::File, format: &str, newest: u32) -> Resu
     Ok(())
 }
 
+pub(crate) fn members(group: &hdf5::Group) -> Result<Vec<String>> {
+    group.member_names().map_err(|error| invalid!("{} cannot be listed: {error}", group.name()))
+}
+
 /// The subgroups of a group. Unlike `Group::groups`, it does not pass over one that cannot be opened.
 pub(crate) fn subgroups(group: &hdf5::Group) -> Result<Vec<hdf5::Group>> {
-    let names = group.member_names().map_err(|error| invalid!("{} cannot be listed: {error}", group.name()))?;
     let open = |name: &String| {
         group.group(name).map_err(|error| invalid!("{}/{name} is not a readable group: {error}", group.name()))
     };
-    names.iter().map(open).collect()
+    members(group)?.iter().map(open).collect()
 }
 
 /// Reads an attribute with `read`, if it is there.
@@ -142,17 +147,13 @@ pub(crate) fn image(name: &Path, fill: impl FnOnce(&hdf5::File) -> hdf5::Result<
 ///
 /// HDF5 cannot close a file after a failed write, and then crashes the process at its exit. So the room is claimed
 /// before HDF5 writes anything. Closing gives back what is left of it.
-pub(crate) fn extend(
-    path: &Path,
-    bytes: usize,
-    fill: impl FnOnce(&hdf5::File) -> hdf5::Result<()>,
-) -> hdf5::Result<()> {
+pub(crate) fn extend(path: &Path, size: usize, fill: impl FnOnce(&hdf5::File) -> hdf5::Result<()>) -> hdf5::Result<()> {
     /// For the groups, attributes and indices of some hundred datasets.
     const STRUCTURE: u64 = 256 << 10;
     let claim = |opening: &[u8]| {
         let mut file = std::fs::File::options().read(true).write(true).open(path)?;
         file.write_all(opening)?;
-        claim_room(&file, bytes as u64 + STRUCTURE)
+        claim_room(&file, size as u64 + STRUCTURE)
     };
     let is_empty = path.metadata().is_ok_and(|file| file.len() == 0);
     let opening = if is_empty { image(&path.join("empty"), |_| Ok(()))? } else { Vec::new() };
@@ -166,12 +167,9 @@ pub(crate) fn extend(
 /// Lengthens a file by blocks that are really its own.
 fn claim_room(mut file: &std::fs::File, bytes: u64) -> std::io::Result<()> {
     let end = file.seek(std::io::SeekFrom::End(0))?;
-    #[cfg(target_os = "linux")]
-    // SAFETY: the descriptor is open, and the call touches no memory.
-    match unsafe { libc::posix_fallocate(std::os::fd::AsRawFd::as_raw_fd(file), end as _, bytes as _) } {
-        0 => return Ok(()),
-        libc::EOPNOTSUPP | libc::EINVAL | libc::EINTR => {}
-        code => return Err(std::io::Error::from_raw_os_error(code)),
+    match rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), end, bytes) {
+        Err(Errno::OPNOTSUPP | Errno::INVAL | Errno::INTR | Errno::NOSYS) => {}
+        outcome => return Ok(outcome?),
     }
     std::io::copy(&mut std::io::repeat(0).take(bytes), &mut file).map(drop)
 }

@@ -1,7 +1,6 @@
 //! Files that are written whole, or not at all.
 
-use super::files::{Listing, folder_of};
-use super::result::Reader;
+use super::files::folder_of;
 use crate::error::{Error, Result, invalid, one_line};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -39,17 +38,4 @@ pub(crate) fn write_whole(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -
     })?;
     draft.as_file().sync_all().map_err(|error| unwritable(path, error))?;
     draft.persist(path).map(drop).map_err(|error| unwritable(path, error))
-}
-
-/// Whether a result at `output` would take the place of `input`, which need not exist yet, or of a file of data in the
-/// folder or glob that `input` is.
-pub fn would_replace(output: &Path, input: &Path) -> bool {
-    let resolved = |path: &Path| {
-        let planned = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
-        path.canonicalize().ok().or_else(planned).unwrap_or_else(|| path.into())
-    };
-    let own = resolved(output);
-    let is_listed = |listing: Listing| listing.hdf5_files().iter().any(|file| resolved(file) == own);
-    resolved(input) == own
-        || output.exists() && Reader::open(output).is_err() && Listing::new(input).is_ok_and(is_listed)
 }

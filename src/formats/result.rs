@@ -1,10 +1,11 @@
 //! Result files. `docs/results.md` gives the layout.
 
 use super::dataset::{Dataset, Element};
+use super::files::{Listing, folder_of};
 use super::h5;
 use super::output::{unwritable, write_whole};
 use crate::error::{Result, invalid, require};
-use crate::numerics::workers::Workers;
+use crate::runtime::Runtime;
 use hdf5::{Hyperslab, SliceOrIndex};
 use std::ops::Range;
 use std::path::Path;
@@ -17,7 +18,7 @@ pub(crate) fn write(
     path: &Path,
     (texts, converged): (&[(&str, String)], bool),
     datasets: &[Dataset],
-    workers: &Workers,
+    runtime: Runtime,
 ) -> Result<()> {
     let numbers: usize = datasets.iter().map(|dataset| dataset.shape().iter().product::<usize>()).sum();
     let bytes = numbers * size_of::<f64>() + texts.iter().map(|text| text.1.len()).sum::<usize>();
@@ -27,13 +28,13 @@ pub(crate) fn write(
             file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
             file.new_attr::<i64>().create("converged")?.write_scalar(&i64::from(converged))?;
             texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
-            write_datasets(file, draft, datasets, workers)
+            write_datasets(file, draft, datasets, runtime)
         };
         h5::exclusively(|| h5::extend(draft, bytes, fill)).map_err(|error| unwritable(path, error))
     })
 }
 
-fn write_datasets(file: &hdf5::File, path: &Path, datasets: &[Dataset], workers: &Workers) -> hdf5::Result<()> {
+fn write_datasets(file: &hdf5::File, path: &Path, datasets: &[Dataset], runtime: Runtime) -> hdf5::Result<()> {
     let create = |dataset: &Dataset| {
         let builder = match dataset.element {
             Element::Real => file.new_dataset::<f64>(),
@@ -66,7 +67,7 @@ fn write_datasets(file: &hdf5::File, path: &Path, datasets: &[Dataset], workers:
             };
             (size > 0 && !rows.is_empty()).then(|| Ok((index, rows.clone(), datasets[index].rows(rows)?)))
         };
-        let (written, next) = workers.beside(|| store(&batch), || workers.map(datasets.len(), part));
+        let (written, next) = runtime.beside(|| store(&batch), || runtime.map(datasets.len(), part));
         written?;
         batch = next.into_iter().flatten().collect::<Result<_>>().map_err(|error| error.to_string())?;
     }
@@ -118,6 +119,10 @@ impl Reader {
         Ok(values.as_chunks().0.to_vec())
     }
 
+    pub fn column(&self, name: &str, rows: Option<usize>) -> Result<Vec<f64>> {
+        self.table::<1>(name, rows).map(Vec::into_flattened)
+    }
+
     /// One index of the first axis, which must hold `width` values.
     pub fn row(&self, name: &str, row: usize, width: usize) -> Result<Vec<f64>> {
         self.read(name, |dataset| match dataset.shape().split_first() {
@@ -135,4 +140,17 @@ fn whole_rows(rows: Range<usize>, row_shape: &[usize]) -> Hyperslab {
         .map(SliceOrIndex::from)
         .collect::<Vec<_>>()
         .into()
+}
+
+/// Whether a result at `output` would take the place of `input`, which need not exist yet, or of a file of data in the
+/// folder or glob that `input` is.
+pub fn would_replace(output: &Path, input: &Path) -> bool {
+    let resolved = |path: &Path| {
+        let planned = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+        path.canonicalize().ok().or_else(planned).unwrap_or_else(|| path.into())
+    };
+    let own = resolved(output);
+    let is_listed = |listing: Listing| listing.hdf5_files().iter().any(|file| resolved(file) == own);
+    resolved(input) == own
+        || output.exists() && Reader::open(output).is_err() && Listing::new(input).is_ok_and(is_listed)
 }

@@ -1,14 +1,15 @@
-//! The expansion of each generator: the rate at which its area element grows, per unit coordinate time.
+//! The expansion of each generator, `theta = (d sqrt(h) / dt) / sqrt(h)`, where `sqrt(h)` is its area element and `t`
+//! the coordinate time: the paper's (8).
 
 use super::window::{Window, interval_of};
 use super::{Front, TRUSTED_TILT, tilt};
 use crate::error::Result;
-use crate::mesh::stencils::Stencil;
+use crate::mesh::Stencil;
 use crate::numerics::Vector;
-use crate::trace::store::Sample;
+use crate::trace::Sample;
 
 impl Front<'_> {
-    /// `d ln(area element) / dt` in a recorded frame, which need not be one of the front's. NaN where the front is not resolved or has left the data.
+    /// In a frame that need not be one of the front's. NaN where the front is not resolved or has left the data.
     pub fn expansion(
         &self,
         window: &mut Window,
@@ -18,7 +19,7 @@ impl Front<'_> {
         window.move_to(self.frames, interval_of(self.times(), time))?;
         let whole = window.blend(0..window.frames.len(), time);
         // The position, the velocity, and the logarithmic rate of the factor that makes a Euclidean area a proper one.
-        let motions = self.workers.map(frame.len(), |vertex| {
+        let motions = self.runtime.map(frame.len(), |vertex| {
             let [_, rate] = match window.frames[0][vertex].is_present() {
                 true => whole.generator(window, vertex),
                 false => window.blend(window.reach([vertex].into_iter()), time).generator(window, vertex),
@@ -37,7 +38,7 @@ impl Front<'_> {
             (rate.dot(&normal) / normal.norm_squared() + motions[stencil.centre][6], trusted)
         };
         let standard = |vertex: usize| motions[vertex][0].is_finite().then(|| by(&self.stencils[vertex]));
-        Ok(self.mesh.map_vertices(self.workers, |vertex| match standard(vertex) {
+        Ok(self.mesh.map_vertices(self.runtime, |vertex| match standard(vertex) {
             Some((expansion, true)) => expansion,
             Some(_) if on_horizon(vertex) => by(&self.fair_tangents(frame, vertex, &on_horizon).stencil).0,
             _ => f64::NAN,

@@ -4,79 +4,36 @@
 //! sphere and polynomials in time give its geometry to high order.
 
 mod expansion;
-pub(crate) mod sheet;
+#[cfg(test)]
+pub(crate) mod fixture;
+mod frames;
+mod sheet;
 pub(crate) mod window;
 
 use crate::error::Result;
-use crate::mesh::Mesh;
-use crate::mesh::stencils::Stencil;
+use crate::mesh::{Mesh, Stencil};
 use crate::numerics::Vector;
-use crate::numerics::workers::Workers;
-use crate::trace::store::{Frame, Paths, Sample};
+use crate::runtime::{Phase, Runtime};
+use crate::trace::{Frame, Sample, areal_radius};
+pub(crate) use frames::{Frames, since};
+use serde::Serialize;
+pub(crate) use sheet::{Effort, Jet, Walker};
 use std::borrow::Cow;
+pub(crate) use window::{Window, interval_of};
 
-/// Recorded generators, frame by frame.
-pub(crate) trait Frames: Sync {
-    /// Ascending.
-    fn times(&self) -> &[f64];
-    fn frame(&self, record: usize) -> Result<Frame>;
-}
-
-impl Frames for Paths {
-    fn times(&self) -> &[f64] {
-        self.times()
-    }
-
-    fn frame(&self, record: usize) -> Result<Frame> {
-        self.frame(record)
-    }
-}
-
-/// Some of the frames of a store.
-#[derive(Clone)]
-pub(crate) struct Selection<'a> {
-    all: &'a dyn Frames,
-    pub records: Vec<usize>,
-    times: Vec<f64>,
-}
-
-impl<'a> Selection<'a> {
-    pub fn new(all: &'a dyn Frames, records: impl IntoIterator<Item = usize>) -> Self {
-        let records: Vec<usize> = records.into_iter().collect();
-        Self { all, times: records.iter().map(|&record| all.times()[record]).collect(), records }
-    }
-
-    pub fn source(&self) -> &'a dyn Frames {
-        self.all
-    }
-
-    /// The frames at those of `times` that were recorded.
-    pub fn at(all: &'a dyn Frames, times: &[f64]) -> Self {
-        Self::new(all, times.iter().filter_map(|time| all.times().binary_search_by(|own| own.total_cmp(time)).ok()))
-    }
-}
-
-impl Frames for Selection<'_> {
-    fn times(&self) -> &[f64] {
-        &self.times
-    }
-
-    fn frame(&self, record: usize) -> Result<Frame> {
-        self.all.frame(self.records[record])
-    }
-}
-
-/// The tangents' part along the normal, relative to their size, up to which a stencil is trusted.
+/// The tangents' part along the normal, relative to their size, up to which a stencil is trusted. By trial: at a tenth,
+/// sound fits give way to ones of lower order; at ten times, spoilt ones stay, and the head-on area moves by 8e-4.
 const TRUSTED_TILT: f64 = 2e-3;
-/// Up to this they are fair: noise in coarse data tilts the normals themselves by a fifth of it.
+/// Up to this they are fair: noise in coarse data tilts the normals themselves by a fifth of it. A third of it refuses
+/// such fits, and three times takes in spoilt ones; in trials either moves areas by up to 2e-3.
 const FAIR_TILT: f64 = 0.05;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Front<'a> {
     pub mesh: &'a Mesh,
     pub stencils: &'a [Stencil],
-    pub frames: &'a dyn Frames,
-    pub workers: &'a Workers,
+    pub frames: Frames<'a>,
+    pub runtime: Runtime<'a>,
 }
 
 /// The derivatives of position along a vertex's tangent frame.
@@ -122,6 +79,29 @@ impl<'a> Front<'a> {
         self.frames.times()
     }
 
+    /// The same from `earliest` on.
+    pub fn since(self, earliest: f64) -> Self {
+        Self { frames: self.frames.at(since(self.times(), earliest)), ..self }
+    }
+
+    /// The same for a named part of the work, as in [`Runtime::part`].
+    pub fn part(self, name: impl Serialize, from: f64, to: f64) -> Self {
+        Self { runtime: self.runtime.part(name, from, to), ..self }
+    }
+
+    pub fn phase<T>(self, phase: Phase, work: impl FnOnce(Self) -> Result<T>) -> Result<T> {
+        self.runtime.phase(phase, |runtime| work(Self { runtime, ..self }))
+    }
+
+    /// The generators at the start time.
+    pub fn start(&self) -> Result<Frame> {
+        self.frames.frame(self.times().len() - 1)
+    }
+
+    pub fn start_radius(&self) -> Result<f64> {
+        Ok(areal_radius(self.mesh, &self.start()?))
+    }
+
     /// The tangents by the vertex's standard stencil.
     pub fn standard_tangents(&self, frame: &[Sample], vertex: usize) -> Tangents<'a> {
         Tangents::new(Cow::Borrowed(&self.stencils[vertex]), frame, vertex)
@@ -129,7 +109,7 @@ impl<'a> Front<'a> {
 
     /// Each generator's area element by its standard stencil.
     pub fn area_elements(&self, frame: &[Sample]) -> Vec<f64> {
-        self.mesh.map_vertices(self.workers, |vertex| frame[vertex].area(&tangents_by(&self.stencils[vertex], frame)))
+        self.mesh.map_vertices(self.runtime, |vertex| frame[vertex].area(&tangents_by(&self.stencils[vertex], frame)))
     }
 
     /// Like [`tangents`](Self::tangents), but fair ones will do amid the horizon. There the tilt comes from noise in

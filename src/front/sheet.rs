@@ -1,8 +1,7 @@
 //! A piece of the front as a polynomial on the reference sphere and in time, for generators that were never traced.
 
 use super::window::{WIDTH, Window};
-use crate::mesh::Mesh;
-use crate::mesh::fit::{LocalFit, MAX_DEGREE};
+use crate::mesh::{LocalFit, MAX_DEGREE, Mesh};
 use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
 use std::ops::Range;
 
@@ -56,13 +55,7 @@ impl<'a> Sheet<'a> {
         let mut best: Option<(LocalFit, f64)> = None;
         for &(degree, anywhere) in ladder {
             // Past these parts of a cell, no other degree is worth its cost.
-            let enough = if degree < 6 {
-                1e-3
-            } else if effort == Effort::Routine {
-                2e-5
-            } else {
-                0.0
-            };
+            let enough = if degree < 6 { 1e-3 } else { 2e-5 * f64::from(effort == Effort::Routine) };
             if best.as_ref().is_some_and(|best| best.1 <= enough * cell) {
                 continue;
             }
@@ -180,17 +173,10 @@ pub(crate) struct Walker<'a, F> {
 }
 
 impl<'a, F: Fn(usize) -> bool> Walker<'a, F> {
-    /// `near` is a vertex from which to search for `direction`.
-    pub fn new(
-        mesh: &'a Mesh,
-        window: &'a Window,
-        direction: Vector,
-        near: usize,
-        effort: Effort,
-        on_horizon: F,
-    ) -> Option<Self> {
-        let sheet = Sheet::new(mesh, window, mesh.nearest_vertex(&direction, near), effort, &on_horizon)?;
-        Some(Self { mesh, effort, on_horizon, direction, sheet })
+    /// It starts `from` a direction, which is sought from a vertex near it.
+    pub fn new(mesh: &'a Mesh, window: &'a Window, from: (Vector, usize), effort: Effort, joined: F) -> Option<Self> {
+        let sheet = Sheet::new(mesh, window, mesh.nearest_vertex(&from.0, from.1), effort, &joined)?;
+        Some(Self { mesh, effort, on_horizon: joined, direction: from.0, sheet })
     }
 
     /// The angle from the sheet's centre to its farthest neighbour.

@@ -2,9 +2,9 @@
 
 use super::{Frames, tangents_by};
 use crate::error::Result;
-use crate::mesh::stencils::Stencil;
+use crate::mesh::Stencil;
 use crate::numerics::{Vector, add_multiple, lagrange, vectorised};
-use crate::trace::store::{Frame, Sample};
+use crate::trace::{Frame, Sample};
 use std::ops::Range;
 
 /// Frames in a polynomial in time.
@@ -59,7 +59,7 @@ pub(crate) fn interval_of(times: &[f64], time: f64) -> usize {
 
 impl Window {
     /// Centres the window on the interval from `record` to the next.
-    pub fn move_to(&mut self, source: &dyn Frames, record: usize) -> Result<()> {
+    pub fn move_to(&mut self, source: Frames, record: usize) -> Result<()> {
         let records = lagrange::stencil(record, WIDTH, source.times().len());
         let held = |record: usize| self.frames.get(record.checked_sub(self.first)?).cloned();
         self.frames = records
@@ -112,7 +112,8 @@ impl Window {
         Blend { frames, values, rates }
     }
 
-    /// The tangents at a stencil's centre as a function of time, if its members are in the data all through the interval.
+    /// The tangents at a stencil's centre as a function of time, if its members are in the data all through the
+    /// interval.
     pub fn tangents(&self, stencil: &Stencil) -> Option<impl Fn(f64) -> [Vector; 2] + use<'_>> {
         let frames = self.reach(stencil.members().chain([stencil.centre]));
         let mut recorded = [[Vector::zeros(); 2]; WIDTH];

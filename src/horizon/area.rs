@@ -5,18 +5,20 @@ use super::flux::{Flux, Point};
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::Join;
-use crate::mesh::stencils::Stencil;
+use crate::mesh::Stencil;
 use crate::numerics::{Vector, add_multiple, tangent_frame};
-use crate::trace::store::Sample;
+use crate::trace::Sample;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
-/// A whole front whose tangents all tilt less than this is integrated as it is, with no control variate.
+/// A whole front whose tangents all tilt less than this is integrated with no control variate. Less only costs time; at
+/// 1e-4 areas move by 3e-7 in trials.
 const FLAWLESS_TILT: f64 = 1e-6;
-/// A future generator's area element is not used once it has grown to this many times its size at the start.
+/// A future generator's area element is not used once it has grown by this factor. Less starves the fits at the edge,
+/// and more lets outliers in; in trials a tenfold change moves areas by up to 6e-4.
 const FLOWN: f64 = 100.0;
-/// On the horizon it never grows backward in time. Noise in the data has spread generators by over half of this
-/// factor; more is taken to be the fault of the fit.
+/// On the horizon it never grows backward in time. Noise in the data has spread generators by over half of this factor,
+/// so less would cut true elements; more lets a failed fit inflate the area.
 const MOST_GROWTH: f64 = 4.0;
 
 /// A part of the horizon.
@@ -29,10 +31,9 @@ pub(crate) struct Piece {
     pub doubtful: f64,
 }
 
-impl Piece {
-    pub fn irreducible_mass(&self) -> f64 {
-        (self.area / (16.0 * std::f64::consts::PI)).sqrt()
-    }
+/// Christodoulou's `sqrt(A / 16 pi)`.
+pub(crate) fn irreducible_mass(area: f64) -> f64 {
+    (area / (16.0 * std::f64::consts::PI)).sqrt()
 }
 
 /// The area, the remainder that the flux leaves of it, and its moment; or the integrands of these.
@@ -105,7 +106,7 @@ impl<'a> Meter<'a> {
             cut_times,
             needed_from,
             quadrature: Stencil::quadrature(front.mesh, front.stencils),
-            initial: front.area_elements(&front.frames.frame(front.times().len() - 1)?),
+            initial: front.area_elements(&front.start()?),
         })
     }
 
@@ -119,22 +120,22 @@ impl<'a> Meter<'a> {
         if !alive.contains(&true) {
             return Ok(vec![None; alive.len()]);
         }
-        let Front { mesh, workers, .. } = self.front;
-        let (readings, owners) = (self.read(frame, time)?, workers.map(mesh.len(), owner));
+        let Front { mesh, runtime, .. } = self.front;
+        let (readings, owners) = (self.read(frame, time)?, runtime.map(mesh.len(), owner));
         let whole = time > self.last_cut
             && owners.iter().all(|owner| *owner == owners[0])
             && readings.iter().all(|reading| reading.usable);
         let mut slice =
             Slice { meter: self, frame, time, readings, owners, fluxes: Vec::new(), integrands: Vec::new() };
         let flawless = whole && slice.readings.iter().all(|reading| reading.flawless);
-        slice.fluxes = workers.map(alive.len(), |piece| (alive[piece] && !flawless).then(|| slice.flux(piece))?);
-        slice.integrands = workers.map(mesh.len(), |vertex| slice.integrand(vertex, slice.owners[vertex]));
+        slice.fluxes = runtime.map(alive.len(), |piece| (alive[piece] && !flawless).then(|| slice.flux(piece))?);
+        slice.integrands = runtime.map(mesh.len(), |vertex| slice.integrand(vertex, slice.owners[vertex]));
         let sums = if whole { slice.whole_sphere() } else { slice.cell_by_cell()? };
         Ok((0..alive.len()).map(|piece| alive[piece].then(|| slice.piece(piece, sums.0[piece]))).collect())
     }
 
     fn read(&self, frame: &[Sample], time: f64) -> Result<Vec<Reading>> {
-        let (Front { mesh, workers, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
+        let (Front { mesh, runtime, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
         let read = |&vertex: &usize| {
             if time < self.needed_from[vertex] {
                 return Reading { element: f64::NAN, usable: false, flawless: false };
@@ -151,8 +152,8 @@ impl<'a> Meter<'a> {
             let usable = tangents.is_trusted() || tangents.is_fair() && element.abs() <= MOST_GROWTH * initial;
             Reading { element: if usable { element } else { element.max(0.0).min(initial) }, usable, flawless }
         };
-        let patches = mesh.share_patches(workers, |patch| patch.iter().map(read).collect::<Vec<_>>())?;
-        Ok(workers.map(mesh.len(), |vertex| {
+        let patches = mesh.share_patches(runtime, |patch| patch.iter().map(read).collect::<Vec<_>>())?;
+        Ok(runtime.map(mesh.len(), |vertex| {
             let (patch, index) = mesh.patch_of(vertex);
             patches[patch][index]
         }))
@@ -223,7 +224,7 @@ impl Slice<'_> {
 
     fn whole_sphere(&self) -> Sums {
         const RUN: usize = 1024;
-        let runs = self.meter.front.workers.map(self.frame.len().div_ceil(RUN), |run| {
+        let runs = self.meter.front.runtime.map(self.frame.len().div_ceil(RUN), |run| {
             let mut sum = Integrals::default();
             for vertex in (run * RUN..self.frame.len()).take(RUN) {
                 add_multiple(&mut sum, self.meter.quadrature[vertex], &self.integrands[vertex]);
@@ -236,11 +237,11 @@ impl Slice<'_> {
     }
 
     fn cell_by_cell(&self) -> Result<Sums> {
-        let Front { mesh, workers, .. } = self.meter.front;
+        let Front { mesh, runtime, .. } = self.meter.front;
         let add = |sums: &mut Sums, vertex: usize, cell: &Integrals| {
             sums.add(self.owners[vertex], cell, if self.readings[vertex].usable { 0.0 } else { cell[REMAINDER].abs() })
         };
-        let patches = mesh.share_patches(workers, |patch| {
+        let patches = mesh.share_patches(runtime, |patch| {
             let (mut sums, mut cut) = (Sums::new(self.fluxes.len()), Vec::new());
             for &vertex in patch {
                 if self.is_cut(vertex) {
@@ -256,7 +257,7 @@ impl Slice<'_> {
             (0..).zip(&sums.0).for_each(|(piece, (sum, doubtful))| total.add(Some(piece), sum, *doubtful));
         }
         let cut: Vec<_> = patches.iter().flat_map(|(_, cut)| cut).collect();
-        let cells = workers.share(cut.len(), |index| {
+        let cells = runtime.share(cut.len(), |index| {
             let &(vertex, (whole, _)) = cut[index];
             let piece = self.owners[vertex];
             self.cut_cell(vertex, whole, |corner| {

@@ -58,10 +58,8 @@ impl Cubic {
     }
 
     fn range(&self) -> [f64; 2] {
-        self.0
-            .as_flattened()
-            .iter()
-            .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &value| [low.min(value), high.max(value)])
+        let values = self.0.as_flattened().iter();
+        values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &value| [low.min(value), high.max(value)])
     }
 }
 
@@ -79,18 +77,14 @@ fn join_times(directions: &[Vector; 3], joins: [&Join; 3], earliest: f64) -> Cub
 
 /// For each vertex, the times at which the edge may cross its cell. Before them none of it has joined; after, all.
 pub(super) fn cut_times(front: Front, joins: &[Join]) -> Vec<RangeInclusive<f64>> {
-    front.workers.map(joins.len(), |vertex| {
+    front.runtime.map(joins.len(), |vertex| {
         let ranges = front.mesh.fan(vertex).map(|[b, c]| {
             let corners = [vertex, b, c];
             if corners.iter().all(|&corner| joins[corner].kind == Kind::None) {
                 return [f64::NEG_INFINITY; 2];
             }
-            join_times(
-                &corners.map(|corner| front.mesh.direction(corner)),
-                corners.map(|corner| &joins[corner]),
-                front.times()[0],
-            )
-            .range()
+            let directions = corners.map(|corner| front.mesh.direction(corner));
+            join_times(&directions, corners.map(|corner| &joins[corner]), front.times()[0]).range()
         });
         let [low, high] = ranges
             .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], range| [low.min(range[0]), high.max(range[1])]);

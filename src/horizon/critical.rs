@@ -3,21 +3,25 @@
 use super::filtration::{level, resolution};
 use super::touch::{self, Touch};
 use crate::error::Result;
-use crate::front::Front;
-use crate::front::window::{Window, interval_of};
+use crate::front::{Front, Window, interval_of};
 use crate::joins::{Join, Kind};
 use crate::numerics::Vector;
 
-/// A curvature below this part of the other counts as zero, as it is along a ring of equal points.
+/// A curvature below this part of the other counts as zero, as it is along a ring of equal points. Less lets noise
+/// decide a ring's kind, and more confuses births with bridges. Trials from 0.005 to 0.3 agree.
 const FLAT: f64 = 0.05;
-/// Of two to four normals that balance, some two have a cosine of -1/3 or less. The rest is room for a cell's turn.
+/// Of two to four normals that balance, some two have a cosine of -1/3 or less. The rest is room for a cell's turn:
+/// less loses corners, and more takes thin seams for births.
 const OPPOSED: f64 = -0.2;
-/// Generators whose normals are nearer than this are taken to lie on one sheet.
+/// Generators whose normals are nearer than this lie on one sheet: over a resolved cell's turn, which would count a
+/// sheet twice, and under the gap between sheets that balance. Trials from 0.15 to 1 agree.
 const SAME_SHEET: f64 = 0.4;
 const MOST_SHEETS: usize = 6;
-/// Sheets whose normals, as the mesh samples them, are farther than this from a balance are not tried.
+/// Sheets whose normals, as the mesh samples them, are farther than this from a balance are not tried. It is about a
+/// resolved cell's turn: at 0.1 four holes lose an event, and 0.9 only costs time.
 const IMBALANCE: f64 = 0.35;
-/// The fits' own estimate of a touch's error is multiplied by this. Changes closer than the result are one event.
+/// The fits' own estimate of a touch's error is multiplied by this, and closer changes are one event. Less splits
+/// symmetric events, and more merges distinct ones. Trials from 1 to 100 agree.
 const SAFETY: f64 = 10.0;
 
 #[derive(Clone, Copy, PartialEq)]

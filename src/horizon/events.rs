@@ -10,7 +10,8 @@ use crate::joins::{Join, Kind};
 use crate::numerics::Vector;
 use serde::{Deserialize, Serialize};
 
-/// A peak of the join time is tried as the closing of a hole if its sheets' normals have at most this cosine.
+/// A peak of the join time is tried as the closing of a hole if its sheets' normals have at most this cosine. At the
+/// closing it is -1, and the rest is room for coarse cells; more room only costs time.
 const FACING: f64 = -0.5;
 
 /// The number of components, and their total genus.
@@ -91,7 +92,8 @@ impl History {
             indices.push((merger, add(birth.clone(), f64::NEG_INFINITY, [1, 0])));
         }
         let mut doubts: Vec<Doubt> = candidates.iter().filter_map(|found| doubt(&locator, found)).collect();
-        // Noise turns a bridge that is nearly flat one way into a row of them, with holes between that have no lifetime.
+        // Noise turns a bridge that is nearly flat one way into a row of them, with holes between that have no
+        // lifetime.
         let in_bridge =
             |hole: &Touch| pieces.iter().flat_map(|piece| &piece.merger).any(|bridge| simultaneous(hole, bridge));
         for (hole, &vertex) in holes.iter().zip(&filtration.loops).filter(|(hole, _)| !in_bridge(hole)) {
@@ -130,10 +132,15 @@ impl History {
         self.events.iter().rfind(|event| event.after[0] < event.before[0])
     }
 
-    /// The piece that a generator first belongs to, unless it is a stray at `time`.
-    pub fn basin_at(&self, vertex: usize, time: f64) -> Option<usize> {
-        let (basin, stray_until) = self.basins[vertex];
-        (time > stray_until).then_some(basin)
+    /// The piece that each generator belongs to at `time`, unless it is a stray then.
+    pub fn owner_at(&self, time: f64) -> impl Fn(usize) -> Option<usize> + Sync + Send {
+        let owners = self.owners_at(time);
+        move |vertex| owners[self.basins[vertex].0].filter(|_| time > self.basins[vertex].1)
+    }
+
+    /// For each piece, whether it exists on its own at `time`.
+    pub fn alive_at(&self, time: f64) -> Vec<bool> {
+        self.owners_at(time).into_iter().enumerate().map(|(piece, owner)| owner == Some(piece)).collect()
     }
 
     /// Whether a piece is born after the earliest time.
@@ -142,7 +149,7 @@ impl History {
     }
 
     /// For each piece, the oldest one that it is part of at `time`; `None` before its birth.
-    pub fn owners_at(&self, time: f64) -> Vec<Option<usize>> {
+    fn owners_at(&self, time: f64) -> Vec<Option<usize>> {
         let mut owners: Vec<usize> = (0..self.lives.len()).collect();
         for (piece, life) in self.lives.iter().enumerate() {
             if let Some((_, into)) = life.merger.filter(|&(merged, _)| merged < time) {
@@ -265,7 +272,7 @@ fn touches_at_peaks(locator: &Locator) -> Result<Vec<Touch>> {
     let solve =
         |index: usize| locator.solve(peaks[index], &[mesh.direction(peaks[index]), joins[peaks[index]].partner]);
     let mut touches: Vec<Touch> = Vec::new();
-    for touch in front.workers.map(peaks.len(), solve) {
+    for touch in front.runtime.map(peaks.len(), solve) {
         let new = touch?.filter(|touch| !touches.iter().any(|known| locator.are_same(touch, known)));
         touches.extend(new);
     }

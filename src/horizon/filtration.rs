@@ -109,11 +109,8 @@ pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector
     let mut seams = vec![Vec::new(); count];
     for vertex in (0..count).filter(|&vertex| joins[vertex].kind == Kind::Crossover) {
         let partner = joins[vertex].partner;
-        let other = mesh
-            .corners(mesh.locate_from(&partner, vertex))
-            .into_iter()
-            .min_by_key(|&corner| rank[corner])
-            .unwrap_or(vertex);
+        let corners = mesh.corners(mesh.locate_from(&partner, vertex));
+        let other = corners.into_iter().min_by_key(|&corner| rank[corner]).unwrap_or(vertex);
         let (early, late) = if rank[other] < rank[vertex] { (other, vertex) } else { (vertex, other) };
         seams[late].push((early, partner));
     }
@@ -124,11 +121,8 @@ pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector
     let (mut eldest, mut endings): (Vec<usize>, _) = ((0..count).collect(), vec![None; count]);
     let mut handles = Handles { basis: vec![None; holes.len()], loops: vec![None; holes.len()] };
     for &vertex in &order {
-        let mut edges: Vec<_> = mesh
-            .neighbours(vertex)
-            .filter(|&other| rank[other] < rank[vertex])
-            .map(|other| (other, mesh.direction(other)))
-            .collect();
+        let earlier = mesh.neighbours(vertex).filter(|&other| rank[other] < rank[vertex]);
+        let mut edges: Vec<_> = earlier.map(|other| (other, mesh.direction(other))).collect();
         edges.sort_by_key(|edge| rank[edge.0]);
         for &(other, via) in edges.iter().chain(&seams[vertex]) {
             let path = [mesh.direction(vertex), via, mesh.direction(other)];
@@ -138,11 +132,8 @@ pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector
                 handles.add(windings, vertex);
                 continue;
             }
-            let (old, young) = if rank[eldest[kept]] < rank[eldest[joined]] {
-                (eldest[kept], eldest[joined])
-            } else {
-                (eldest[joined], eldest[kept])
-            };
+            let [old, young] = if rank[eldest[kept]] < rank[eldest[joined]] { [kept, joined] } else { [joined, kept] };
+            let (old, young) = (eldest[old], eldest[young]);
             let young_is_here = eldest[forest_side(&forest, vertex, kept, joined)] == young;
             endings[young] = Some((vertex, if young_is_here { other } else { vertex }));
             eldest[kept] = old;

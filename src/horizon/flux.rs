@@ -11,7 +11,7 @@
 use crate::numerics::cholesky::Factors;
 use crate::numerics::{Vector, vectorised};
 use crate::start::harmonics;
-use crate::trace::store::Sample;
+use crate::trace::Sample;
 use nalgebra::Matrix3;
 use std::f64::consts::PI;
 
@@ -21,13 +21,16 @@ const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
 /// A fit uses about so many generators at the most, and at least so many for each term.
 const MOST_POINTS: usize = 800;
 const POINTS_FOR_TERM: usize = 4;
-/// The cells on the horizon's edge are the least certain, so the remainder counts this many times there.
+/// The cells on the horizon's edge are the least certain, so the remainder counts this many times there. By trial: 1
+/// leaves more to the seam, and moves areas by up to 3e-4; 300 leaves more to the rest, and moves them by 1e-4.
 const EDGE_EMPHASIS: f64 = 30.0;
-/// The variance of the flux over that from evenly spread points. Above this, some directions have no generator.
+/// The variance of the flux over that from evenly spread points. Above this, some directions have no generator and the
+/// degree is lowered; a stricter limit would lower it on every uneven mesh.
 const MOST_INFLATION: f64 = 16.0;
-/// A piece that comes nearer to its centre than this part of its mean radius has a neck, where `V` is too steep.
+/// A piece that comes nearer to its centre than this part of its mean radius has a neck, where `V` is up to eleven
+/// times as steep. It is then integrated plainly, which suits a neck and not a seam.
 const LEAST_RADIUS: f64 = 0.3;
-/// A larger remainder, as a root mean square, means that the piece is not star-shaped.
+/// A larger remainder, as a root mean square, means that the piece is not star-shaped: the flux gains under fivefold.
 const MOST_REMAINDER: f64 = 0.2;
 
 /// A generator of a piece.

@@ -1,23 +1,25 @@
-//! What is measured on the horizon: the part of the front whose generators have joined.
+//! From the front and its joins to the horizon: the part of the front whose generators have joined.
 
 mod area;
 mod boundary;
 mod critical;
-pub(crate) mod events;
+mod events;
 mod filtration;
 mod flux;
 mod pieces;
 pub(crate) mod reslice;
+mod stored_times;
 pub(crate) mod touch;
 
 use crate::error::Result;
-use crate::front::{Frames, Front};
+use crate::front::Front;
 use crate::joins::Join;
 use crate::mesh::Mesh;
-use crate::numerics::tracker::Tracker;
-use crate::trace::store::Sample;
-pub(crate) use area::Piece;
-use events::History;
+use crate::runtime::Phase;
+use crate::trace::Sample;
+pub(crate) use area::{Piece, irreducible_mass};
+pub(crate) use events::{Doubt, Event, History, Unresolved};
+pub(crate) use stored_times::{Stored, default_count};
 
 /// Times in one piece of work.
 const RECORDS_IN_PIECE: usize = 8;
@@ -34,29 +36,24 @@ pub(crate) struct Horizon {
 }
 
 impl Horizon {
-    /// Measures the pieces in each of `frames`, which need not be the front's own.
-    pub fn measure(
-        front: Front,
-        joins: &[Join],
-        history: History,
-        frames: &dyn Frames,
-        tracker: Tracker,
-    ) -> Result<Self> {
-        let (meter, times) = (area::Meter::new(front, joins)?, frames.times().to_vec());
-        let measure = |&record: &usize| {
-            let (frame, time) = (frames.frame(record)?, times[record]);
-            let owners = history.owners_at(time);
-            let alive: Vec<bool> = (0..owners.len()).map(|piece| owners[piece] == Some(piece)).collect();
-            let pieces = meter.measure((&frame, time), &alive, |vertex| owners[history.basin_at(vertex, time)?])?;
-            Ok((pieces, curvature_radius(front.mesh, &frame, |vertex| joins[vertex].on_horizon_at(time))))
-        };
-        let mut rows = Vec::new();
-        for records in (0..times.len()).rev().collect::<Vec<_>>().chunks(RECORDS_IN_PIECE) {
-            let done = rows.len() as f64 / times.len() as f64;
-            rows.extend(tracker.piece(done, || records.iter().map(measure).collect::<Result<Vec<_>>>())?);
-        }
-        let (pieces, radii) = rows.into_iter().rev().unzip();
-        Ok(Self { times, history, pieces, radii })
+    pub fn measure(front: Front, joins: &[Join], stored: Stored) -> Result<Self> {
+        front.phase(Phase::Measure, |front| {
+            let history = front.runtime.piece("history", 0.0, || History::new(front, joins))?;
+            let times = stored.times(front, &history)?;
+            let (frames, meter) = (front.frames.at(&times), area::Meter::new(front, joins)?);
+            let measure = |&record: &usize| {
+                let (frame, time) = (frames.frame(record)?, times[record]);
+                let pieces = meter.measure((&frame, time), &history.alive_at(time), history.owner_at(time))?;
+                Ok((pieces, curvature_radius(front.mesh, &frame, |vertex| joins[vertex].on_horizon_at(time))))
+            };
+            let mut rows = Vec::new();
+            for records in (0..times.len()).rev().collect::<Vec<_>>().chunks(RECORDS_IN_PIECE) {
+                let (done, work) = (rows.len(), || records.iter().map(measure).collect::<Result<Vec<_>>>());
+                rows.extend(front.runtime.piece(("areas", done), done as f64 / times.len() as f64, work)?);
+            }
+            let (pieces, radii) = rows.into_iter().rev().unzip();
+            Ok(Self { times, history, pieces, radii })
+        })
     }
 
     pub fn area(&self, record: usize) -> f64 {
@@ -70,7 +67,7 @@ impl Horizon {
 
     /// The irreducible mass at the last time.
     pub fn final_mass(&self) -> f64 {
-        (self.area(self.times.len() - 1) / (16.0 * std::f64::consts::PI)).sqrt()
+        irreducible_mass(self.area(self.times.len() - 1))
     }
 
     /// Each piece that is alive at a time, with its column.
@@ -91,4 +88,17 @@ fn curvature_radius(mesh: &Mesh, frame: &[Sample], on_horizon: impl Fn(usize) ->
         }
     }
     if turn > 0.0 { length / turn } else { f64::MIN_POSITIVE }
+}
+
+#[test]
+fn a_spheroid_is_born_at_its_centre_and_grows_to_its_area() {
+    crate::front::fixture::ellipsoid([1.1, 1.1, 1.0].into(), 5, |front, paths| {
+        let joins = crate::joins::find(front, &paths.statuses).unwrap();
+        let horizon = Horizon::measure(front, &joins.all, Stored::At(vec![front.times()[0], 0.0])).unwrap();
+        let [birth] = &horizon.history.events[..] else { panic!("{:?}", horizon.history.events) };
+        assert!((birth.time + 1.0).abs() < 1e-8 && birth.position.norm() < 1e-4 && birth.after == [1, 0], "{birth:?}");
+        let eccentricity = (1.0 - 1.0 / 1.21_f64).sqrt();
+        let exact = std::f64::consts::TAU * (1.21 + eccentricity.atanh() / eccentricity);
+        assert!(horizon.area(0) == 0.0 && (horizon.area(1) / exact - 1.0).abs() < 1e-6);
+    });
 }

@@ -4,14 +4,13 @@
 //! ones, and are measured in the same way.
 
 use crate::error::{Result, require};
-use crate::front::Front;
-use crate::front::window::{Window, interval_of};
+use crate::front::{Front, Window, interval_of};
 use crate::joins::Join;
 use crate::numerics::{Vector, place, tangent_frame};
 use crate::options::ResliceOptions;
 use crate::spacetime::Spacetime;
-use crate::start::pointwise::respond;
-use crate::trace::store::{Paths, Sample};
+use crate::start::{Response, respond};
+use crate::trace::{FrameStore, Sample};
 
 /// `G` and its derivatives at one event.
 struct Delay {
@@ -74,7 +73,7 @@ pub(crate) fn check(bump: &ResliceOptions, spacetime: &dyn Spacetime, time: f64)
             rays.push([position, (-Delay::new(bump, time, &position).gradient).try_normalize(0.0).unwrap_or(axis)]);
         }
     }
-    let steepness = |(ray, response): (&[Vector; 2], crate::start::pointwise::Response)| {
+    let steepness = |(ray, response): (&[Vector; 2], Response)| {
         (Delay::new(bump, time, &ray[0]).steepness(&response.velocity), ray[0])
     };
     let points = rays.iter().zip(respond(spacetime, time, &rays)?).map(steepness).filter(|point| point.0.is_finite());
@@ -83,30 +82,21 @@ pub(crate) fn check(bump: &ResliceOptions, spacetime: &dyn Spacetime, time: f64)
         .map_or(Ok(()), |(steepness, position)| require_spacelike(steepness, time, position))
 }
 
-/// The generators at `t' =` each of the `wanted` times, in a store made by `new_store`. Times at either end for which the
-/// horizon was not recorded far enough are left out.
-pub(crate) fn frames(
-    front: Front,
-    joins: &[Join],
-    (bump, wanted): (&ResliceOptions, &[f64]),
-    new_store: impl Fn(Vec<f64>) -> Paths,
-) -> Result<Paths> {
+/// The generators at `t' =` each of the `wanted` times, but for those at either end that the front does not reach.
+pub(crate) fn frames(front: Front, joins: &[Join], bump: &ResliceOptions, wanted: &[f64]) -> Result<FrameStore> {
     let (times, last) = (front.times(), front.times().len() - 1);
     // The polynomials in time are trusted for one interval past each end.
     let limits = [2.0 * times[0] - times[1], 2.0 * times[last] - times[last - 1]];
     let matters = |join: &Join| join.on_horizon_at(2.0 * times[1] - times[0] + bump.amplitude.abs());
     let [first_frame, last_frame] = [front.frames.frame(0)?, front.frames.frame(last)?];
     let delay = |time: f64, sample: &Sample| Delay::new(bump, time, &sample.place()).value;
-    let lag = first_frame
-        .iter()
-        .zip(joins)
-        .filter(|(_, join)| matters(join))
-        .map(|(sample, _)| delay(times[0], sample))
-        .fold(0.0, f64::max);
+    let lag = first_frame.iter().zip(joins).filter(|(_, join)| matters(join));
+    let lag = lag.map(|(sample, _)| delay(times[0], sample)).fold(0.0, f64::max);
     let lead = last_frame.iter().map(|sample| delay(times[last], sample)).fold(0.0, f64::min);
     let covered =
         |time: &f64| 0.5 * (limits[0] + times[0]) + lag <= *time && *time <= 0.5 * (limits[1] + times[last]) + lead;
-    let mut paths = new_store(wanted.iter().copied().filter(covered).collect());
+    let mut paths =
+        FrameStore::new(wanted.iter().copied().filter(covered).collect(), front.runtime.scratch().part(0.25));
     require!(
         times.iter().copied().filter(covered).count() >= 2,
         "[reslice] has the amplitude {}, which is too large for a run this short",
@@ -120,7 +110,7 @@ pub(crate) fn frames(
             interval_of(times, target - bump.amplitude.max(0.0))..=interval_of(times, target - bump.amplitude.min(0.0))
         {
             window.move_to(front.frames, interval)?;
-            let found = front.workers.map(joins.len(), |vertex| {
+            let found = front.runtime.map(joins.len(), |vertex| {
                 let [early, late] =
                     [0, 1].map(|end| window.span()[end] + delay(window.span()[end], &window.ends()[end][vertex]));
                 let here = (early <= target || interval == 0) && (target < late || interval == last - 1);

@@ -5,9 +5,7 @@
 //! three meet in an edge and four in a corner.
 
 use crate::error::Result;
-use crate::front::Front;
-use crate::front::sheet::{Effort, Jet, Walker};
-use crate::front::window::{Window, interval_of};
+use crate::front::{Effort, Front, Jet, Walker, Window, interval_of};
 use crate::joins::Join;
 use crate::numerics::{Vector, tangent_frame};
 use nalgebra::{DMatrix, DVector, Matrix2};
@@ -79,7 +77,7 @@ fn newton(
 ) -> Option<(Touch, bool)> {
     let ([earlier, later], count, mesh) = (window.span(), directions.len(), front.mesh);
     let on_horizon = |member: usize| joins[member].on_horizon_at(later);
-    let walker = |&direction| Walker::new(mesh, window, direction, near, Effort::Utmost, on_horizon);
+    let walker = |&direction| Walker::new(mesh, window, (direction, near), Effort::Utmost, on_horizon);
     let mut walkers = directions.iter().map(walker).collect::<Option<Vec<_>>>()?;
     let (centre, frame) = (walkers[0].sheet.centre, window.ends()[1]);
     let length = cell_length(front, window, centre);

@@ -1,48 +1,76 @@
-//! When and where each generator joined the horizon.
+//! From the front to when and where each generator joined the horizon (the paper, section VII).
+//!
+//! One sweep backward in time sees caustics and, on flat triangles, crossovers. Each is then found on the smooth front.
 
-mod boxes;
-mod caustic;
-mod collision;
-mod crossing;
-mod cubics;
-mod movers;
-mod patch;
+mod caustics;
+mod crossovers;
 mod polish;
-mod prisms;
-mod search;
-mod shortlist;
-mod sieve;
-mod survey;
+mod screening;
 mod sweep;
-mod tree;
 
 use crate::error::{Error, Result};
 use crate::front::Front;
-use crate::numerics::Vector;
-use crate::numerics::tracker::Tracker;
-use crate::trace::Journey;
+use crate::numerics::{Vector, place};
+use crate::runtime::Phase;
+use crate::trace::{Exit, RayStatus};
 use serde::{Deserialize, Serialize};
 
 /// The part of the work that the sweep is taken to be. `benches/speed` times the intervals by the reports up to it.
 const SWEEP: f64 = 0.5;
 
-/// A generator that left the data while it was on the horizon.
-pub(crate) struct Loss {
-    pub vertex: usize,
-    /// The earliest of the front's times that still holds the whole horizon.
-    pub record: usize,
-    /// Says where, and what is missing there.
-    pub error: Error,
+pub(crate) struct Joins {
+    /// For each generator.
+    pub all: Vec<Join>,
+    /// How many are only first order.
+    pub rough: usize,
+    /// The earliest of the front's times at which the data hold the whole horizon.
+    pub earliest: f64,
+    /// The generator that then leaves them while on the horizon, if one does, and what is missing there.
+    pub loss: Option<(usize, Error)>,
 }
 
-/// The join of each generator, and how many of them are only first order; or the first loss, going backward.
-pub(crate) type Found = std::result::Result<(Vec<Join>, usize), Loss>;
+/// A generator that left the data while it was on the horizon.
+pub(crate) struct Loss {
+    vertex: usize,
+    /// The earliest of the front's times that still holds it.
+    record: usize,
+}
 
-pub(crate) fn find(front: Front, journeys: &[Journey], tracker: Tracker) -> Result<Found> {
-    Ok(match sweep::sweep(front, journeys, tracker.part(0.0, SWEEP))? {
-        Ok(sightings) => Ok(polish::polish(front, &sightings, tracker.part(SWEEP, 1.0))?),
-        Err(loss) => Err(loss),
+impl Loss {
+    pub fn error(&self, statuses: &[RayStatus]) -> Error {
+        let Self { vertex, .. } = *self;
+        let describe =
+            |exit: &Exit| format!(" at t = {:.6}, x = {}: {}", exit.time, place(&exit.position), exit.reason);
+        let detail = statuses[vertex].exit.as_ref().map(describe).unwrap_or_default();
+        Error::MissingData(format!("generator {vertex} is on the horizon but left the data{detail}"))
+    }
+}
+
+/// The joins, as far back as the data hold the horizon.
+pub(crate) fn find(mut front: Front, statuses: &[RayStatus]) -> Result<Joins> {
+    let mut loss = None;
+    loop {
+        match find_throughout(front.part(("times", front.times().len()), 0.0, 1.0))? {
+            Ok(joins) => return Ok(Joins { loss, ..joins }),
+            Err(lost) if lost.record + 2 > front.times().len() => return Err(lost.error(statuses)),
+            Err(lost) => {
+                (front, loss) = (front.since(front.times()[lost.record]), Some((lost.vertex, lost.error(statuses))));
+            }
+        }
+    }
+}
+
+/// The joins at all the front's times; or the first loss, going backward.
+pub(crate) fn find_throughout(front: Front) -> Result<std::result::Result<Joins, Loss>> {
+    front.phase(Phase::Joins, |front| match sweep::sweep(front.part("sweep", 0.0, SWEEP))? {
+        Ok(first_guesses) => polish::polish(front.part("polish", SWEEP, 1.0), &first_guesses).map(Ok),
+        Err(loss) => Ok(Err(loss)),
     })
+}
+
+/// The latest time at which a generator joins. NaN if none does.
+pub(crate) fn last_join(joins: &[Join]) -> f64 {
+    joins.iter().map(|join| join.time).fold(f64::NAN, f64::max)
 }
 
 /// How a generator joined. The numbers are those of the result file.
@@ -80,3 +108,15 @@ impl Join {
 }
 
 const NOWHERE: Vector = Vector::new(f64::NAN, f64::NAN, f64::NAN);
+
+#[test]
+fn the_generators_of_an_ellipsoid_join_where_they_reach_its_widest_plane() {
+    let axes = Vector::new(1.3, 1.1, 0.9);
+    crate::front::fixture::ellipsoid(axes, 5, |front, paths| {
+        for (join, sample) in find(front, &paths.statuses).unwrap().all.iter().zip(&*front.start().unwrap()) {
+            let exact = -axes.z.powi(2) * sample.place().component_div(&axes).component_div(&axes).norm();
+            let allowed = if join.kind == Kind::Crossover { 1e-6 } else { 1e-2 };
+            assert!((join.time - exact).abs() < allowed, "{join:?} for {exact}");
+        }
+    });
+}

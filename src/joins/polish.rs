@@ -3,15 +3,13 @@
 //! A generator that meets any other part of the front has joined by then, so its join is the latest of its caustic
 //! and all its crossings. Each hit is a guess for one crossing, and each crossing a guess for its neighbours'.
 
-use super::crossing::{self, Crossing};
-use super::sweep::{Sighting, is_scout};
-use super::{Join, Kind, caustic};
+use super::crossovers::newton::{self, Crossing};
+use super::sweep::{FirstGuess, is_followed_to_focus};
+use super::{Join, Joins, Kind, caustics};
 use crate::error::Result;
-use crate::front::Front;
-use crate::front::window::{Window, interval_of};
+use crate::front::{Front, Window, interval_of};
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
-use crate::numerics::tracker::Tracker;
 use std::collections::BTreeMap;
 
 /// How often a guess may move to another interval.
@@ -31,28 +29,29 @@ struct Guess {
     seen: bool,
 }
 
-/// The joins, and how many of them stay at first order because no crossing was found near their hit.
-pub(super) fn polish(front: Front, sightings: &[Sighting], tracker: Tracker) -> Result<(Vec<Join>, usize)> {
+/// A join stays at first order if no crossing is found near its hit.
+pub(super) fn polish(front: Front, first_guesses: &[FirstGuess]) -> Result<Joins> {
     let (mesh, times) = (front.mesh, front.times());
-    let mut joins = caustics(front, sightings, tracker.part(0.0, 0.2))?;
+    let mut joins = sharp_caustics(front.part("caustics", 0.0, 0.2), first_guesses)?;
     let mut unconfirmed = Vec::new();
     let hit = |&vertex: &usize| {
-        let sighting = &sightings[vertex];
-        let hit =
-            sighting.hit.filter(|_| !(sighting.focused && sighting.caustic.is_some()) || is_scout(mesh, vertex))?;
+        let first_guess = &first_guesses[vertex];
+        let hit = first_guess.hit.filter(|_| {
+            !(first_guess.focused && first_guess.caustic.is_some()) || is_followed_to_focus(mesh, vertex)
+        })?;
         Some(Guess { vertex, time: hit.time, partner: hit.partner, moves: 0, seen: true })
     };
     let mut guesses: Vec<Guess> = mesh.in_order().iter().filter_map(hit).collect();
     let mut window = Window::default();
-    let mut tracker = tracker.part(0.2, 1.0);
+    let mut runtime = front.runtime.part("crossings", 0.2, 1.0);
     for _ in 0..ROUNDS {
         let mut changed = Vec::new();
         for (record, done, batch) in by_interval(times, std::mem::take(&mut guesses), |guess| guess.time) {
-            let on_horizon = |vertex: usize| sightings[vertex].on_horizon_at(times[record + 1]);
-            let crossings = tracker.piece(ROUND * done, || {
+            let on_horizon = |vertex: usize| first_guesses[vertex].on_horizon_at(times[record + 1]);
+            let crossings = runtime.piece(("interval", record), ROUND * done, || {
                 window.move_to(front.frames, record)?;
-                front.workers.share(batch.len(), |i| {
-                    crossing::solve(front, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
+                front.runtime.share(batch.len(), |i| {
+                    newton::solve(front, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
                 })
             })?;
             for (guess, crossing) in batch.into_iter().zip(crossings) {
@@ -65,7 +64,7 @@ pub(super) fn polish(front: Front, sightings: &[Sighting], tracker: Tracker) -> 
                     // In noisy data a crossover may look like a caustic that is then not found. The hit must stand.
                     Crossing::AtCaustic => {
                         let hit =
-                            sightings[guess.vertex].hit.filter(|hit| guess.seen && hit.time - hit.error > times[0]);
+                            first_guesses[guess.vertex].hit.filter(|hit| guess.seen && hit.time - hit.error > times[0]);
                         unconfirmed.extend(hit.map(|_| guess.vertex));
                     }
                     Crossing::Found(_) => {}
@@ -79,7 +78,7 @@ pub(super) fn polish(front: Front, sightings: &[Sighting], tracker: Tracker) -> 
                 }
             }
         }
-        tracker = tracker.part(ROUND, 1.0);
+        runtime = runtime.part("later rounds", ROUND, 1.0);
         guesses.extend(spread(mesh, &joins, &changed, times[0]));
         if guesses.is_empty() {
             break;
@@ -87,17 +86,17 @@ pub(super) fn polish(front: Front, sightings: &[Sighting], tracker: Tracker) -> 
     }
     let mut rough = 0;
     for vertex in unconfirmed {
-        if let Some(hit) = sightings[vertex].hit.filter(|hit| joins[vertex].on_horizon_at(hit.time - hit.error)) {
+        if let Some(hit) = first_guesses[vertex].hit.filter(|hit| joins[vertex].on_horizon_at(hit.time - hit.error)) {
             joins[vertex] = hit;
             rough += 1;
         }
     }
-    Ok((joins, rough))
+    Ok(Joins { all: joins, rough, earliest: times[0], loss: None })
 }
 
 /// Whether a crossing is clearly later than the best join so far.
 fn beats(crossing: &Join, best: &Join) -> bool {
-    let doubt = if best.kind == Kind::Caustic { crossing::CLEARANCE * best.error } else { 0.0 };
+    let doubt = if best.kind == Kind::Caustic { newton::CLEARANCE * best.error } else { 0.0 };
     best.on_horizon_at(crossing.time - crossing.error - doubt)
 }
 
@@ -116,19 +115,20 @@ fn by_interval<T>(times: &[f64], items: Vec<T>, time: impl Fn(&T) -> f64) -> Vec
 }
 
 /// Each generator's caustic, sharpened unless a hit came well before it.
-fn caustics(front: Front, sightings: &[Sighting], tracker: Tracker) -> Result<Vec<Join>> {
-    let mut joins: Vec<Join> = sightings.iter().map(|sighting| sighting.caustic.unwrap_or(Join::NONE)).collect();
+fn sharp_caustics(front: Front, first_guesses: &[FirstGuess]) -> Result<Vec<Join>> {
+    let mut joins: Vec<Join> =
+        first_guesses.iter().map(|first_guess| first_guess.caustic.unwrap_or(Join::NONE)).collect();
     let candidate = |vertex: &usize| {
-        sightings[*vertex]
+        first_guesses[*vertex]
             .caustic
-            .is_some_and(|caustic| sightings[*vertex].hit.is_none_or(|hit| hit.time - hit.error < caustic.time))
+            .is_some_and(|caustic| first_guesses[*vertex].hit.is_none_or(|hit| hit.time - hit.error < caustic.time))
     };
     let mut window = Window::default();
     let candidates = front.mesh.in_order().iter().copied().filter(candidate).collect();
     for (record, done, batch) in by_interval(front.times(), candidates, |&vertex| joins[vertex].time) {
-        let sharpened = tracker.piece(done, || {
+        let sharpened = front.runtime.piece(("interval", record), done, || {
             window.move_to(front.frames, record)?;
-            front.workers.share(batch.len(), |i| caustic::sharpen(front, &window, batch[i], joins[batch[i]]))
+            front.runtime.share(batch.len(), |i| caustics::sharpen(front, &window, batch[i], joins[batch[i]]))
         })?;
         batch.into_iter().zip(sharpened).for_each(|(vertex, join)| joins[vertex] = join);
     }

@@ -1,4 +1,5 @@
-//! The three polar charts, and first-order derivatives in them (Thacker's formulas, as in the paper).
+//! The three polar charts, and first-order derivatives in them (the paper's (1) and (2), after Thacker 1977).
+//! Its (2b) as printed gives `dphi/dphi = -1 / sin(theta)`; here it is negated, and lacks that factor.
 
 use super::Mesh;
 use crate::numerics::Vector;

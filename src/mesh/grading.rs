@@ -6,7 +6,8 @@ use crate::numerics::Vector;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// The root of a triangle's area grows by at most this part of the distance: a fifth from one ring to the next.
+/// The root of a triangle's area grows by at most this part of the distance: a fifth from one ring to the next. Steeper
+/// makes wide fits lopsided, and gentler spends generators far from where they are wanted.
 const GRADE: f64 = 0.13;
 /// A split shrinks a triangle by the root of three, so it is made only for one that is this much too large.
 const SLACK: f64 = 1.25;

@@ -1,8 +1,8 @@
-//! The triangulated reference sphere. Each vertex labels one generator.
+//! The triangulated reference sphere. Each vertex labels one generator (the paper, section III).
 
 mod charts;
 mod delaunay;
-pub(crate) mod fit;
+mod fit;
 mod grading;
 mod rings;
 pub(crate) mod stencils;
@@ -14,9 +14,11 @@ use crate::error::{Result, require};
 use crate::limits;
 use crate::numerics::Vector;
 pub use charts::Chart;
+pub(crate) use fit::{LocalFit, MAX_DEGREE};
 pub(crate) use rings::spatial_order;
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
+pub(crate) use stencils::Stencil;
 
 /// How the angles of a triangle are measured when an edge may be flipped.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use super::Mesh;
 use crate::error::Result;
 use crate::numerics::Vector;
-use crate::numerics::workers::{Portable, Workers};
+use crate::runtime::{Portable, Runtime};
 
 /// Vertices in one task for a thread.
 const PATCH: usize = 256;
@@ -83,22 +83,22 @@ impl Mesh {
     /// `work` for each vertex, done patch by patch so that it finds its neighbours' data in the cache.
     pub(crate) fn map_vertices<T: Copy + Send + Sync>(
         &self,
-        workers: &Workers,
+        runtime: Runtime,
         work: impl Fn(usize) -> T + Sync + Send,
     ) -> Vec<T> {
         let Rings { order, places, .. } = self.rings();
-        let ordered = workers.map(self.len(), |place| work(order[place]));
-        workers.map(self.len(), |vertex| ordered[places[vertex] as usize])
+        let ordered = runtime.map(self.len(), |place| work(order[place]));
+        runtime.map(self.len(), |vertex| ordered[places[vertex] as usize])
     }
 
     /// What `work` makes of each patch of vertices, with the patches shared among the ranks.
     pub(crate) fn share_patches<T: Portable>(
         &self,
-        workers: &Workers,
+        runtime: Runtime,
         work: impl Fn(&[usize]) -> T + Sync + Send,
     ) -> Result<Vec<T>> {
         let patches: Vec<&[usize]> = self.in_order().chunks(PATCH).collect();
-        workers.share(patches.len(), |patch| work(patches[patch]))
+        runtime.share(patches.len(), |patch| work(patches[patch]))
     }
 
     /// The patch of `vertex`, and its index there.

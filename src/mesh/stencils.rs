@@ -5,8 +5,8 @@
 use super::Mesh;
 use super::fit::LocalFit;
 use crate::error::Result;
-use crate::numerics::workers::Workers;
 use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
+use crate::runtime::{Phase, Runtime};
 use nalgebra::Matrix2;
 use serde::{Deserialize, Serialize};
 
@@ -57,7 +57,7 @@ impl Stencil {
     }
 
     /// The standard stencil of every vertex.
-    pub fn for_mesh(mesh: &Mesh, workers: &Workers) -> Result<Vec<Self>> {
+    pub fn for_mesh(mesh: &Mesh, runtime: Runtime) -> Result<Vec<Self>> {
         /// Ranks send each other so many at a time, which bounds the messages.
         const BATCH: usize = 1 << 16;
         let standard = |centre: usize| {
@@ -67,7 +67,8 @@ impl Stencil {
         };
         let mut stencils = Vec::with_capacity(mesh.len());
         for centres in mesh.in_order().chunks(BATCH) {
-            stencils.extend(workers.share(centres.len(), |index| standard(centres[index]))?);
+            let fit = |runtime: Runtime| runtime.share(centres.len(), |index| standard(centres[index]));
+            stencils.extend(runtime.phase(Phase::Joins, fit)?);
         }
         for place in 0..stencils.len() {
             while stencils[place].centre != place {

@@ -2,7 +2,7 @@ use super::delaunay::{height, turn};
 use super::stencils::Stencil;
 use super::*;
 use crate::numerics::tangent_frame;
-use crate::numerics::workers::Workers;
+use crate::runtime::Resources;
 
 fn check_invariants(mesh: &Mesh) {
     let rebuilt = Mesh::from_triangles(mesh.directions.clone(), mesh.triangles.clone(), mesh.angles).unwrap();
@@ -121,20 +121,21 @@ fn chart_derivatives_converge_at_first_order() {
 
 #[test]
 fn fitted_gradients_and_integrals_converge_at_sixth_order() {
-    let workers = Workers::new(1).unwrap();
+    let resources = Resources::default();
     let gradient = measured_order(|mesh| {
-        let errors = Stencil::for_mesh(mesh, &workers).unwrap().into_iter().enumerate().map(|(vertex, stencil)| {
-            let direction = mesh.direction(vertex);
-            (stencil.gradient(|v| [field(mesh.direction(v))])[0][0]
-                - field_slope(direction, tangent_frame(&direction)[0]))
-            .abs()
-        });
+        let errors =
+            Stencil::for_mesh(mesh, resources.runtime()).unwrap().into_iter().enumerate().map(|(vertex, stencil)| {
+                let direction = mesh.direction(vertex);
+                (stencil.gradient(|v| [field(mesh.direction(v))])[0][0]
+                    - field_slope(direction, tangent_frame(&direction)[0]))
+                .abs()
+            });
         errors.fold(0.0, f64::max)
     });
     // A steeper field keeps the error above the rounding of the weights.
     let size = 12.0 * Vector::new(0.6, -1.1, 0.8).norm();
     let integral = measured_order(|mesh| {
-        let sum: f64 = Stencil::for_mesh(mesh, &workers)
+        let sum: f64 = Stencil::for_mesh(mesh, resources.runtime())
             .unwrap()
             .iter()
             .map(|s| s.integral(|v| [field(mesh.direction(v)).powi(12)])[0])

@@ -1,15 +1,11 @@
-//! Numerical tools that know nothing of relativity.
+//! Pure functions that know nothing of relativity: lanes, small solvers, interpolation.
 
+pub(crate) mod blend;
 pub(crate) mod cholesky;
 pub(crate) mod lagrange;
-pub(crate) mod ledger;
-pub(crate) mod logbook;
-pub(crate) mod ranks;
 pub(crate) mod root;
 pub(crate) mod simd;
 pub(crate) mod singles;
-pub(crate) mod tracker;
-pub(crate) mod workers;
 
 pub(crate) type Vector = nalgebra::Vector3<f64>;
 
@@ -17,6 +13,12 @@ pub(crate) type Vector = nalgebra::Vector3<f64>;
 pub(crate) fn tangent_frame(normal: &Vector) -> [Vector; 2] {
     let first = Vector::ith(normal.iamin(), 1.0).cross(normal).normalize();
     [first, normal.cross(&first)]
+}
+
+/// The largest of 1, 2 or 5 times a power of ten that does not exceed `bound`.
+pub(crate) fn round_number_below(bound: f64) -> f64 {
+    let decade = 10.0_f64.powi(bound.log10().floor() as i32);
+    [5.0, 2.0].into_iter().find(|factor| factor * decade <= bound).unwrap_or(1.0) * decade
 }
 
 /// Formats a place for a message.

@@ -13,6 +13,17 @@ pub(crate) const BLOCK: usize = 8;
 /// One quantity for each ray of a block.
 pub(crate) type Row = [f64; BLOCK];
 
+/// The numbers of one slot in a batch of blocks.
+#[inline]
+pub(crate) fn column<const N: usize>(blocks: &[[Row; N]], slot: usize) -> [f64; N] {
+    std::array::from_fn(|row| blocks[slot / BLOCK][row][slot % BLOCK])
+}
+
+#[inline]
+pub(crate) fn set_column<const N: usize>(blocks: &mut [[Row; N]], slot: usize, values: [f64; N]) {
+    blocks[slot / BLOCK].iter_mut().zip(values).for_each(|(row, value)| row[slot % BLOCK] = value);
+}
+
 /// The best instruction set of this processor, or none.
 pub(crate) fn instruction_set(vectorised: bool) -> pulp::Arch {
     if vectorised { pulp::Arch::new() } else { pulp::Arch::Scalar }

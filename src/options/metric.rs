@@ -4,7 +4,7 @@ use super::validate::{finite, positive};
 use crate::error::{Result, require};
 use crate::numerics::Vector;
 pub use crate::spacetime::callback::CallbackMetric;
-pub use crate::spacetime::sliced::Order;
+pub use crate::spacetime::interpolation::Order;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

@@ -3,7 +3,7 @@
 use super::canvas::{Canvas, Tint};
 use crate::error::{Error, Result};
 use crate::formats::output::unwritable;
-use crate::numerics::Vector;
+use crate::numerics::{Vector, round_number_below};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -36,15 +36,9 @@ pub(super) fn decimals(step: f64) -> usize {
     (-step.log10() - 1e-9).ceil().clamp(0.0, 12.0) as usize
 }
 
-/// The largest of 1, 2 or 5 times a power of ten that does not exceed `length`.
-pub(super) fn round_length(length: f64) -> f64 {
-    let power = 10.0_f64.powf(length.log10().floor());
-    [5.0, 2.0].into_iter().find(|factor| factor * power <= length).unwrap_or(1.0) * power
-}
-
 /// Round numbers from `low` to `high`, at least `count` of them, each with its label.
 pub(super) fn ticks([low, high]: [f64; 2], count: usize) -> impl Iterator<Item = (f64, String)> {
-    let step = round_length((high - low) / count as f64);
+    let step = round_number_below((high - low) / count as f64);
     let values = (0..3 * count).map(move |index| ((low / step).ceil() + index as f64) * step + 0.0);
     values.filter(move |&value| value <= high).map(move |value| (value, format!("{value:.*}", decimals(step))))
 }

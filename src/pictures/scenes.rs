@@ -1,11 +1,11 @@
 //! The shaded pictures: the horizon in space, and its "pair of pants" in spacetime.
 
 use super::canvas::{Camera, Canvas};
-use super::figure::{Drawn, Figure, ORANGE, PURPLE, Pen, decimals, direction_name, round_length, ticks};
+use super::figure::{Drawn, Figure, ORANGE, PURPLE, Pen, decimals, direction_name, ticks};
 use super::stored::{Ray, Stored};
 use super::surface::{Cutter, Part, between};
 use crate::error::Result;
-use crate::numerics::Vector;
+use crate::numerics::{Vector, round_number_below};
 use nalgebra::Matrix3;
 use plotters::style::text_anchor::HPos;
 
@@ -135,7 +135,7 @@ pub(super) fn horizon(stored: &Stored, axes: &Axes, times: &[f64], view: Option<
 }
 
 fn scale_bar(pen: &Pen, [x, y]: [f64; 2], scale: f64) -> Drawn {
-    let length = round_length(75.0 / scale);
+    let length = round_number_below(75.0 / scale);
     if length.is_normal() {
         pen.line([x, y], [x + length * scale, y])?;
         pen.text(&format!("{length:.*}", decimals(length)), [x + length * scale + 6.0, y], HPos::Left, 15.0)?;

@@ -143,5 +143,5 @@ impl Measures {
 }
 
 fn column(file: &Reader, name: &str, rows: Option<usize>) -> Result<Vec<f64>> {
-    file.table::<1>(name, rows).map(Vec::into_flattened)
+    file.column(name, rows)
 }

@@ -1,14 +1,14 @@
 //! A metric that the host's own interpolator gives, a batch of points at a time.
 
+use super::fields::FieldSet;
 use super::geodesic::{FIELDS, Geodesics, Metric};
-use super::sliced::fields::FieldSet;
 use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::{Error, Result, invalid};
-use crate::numerics::ranks::Ranks;
 use crate::numerics::simd::BLOCK;
 use crate::numerics::{Vector, place};
+use crate::runtime::{Ranks, Runtime, locked};
 use pulp::Arch;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::ThreadId;
 
 /// Ten fields, then their derivatives along x, y and z.
@@ -16,7 +16,7 @@ type Answer = [[f64; FIELDS]; 4];
 type Function = dyn FnMut(f64, &[[f64; 3]], &mut [Answer]) -> std::result::Result<(), String> + Send;
 
 const LARGEST_BATCH: usize = 2048;
-/// Ranks can share calls only while they are at the same time, and each party starts over from a later one.
+/// Ranks can share calls only while they are at the same time, and each packet starts over from a later one.
 const LARGEST_COLLECTIVE_BATCH: usize = 32768;
 
 /// Fourth-order central differences: the offset of each point in steps, and its weight.
@@ -76,18 +76,19 @@ pub(crate) struct Callback {
 }
 
 impl Callback {
-    pub fn new(options: &CallbackMetric, arch: Arch, ranks: Ranks) -> Result<Self> {
+    pub fn new(options: &CallbackMetric, arch: Arch, runtime: Runtime) -> Result<Self> {
         let missing =
             || invalid!("source = \"callback\" is for a program that links lastlight and gives it a function");
         let CallbackMetric { fields, difference_step, least_step, .. } = *options;
         let function = options.function.clone().ok_or_else(missing)?;
-        Ok(Self { function, fields, difference_step, least_step, arch, thread: std::thread::current().id(), ranks })
+        let (thread, ranks) = (std::thread::current().id(), runtime.ranks().clone());
+        Ok(Self { function, fields, difference_step, least_step, arch, thread, ranks })
     }
 
     fn call(&self, time: f64, points: &[[f64; 3]]) -> Result<Vec<Answer>> {
         assert!(std::thread::current().id() == self.thread, "the metric callback was needed on another thread");
         let mut answers = vec![[[f64::NAN; FIELDS]; 4]; points.len()];
-        let mut function = self.function.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut function = locked(&self.function.0);
         function(time, points, &mut answers).map_err(|reason| {
             let first =
                 points.first().map_or(String::new(), |first| format!(" of which the first is {}", place(first)));
@@ -175,7 +176,7 @@ impl Spacetime for Callback {
     }
 
     /// A host's interpolator may have a high cost for each call.
-    fn party_size(&self, _rays: usize) -> usize {
+    fn packet_size(&self, _rays: usize) -> usize {
         if self.ranks.count() > 1 { LARGEST_COLLECTIVE_BATCH } else { LARGEST_BATCH }
     }
 
@@ -183,7 +184,7 @@ impl Spacetime for Callback {
         self.await_turn(None)
     }
 
-    fn is_bound_to_thread(&self) -> bool {
+    fn is_callback(&self) -> bool {
         true
     }
 }

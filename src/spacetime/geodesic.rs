@@ -1,4 +1,18 @@
-//! The geodesic equation, from the 3+1 fields and their spatial derivatives.
+//! The geodesic equation in 3+1 form.
+//!
+//! The metric is `ds^2 = -alpha^2 dt^2 + gamma_ij (dx^i + beta^i dt) (dx^j + beta^j dt)`, the paper's (3), with the
+//! lapse `alpha` and the shift `beta^i`. A ray is its position `x^i` and the direction `n_i` of its momentum one-form
+//! `p_i`, kept at unit Euclidean length. With `|n|^2 = gamma^ij n_i n_j`, the paper's (5) is `Pi_i = n_i / |n|`, and
+//! Hamilton's equations for the frequency `omega = alpha |n| - beta^i n_i` are
+//!
+//! ```text
+//! dx^i/dt =  d omega / dn_i = alpha Pi^i - beta^i
+//! F_i     = -d omega / dx^i = -alpha_,i |n| + beta^k_,i n_k - alpha gamma^jk_,i n_j n_k / (2 |n|)
+//! dn_i/dt = F_i - (F . n) n_i
+//! ```
+//!
+//! where `F . n` is Euclidean, and is the rate of change of the logarithm of the Euclidean length of `p_i`. These are
+//! the paper's (6) without its term along `Pi_i`, which only keeps that normalised. So `K_ij` is not needed.
 
 use super::{DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RateBlock};
 use crate::numerics::simd::{BLOCK, Lanes, Row, Triple};
@@ -19,7 +33,6 @@ pub(crate) struct Motion<S: Simd, const N: usize = 1> {
 }
 
 impl<S: Simd> Motion<S> {
-    /// `dx^i/dt = alpha Pi^i - beta^i`, `F_i = -alpha_,i |n| + beta^k_,i n_k - alpha gamma^jk_,i n_j n_k / 2 |n|`.
     #[inline(always)]
     fn from_metric(simd: S, metric: &[Metric], direction: Triple<S>) -> Self {
         let (lapse, shift, inverse) = across_rays(simd, metric, 0);

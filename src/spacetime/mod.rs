@@ -1,21 +1,26 @@
-//! Spacetimes, seen by what they do to a batch of light rays at one time.
-//!
-//! A ray is its position `x` and the direction `n` of its momentum one-form, kept at unit Euclidean length.
-//! With the Hamiltonian `omega = alpha |n| - beta . n`, where `|n|^2 = gamma^ij n_i n_j`,
-//!
-//! `dx/dt = d omega/dn`, `dn/dt = F - (F . n) n`, `F = -d omega/dx`.
-//!
-//! These are the paper's equations for `Pi_i = n_i / |n|` without their terms along `Pi_i`, which only keep it
-//! normalised. So `K_ij` is not needed. `F . n` is the rate of change of the momentum's Euclidean logarithm.
+//! Spacetimes, seen by what they do to a batch of light rays at one time. `geodesic.rs` has the equations.
 
+pub(crate) mod cache;
 pub(crate) mod callback;
+pub(crate) mod cartesian;
 pub(crate) mod exact;
-pub(crate) mod geodesic;
-pub(crate) mod sliced;
+pub(crate) mod fields;
+mod geodesic;
+pub(crate) mod interpolation;
+pub(crate) mod slices;
+pub(crate) mod spectral;
+mod symmetry;
 
 use crate::error::Result;
 use crate::numerics::simd::Row;
+pub(crate) use cache::{Cache, Extents};
+pub(crate) use cartesian::{Grid, Layout};
+pub(crate) use fields::FieldSet;
+pub(crate) use geodesic::FIELDS;
+pub(crate) use slices::record::{Ball, Record, Records};
+pub(crate) use slices::{Slices, StoredSlice, check_max_gap};
 use std::sync::Arc;
+pub(crate) use symmetry::Symmetry;
 
 /// The numbers that a ray carries. These are also the first rows of its rates.
 pub(crate) const STATE: usize = 7;
@@ -32,7 +37,7 @@ pub(crate) const STEP_FLOOR: usize = 9;
 pub(crate) const DATA_ERROR: usize = 10;
 pub(crate) const RATES: usize = 11;
 
-const SMALL_PARTY: usize = 128;
+const SMALL_PACKET: usize = 128;
 
 pub(crate) type RayBlock = [Row; STATE];
 pub(crate) type RateBlock = [Row; RATES];
@@ -53,8 +58,8 @@ pub(crate) trait Spacetime: Send + Sync {
     }
 
     /// How many of so many rays are best stepped together. By default, few enough to stay in the nearest cache.
-    fn party_size(&self, _rays: usize) -> usize {
-        SMALL_PARTY
+    fn packet_size(&self, _rays: usize) -> usize {
+        SMALL_PACKET
     }
 
     /// Whether the metric has so many continuous derivatives that steps of eighth order pay.
@@ -67,8 +72,8 @@ pub(crate) trait Spacetime: Send + Sync {
         Ok(())
     }
 
-    /// Whether `rates` may be called only on the thread that asked for the span.
-    fn is_bound_to_thread(&self) -> bool {
+    /// Whether the host gives the metric. Then `rates` may be called only on the thread that asked for the span.
+    fn is_callback(&self) -> bool {
         false
     }
 }
@@ -82,7 +87,7 @@ pub(crate) enum Span {
 }
 
 /// Where the metric comes from. A pass asks for spans latest first.
-pub(crate) trait Source: Send + std::any::Any {
+pub(crate) trait Source: Send {
     /// The earliest and the latest time of the data, where they are known.
     fn extent(&self) -> [Option<f64>; 2] {
         [None, None]
@@ -91,16 +96,21 @@ pub(crate) trait Source: Send + std::any::Any {
     /// The span that reaches back from `time`.
     fn span_before(&mut self, time: f64) -> Result<Span>;
 
+    /// Whether spans can be had at will, and not only as the host feeds them.
+    fn is_at_hand(&self) -> bool {
+        true
+    }
+
     /// Gets ready for another pass from the start time.
     fn rewind(&mut self) {}
 
     /// Where the host's slices go, for as long as the metric depends on its feeding them.
-    fn feed(&mut self) -> Option<&mut sliced::Slices> {
+    fn feed(&mut self) -> Option<&mut slices::Slices> {
         None
     }
 
     /// The slices that passes run through, if the metric comes as slices.
-    fn slices(&self) -> Option<&sliced::Slices> {
+    fn slices(&self) -> Option<&slices::Slices> {
         None
     }
 }

@@ -18,7 +18,8 @@ const STAGES: [(usize, f64); 2] = [(4, 1e-3), (14, 1e-9)];
 const ITERATIONS: usize = 150;
 /// A flow that stalls with steps below this part of the radius has found the horizon, to the noise of the data.
 const ACCEPTED: f64 = 1e-4;
-/// The step of the differences, in radians and in radii.
+/// The step of the differences, in radians and in radii: the fourth root of rounding, where that and truncation
+/// balance.
 const NUDGE: f64 = 1e-4;
 /// Trial spheres have the radii 2^(k / 4) for these k.
 const TRIAL_RADII: std::ops::Range<i32> = -48..56;
@@ -98,11 +99,8 @@ fn first_radius(slice: StartSlice, center: Vector) -> Result<Option<f64>> {
         ));
     }
     let crossing = spheres.windows(2).rfind(|pair| pair[0].1 < 0.0 && pair[1].1 > 0.0).map(|pair| pair[1].0);
-    Ok(crossing.or(spheres
-        .iter()
-        .filter(|sphere| sphere.1 > 0.0)
-        .min_by(|a, b| a.1.total_cmp(&b.1))
-        .map(|sphere| sphere.0)))
+    let nearest = spheres.iter().filter(|sphere| sphere.1 > 0.0).min_by(|a, b| a.1.total_cmp(&b.1));
+    Ok(crossing.or(nearest.map(|sphere| sphere.0)))
 }
 
 /// The expansion along each direction, scaled to a length: its part that depends on the surface's bending is then
@@ -116,15 +114,8 @@ fn misfits(slice: StartSlice, surface: &Surface, directions: &[Vector], size: f6
     let cluster = |direction: &Vector| {
         let ([position, normal], [u, v]) = (ray(*direction), tangent_frame(direction).map(|axis| axis * NUDGE));
         let [first, second] = tangent_frame(&normal).map(|axis| [position, (normal + axis * NUDGE).normalize()]);
-        [
-            [position, normal],
-            ray(direction + u),
-            ray(direction - u),
-            ray(direction + v),
-            ray(direction - v),
-            first,
-            second,
-        ]
+        let [a, b, c, d] = [u, -u, v, -v].map(|nudge| ray(direction + nudge));
+        [[position, normal], a, b, c, d, first, second]
     };
     let clusters: Vec<[[Vector; 2]; 7]> = directions.iter().map(cluster).collect();
     let responses = respond(slice.spacetime, slice.time, clusters.as_flattened())?;
@@ -195,4 +186,19 @@ fn densest_point(slice: StartSlice) -> Result<Option<Vector>> {
         best = found.filter(|point| point.1.is_finite()).chain(best).max_by(|a, b| a.1.total_cmp(&b.1));
     }
     Ok(best.map(|best| best.0))
+}
+
+#[test]
+fn the_horizon_of_a_spinning_hole_is_found_off_the_origin() -> Result<()> {
+    use crate::spacetime::{Span, exact};
+    let mut source =
+        exact::source(exact::Kerr::new(1.0, [0.0, 0.0, 0.6], [0.4, -0.2, 0.1], [0.0; 3]), pulp::Arch::new());
+    let Span::Ready { spacetime, .. } = source.span_before(0.0)? else { panic!("a formula is always at hand") };
+    let (center, series) = find(StartSlice { spacetime: &*spacetime, time: 0.0, depth: 1.0 }, None)?;
+    let [polar, equatorial] = [Vector::z(), Vector::x()].map(|direction| series.evaluate(&direction).0);
+    assert!(
+        (center - Vector::new(0.4, -0.2, 0.1)).norm() + (polar - 1.8).abs() + (equatorial - 3.6_f64.sqrt()).abs()
+            < 1e-5
+    );
+    Ok(())
 }

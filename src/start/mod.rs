@@ -1,12 +1,14 @@
-//! Start surfaces, and the generators on them.
+//! Start surfaces, and the generators on them (the paper, section VI).
 
 pub(crate) mod apparent;
 pub(crate) mod harmonics;
-pub(crate) mod pointwise;
+mod pointwise;
 
 use crate::error::{Result, require};
 use crate::numerics::{Vector, place};
-use harmonics::Harmonics;
+pub(crate) use apparent::StartSlice;
+pub(crate) use harmonics::Harmonics;
+pub(crate) use pointwise::{Response, respond};
 
 /// Where a generator starts, and its outward normal as a one-form, of any length.
 ///
@@ -21,6 +23,11 @@ pub struct Seed {
 }
 
 impl Seed {
+    /// In a form that can be compared between ranks and runs.
+    pub(crate) fn numbers(seeds: &[Self]) -> Vec<[[f64; 3]; 2]> {
+        seeds.iter().map(|seed| [seed.position, seed.normal]).collect()
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         require!(self.position.iter().all(|x| x.is_finite()), "the position {:?} is not finite", self.position);
         require!(Vector::from(self.normal).norm().is_normal(), "the normal {:?} is zero or not finite", self.normal);

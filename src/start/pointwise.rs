@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::numerics::Vector;
-use crate::numerics::simd::BLOCK;
+use crate::numerics::simd::{BLOCK, set_column};
 use crate::spacetime::{DIRECTION, INVERSE_DETERMINANT, NORM_SQUARED, POSITION, RATES, STATE, STEP_FLOOR, Spacetime};
 
 /// All NaN outside the data.
@@ -22,11 +22,8 @@ pub(crate) struct Response {
 /// `rays` gives positions and Euclidean unit normals.
 pub(crate) fn respond(spacetime: &dyn Spacetime, time: f64, rays: &[[Vector; 2]]) -> Result<Vec<Response>> {
     let mut blocks = vec![[[f64::NAN; BLOCK]; STATE]; rays.len().div_ceil(BLOCK)];
-    for (index, [position, normal]) in rays.iter().enumerate() {
-        for axis in 0..3 {
-            blocks[index / BLOCK][POSITION + axis][index % BLOCK] = position[axis];
-            blocks[index / BLOCK][DIRECTION + axis][index % BLOCK] = normal[axis];
-        }
+    for (slot, [x, n]) in rays.iter().enumerate() {
+        set_column(&mut blocks, slot, [x.x, x.y, x.z, n.x, n.y, n.z, f64::NAN]);
     }
     let mut rates = vec![[[0.0; BLOCK]; RATES]; blocks.len()];
     spacetime.rates(time, &blocks, &mut rates)?;
@@ -34,13 +31,8 @@ pub(crate) fn respond(spacetime: &dyn Spacetime, time: f64, rays: &[[Vector; 2]]
         let row = |row: usize| rates[index / BLOCK][row][index % BLOCK];
         let [velocity, turning] = [POSITION, DIRECTION].map(|first| Vector::from_fn(|axis, _| row(first + axis)));
         let density = if velocity.sum().is_finite() { row(INVERSE_DETERMINANT).sqrt().recip() } else { f64::NAN };
-        Response {
-            velocity,
-            turning,
-            density,
-            area_factor: density * row(NORM_SQUARED).sqrt(),
-            cell: 0.5 * row(STEP_FLOOR),
-        }
+        let (area_factor, cell) = (density * row(NORM_SQUARED).sqrt(), 0.5 * row(STEP_FLOOR));
+        Response { velocity, turning, density, area_factor, cell }
     };
     Ok((0..rays.len()).map(response).collect())
 }

@@ -1,9 +1,9 @@
 //! Keeps the ranks' loads even, by moving the cuts in the one order of all rays. Each rank's rays stay a compact
 //! piece of the front.
 
-use super::Journey;
+use super::RayStatus;
 use crate::error::Result;
-use crate::numerics::ranks::Ranks;
+use crate::runtime::Ranks;
 
 /// The advances over which the cost of each ray is measured.
 const WINDOW: u32 = 8;
@@ -20,21 +20,21 @@ pub(super) struct Balance {
 }
 
 impl Balance {
-    pub fn new(journeys: impl Iterator<Item = Journey>) -> Self {
-        Self { steps: journeys.map(|journey| journey.steps).collect(), advances: 0 }
+    pub fn new(statuses: impl Iterator<Item = RayStatus>) -> Self {
+        Self { steps: statuses.map(|status| status.steps).collect(), advances: 0 }
     }
 
     /// Notes an advance. If rays are to move, returns how many of its own this rank sends to each, in their order.
-    pub fn plan(&mut self, journeys: impl Iterator<Item = Journey>, ranks: &Ranks) -> Result<Option<Vec<usize>>> {
+    pub fn plan(&mut self, statuses: impl Iterator<Item = RayStatus>, ranks: &Ranks) -> Result<Option<Vec<usize>>> {
         self.advances += 1;
         if ranks.count() == 1 || !self.advances.is_multiple_of(WINDOW) {
             return Ok(None);
         }
-        let cost = |(journey, before): (Journey, &mut u64)| {
-            let steps = journey.steps - std::mem::replace(before, journey.steps);
-            1 + if journey.exit.is_some() { 0 } else { STEP_COST * steps }
+        let cost = |(status, before): (RayStatus, &mut u64)| {
+            let steps = status.steps - std::mem::replace(before, status.steps);
+            1 + if status.exit.is_some() { 0 } else { STEP_COST * steps }
         };
-        let costs: Vec<u64> = journeys.zip(&mut self.steps).map(cost).collect();
+        let costs: Vec<u64> = statuses.zip(&mut self.steps).map(cost).collect();
         let loads = ranks.gather(costs.iter().sum::<u64>())?;
         let mean = loads.iter().sum::<u64>() as f64 / loads.len() as f64;
         if loads.iter().all(|&load| load as f64 <= (1.0 + TOLERATED_EXCESS) * mean) {

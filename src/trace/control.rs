@@ -1,13 +1,14 @@
 //! Whether each ray of a batch takes the step that it has tried, and how long its next may be.
 
-use super::Settings;
 use super::stages::Stages;
 use super::tableau::{EIGHTH, FIFTH, FOURTH, Tableau};
 use crate::numerics::simd::{BLOCK, Row, greater, mask};
 use crate::numerics::vectorised_for;
 use crate::spacetime::{DATA_ERROR, INVERSE_DETERMINANT, POSITION, STATE, STEP_FLOOR, Spacetime};
+use pulp::Arch;
 
-/// The longest thrifty step grows by this factor with each full step, so that in time it is tried again.
+/// The longest thrifty step grows by this factor with each full step, so that after some fifteen it is tried again.
+/// Faster wastes failed trials, and slower keeps to costly steps.
 const FORGETTING: f64 = 1.02;
 
 /// The rows of a block's progress: the time of the state, which is minus infinity once the ray has left the data,
@@ -18,6 +19,22 @@ pub(super) const LONGEST_THRIFTY: usize = 2;
 pub(super) const STEPS: usize = 3;
 pub(super) const ERROR: usize = 4;
 pub(super) type Progress = [Row; 5];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub tolerance: f64,
+    /// The factor, at most one, on the steps and errors that the data's own coarseness excuses.
+    pub leniency: f64,
+    pub log_energy: bool,
+    pub arch: Arch,
+}
+
+impl Settings {
+    /// For steps of fifth order that are half as long.
+    pub fn halved(self) -> Self {
+        Self { tolerance: (self.tolerance / 32.0).max(1e-15), leniency: 0.5 * self.leniency, ..self }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Scratch {
@@ -84,13 +101,8 @@ impl Stepper<'_> {
                         }
                         // A step that the interval cut short says nothing against a longer one.
                         let (full, thrift) = (next[LONGEST_STEP][lane], next[LONGEST_THRIFTY][lane]);
-                        let remembered = if ratio >= growth[0].0 {
-                            0.0
-                        } else if thrifty {
-                            thrift
-                        } else {
-                            full
-                        };
+                        let longest = if thrifty { thrift } else { full };
+                        let remembered = if ratio >= growth[0].0 { 0.0 } else { longest };
                         let allowed = greater(length * factor, remembered);
                         next[LONGEST_STEP][lane] =
                             greater(if thrifty { full } else { leniency * after[STEP_FLOOR][lane] }, allowed);

@@ -2,6 +2,8 @@
 
 use crate::error::{Result, require};
 use crate::limits;
+use crate::numerics::round_number_below;
+use crate::options::RecordOptions;
 use crate::spacetime::same_time;
 use std::f64::consts::PI;
 
@@ -53,7 +55,16 @@ pub(crate) struct Cadence {
 }
 
 impl Cadence {
-    /// The paper's tanh-of-tan blend, but run the way that makes it continuous at both ends.
+    /// Fills in what `record` leaves out. The blend then takes seven coarse steps.
+    pub fn new(record: &RecordOptions, default_step: f64, start: f64) -> Self {
+        let placed = record.t_fine.is_some() || record.t_coarse.is_some();
+        let dt_fine = record.dt_fine.unwrap_or(default_step.min(record.dt_coarse.unwrap_or(f64::INFINITY)));
+        let dt_coarse = record.dt_coarse.unwrap_or(if placed { 10.0 * dt_fine } else { dt_fine });
+        let t_fine = record.t_fine.or(record.t_coarse.map(|time| time - 7.0 * dt_coarse)).unwrap_or(start);
+        Self { dt_fine, dt_coarse, t_fine, t_coarse: record.t_coarse.unwrap_or(t_fine + 7.0 * dt_coarse) }
+    }
+
+    /// The paper's (7), a tanh of a tan, but run the way that makes it continuous at both ends.
     fn step(&self, time: f64) -> f64 {
         if time <= self.t_fine {
             self.dt_fine
@@ -92,6 +103,12 @@ impl Cadence {
     }
 }
 
+impl From<Cadence> for RecordOptions {
+    fn from(Cadence { dt_fine, dt_coarse, t_fine, t_coarse }: Cadence) -> Self {
+        Self { dt_fine: Some(dt_fine), dt_coarse: Some(dt_coarse), t_fine: Some(t_fine), t_coarse: Some(t_coarse) }
+    }
+}
+
 /// The default step: a sixteenth of the start surface's areal radius, kept to between 50 and 1000 steps in the
 /// run, and rounded down to 1, 2 or 5 times a power of ten.
 pub(crate) fn default_step(areal_radius: f64, duration: f64) -> f64 {
@@ -104,9 +121,7 @@ pub(crate) fn natural_step(areal_radius: f64) -> f64 {
 }
 
 fn rounded_down(step: f64) -> f64 {
-    let step = step * (1.0 + 1e-9);
-    let decade = 10.0_f64.powi(step.log10().floor() as i32);
-    [5.0, 2.0].into_iter().find(|factor| factor * decade <= step).unwrap_or(1.0) * decade
+    round_number_below(step * (1.0 + 1e-9))
 }
 
 #[cfg(test)]

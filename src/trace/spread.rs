@@ -3,8 +3,8 @@
 use crate::error::Result;
 use crate::mesh::spatial_order;
 use crate::numerics::Vector;
-use crate::numerics::ranks::Ranks;
-use crate::numerics::simd::{BLOCK, Row};
+use crate::numerics::simd::{BLOCK, column, set_column};
+use crate::runtime::{Ranks, Runtime};
 use crate::spacetime::{DIRECTION, POSITION, RATES, RateBlock, RayBlock, STATE, Spacetime};
 
 /// A spacetime for which every rank must make the same calls. So no rank reads the whole metric, and a host's
@@ -16,17 +16,9 @@ pub(crate) struct Spread<'a> {
     own: Option<Vec<usize>>,
 }
 
-fn column<const N: usize>(blocks: &[[Row; N]], ray: usize) -> [f64; N] {
-    std::array::from_fn(|row| blocks[ray / BLOCK][row][ray % BLOCK])
-}
-
-fn set_column<const N: usize>(blocks: &mut [[Row; N]], ray: usize, values: [f64; N]) {
-    blocks[ray / BLOCK].iter_mut().zip(values).for_each(|(row, value)| row[ray % BLOCK] = value);
-}
-
 impl<'a> Spread<'a> {
-    pub fn new(spacetime: &'a dyn Spacetime, ranks: &'a Ranks) -> Self {
-        Self { spacetime, ranks, own: None }
+    pub fn new(spacetime: &'a dyn Spacetime, runtime: Runtime<'a>) -> Self {
+        Self { spacetime, ranks: runtime.ranks(), own: None }
     }
 
     pub(super) fn taking(self, own: Vec<usize>) -> Self {
@@ -64,9 +56,5 @@ impl Spacetime for Spread<'_> {
 
     fn missing_at(&self, time: f64, position: [f64; 3]) -> String {
         self.spacetime.missing_at(time, position)
-    }
-
-    fn is_bound_to_thread(&self) -> bool {
-        true
     }
 }

@@ -20,14 +20,8 @@ pub(super) struct Stages {
 }
 
 impl Stages {
-    pub fn step(
-        &mut self,
-        tableau: &Tableau,
-        [from, to]: [f64; 2],
-        spacetime: &dyn Spacetime,
-        arch: Arch,
-    ) -> Result<()> {
-        let (Self { initial, rates, trial, errors }, step) = (self, to - from);
+    pub fn step(&mut self, tableau: &Tableau, span: [f64; 2], spacetime: &dyn Spacetime, arch: Arch) -> Result<()> {
+        let (Self { initial, rates, trial, errors }, [from, to], step) = (self, span, span[1] - span[0]);
         trial.resize(initial.len(), [[0.0; BLOCK]; STATE]);
         errors.resize(initial.len(), [0.0; BLOCK]);
         for (stage, (&node, weights)) in tableau.nodes.iter().zip(tableau.weights).enumerate().skip(1) {

@@ -4,40 +4,23 @@
 //! Where the interval is shorter than a ray needs, it takes a *thrifty* step of lower order if that is within the
 //! tolerance too.
 
-use super::Journey;
-use super::control::{ERROR, LONGEST_STEP, LONGEST_THRIFTY, Progress, STEPS, Scratch, Stepper, TIME};
+use super::control::{ERROR, LONGEST_STEP, LONGEST_THRIFTY, Progress, STEPS, Scratch, Settings, Stepper, TIME};
 use super::store::Sample;
 use crate::error::Result;
 use crate::numerics::Vector;
-use crate::numerics::simd::{BLOCK, Row, mask};
+use crate::numerics::simd::{BLOCK, Row, column, mask, set_column};
 use crate::spacetime::{
     DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock, STATE,
     STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
-use pulp::Arch;
 use serde::{Deserialize, Serialize};
 
 /// A ray that needs more halvings than this has met a singularity.
 const DEEPEST: u32 = 36;
-/// How far below the step floor a ray goes to tell a stray stage from a real exit.
+/// How far below the step floor a ray goes to tell a stray stage from a real exit: an eighth of a cell. Longer steps
+/// would lose rays that graze the edge, and shorter ones only cost time.
 const EXIT_RESOLUTION: f64 = 1.0 / 16.0;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Settings {
-    pub tolerance: f64,
-    /// The factor, at most one, on the steps and errors that the data's own coarseness excuses.
-    pub leniency: f64,
-    pub log_energy: bool,
-    pub arch: Arch,
-}
-
-impl Settings {
-    /// For steps of fifth order that are half as long.
-    pub fn halved(self) -> Self {
-        Self { tolerance: (self.tolerance / 32.0).max(1e-15), leniency: 0.5 * self.leniency, ..self }
-    }
-}
 
 /// When and where a generator left the data, and what was missing.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -45,6 +28,15 @@ pub(crate) struct Exit {
     pub time: f64,
     pub position: [f64; 3],
     pub reason: String,
+}
+
+/// What tracing one generator cost, and how it ended.
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct RayStatus {
+    pub steps: u64,
+    /// The sum of the error estimates of its steps.
+    pub error: f64,
+    pub exit: Option<Exit>,
 }
 
 /// All that a ray's further path depends on.
@@ -56,7 +48,7 @@ pub(crate) struct Ray {
     time: f64,
     /// The longest full step and the longest thrifty one that are worth trying.
     longest_steps: [f64; 2],
-    journey: Journey,
+    status: RayStatus,
 }
 
 /// Some rays of one block, as a bit for each lane.
@@ -70,14 +62,6 @@ impl Members {
     fn lanes(self) -> impl Iterator<Item = usize> {
         (0..BLOCK).filter(move |lane| self.lanes >> lane & 1 == 1)
     }
-}
-
-fn column<const N: usize>(blocks: &[[Row; N]], slot: usize) -> [f64; N] {
-    std::array::from_fn(|row| blocks[slot / BLOCK][row][slot % BLOCK])
-}
-
-fn set_column<const N: usize>(blocks: &mut [[Row; N]], slot: usize, values: [f64; N]) {
-    blocks[slot / BLOCK].iter_mut().zip(values).for_each(|(row, value)| row[slot % BLOCK] = value);
 }
 
 /// Copies `whole` blocks and then `loose` rays into a batch. Spare lanes hold NaN, which no spacetime spends work on.
@@ -99,53 +83,47 @@ fn usable(rates: &[f64; RATES]) -> bool {
 }
 
 /// Rays that start close together, and are stepped by one thread.
-pub(super) struct Party {
+pub(super) struct Packet {
     states: Vec<RayBlock>,
     rates: Vec<RateBlock>,
     progress: Vec<Progress>,
     exits: Vec<Option<Box<Exit>>>,
 }
 
-impl Party {
+impl Packet {
     pub fn new<'a>(seeds: impl Iterator<Item = &'a Seed>) -> Self {
         Self::from_rays(seeds.map(|seed| {
             let ([x, y, z], n) = (seed.position, Vector::from(seed.normal).normalize());
             let state = [x, y, z, n.x, n.y, n.z, 0.0];
-            Ray {
-                state,
-                rates: [0.0; RATES],
-                time: f64::NAN,
-                longest_steps: [f64::INFINITY; 2],
-                journey: Journey::default(),
-            }
+            let status = RayStatus::default();
+            Ray { state, rates: [0.0; RATES], time: f64::NAN, longest_steps: [f64::INFINITY; 2], status }
         }))
     }
 
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
-        let mut party = Self { states: Vec::new(), rates: Vec::new(), progress: Vec::new(), exits: Vec::new() };
-        for (slot, Ray { state, rates, time, longest_steps: [full, thrifty], journey }) in rays.into_iter().enumerate()
-        {
+        let mut packet = Self { states: Vec::new(), rates: Vec::new(), progress: Vec::new(), exits: Vec::new() };
+        for (slot, Ray { state, rates, time, longest_steps: [full, thrifty], status }) in rays.into_iter().enumerate() {
             if slot % BLOCK == 0 {
-                party.states.push([[f64::NAN; BLOCK]; STATE]);
-                party.rates.push([[f64::NAN; BLOCK]; RATES]);
-                party.progress.push([[f64::NEG_INFINITY; BLOCK]; 5]);
+                packet.states.push([[f64::NAN; BLOCK]; STATE]);
+                packet.rates.push([[f64::NAN; BLOCK]; RATES]);
+                packet.progress.push([[f64::NEG_INFINITY; BLOCK]; 5]);
             }
-            set_column(&mut party.states, slot, state);
-            set_column(&mut party.rates, slot, rates);
-            set_column(&mut party.progress, slot, [time, full, thrifty, journey.steps as f64, journey.error]);
-            party.exits.push(journey.exit.map(Box::new));
+            set_column(&mut packet.states, slot, state);
+            set_column(&mut packet.rates, slot, rates);
+            set_column(&mut packet.progress, slot, [time, full, thrifty, status.steps as f64, status.error]);
+            packet.exits.push(status.exit.map(Box::new));
         }
-        party
+        packet
     }
 
     pub fn rays(&self) -> impl Iterator<Item = Ray> {
-        self.journeys().enumerate().map(|(slot, journey)| {
+        self.statuses().enumerate().map(|(slot, status)| {
             let [time, longest_steps @ .., _, _] = column(&self.progress, slot);
-            Ray { state: column(&self.states, slot), rates: column(&self.rates, slot), time, longest_steps, journey }
+            Ray { state: column(&self.states, slot), rates: column(&self.rates, slot), time, longest_steps, status }
         })
     }
 
-    pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime, _scratch: &mut Scratch) -> Result<()> {
+    pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime) -> Result<()> {
         spacetime.rates(time, &self.states, &mut self.rates)?;
         for slot in 0..self.exits.len() {
             let (rates, block, lane) = (column(&self.rates, slot), slot / BLOCK, slot % BLOCK);
@@ -159,15 +137,9 @@ impl Party {
         Ok(())
     }
 
-    pub fn advance(
-        &mut self,
-        span: [f64; 2],
-        spacetime: &dyn Spacetime,
-        settings: Settings,
-        scratch: &mut Scratch,
-    ) -> Result<()> {
+    pub fn advance(&mut self, span: [f64; 2], mut stepper: Stepper) -> Result<()> {
         let everyone: Vec<Members> = (0..self.states.len()).map(|block| Members { block, lanes: u8::MAX }).collect();
-        self.cross(span, &everyone, 0, &mut Stepper { spacetime, settings, scratch, thrifty: false })
+        self.cross(span, &everyone, 0, &mut stepper)
     }
 
     /// Takes `members` across the span: in one step if they can, and otherwise through each half of it.
@@ -205,21 +177,11 @@ impl Party {
                 _ => loose.extend(Members { block, lanes: ready }.lanes().map(|lane| BLOCK * block + lane)),
             }
         }
-        if whole.is_empty() && loose.is_empty() {
-            Ok(())
-        } else {
-            self.step([from, to], (&whole, &loose), depth, stepper)
-        }
+        if whole.len() + loose.len() == 0 { Ok(()) } else { self.step([from, to], [&whole, &loose], depth, stepper) }
     }
 
     /// Tries one step with some `whole` blocks and some `loose` rays.
-    fn step(
-        &mut self,
-        span: [f64; 2],
-        (whole, loose): (&[usize], &[usize]),
-        depth: u32,
-        stepper: &mut Stepper,
-    ) -> Result<()> {
+    fn step(&mut self, span: [f64; 2], [whole, loose]: [&[usize]; 2], depth: u32, stepper: &mut Stepper) -> Result<()> {
         let tableau = stepper.tableau();
         let Scratch { stages, progress, .. } = &mut *stepper.scratch;
         pack(&mut stages.initial, &self.states, whole, loose);
@@ -230,13 +192,13 @@ impl Party {
 
         let Scratch { stages, progress, taken } = &*stepper.scratch;
         let final_rates = &stages.rates[tableau.nodes.len() - 1];
-        let settle = |party: &mut Self, slot: usize, ray: usize| {
+        let settle = |packet: &mut Self, slot: usize, ray: usize| {
             if taken[slot / BLOCK] >> (slot % BLOCK) & 1 == 0 {
-                return party.refuse(span, [slot, ray], depth, stepper);
+                return packet.refuse(span, [slot, ray], depth, stepper);
             }
-            set_column(&mut party.states, ray, column(&stages.trial, slot));
-            set_column(&mut party.rates, ray, column(final_rates, slot));
-            set_column(&mut party.progress, ray, column(progress, slot));
+            set_column(&mut packet.states, ray, column(&stages.trial, slot));
+            set_column(&mut packet.rates, ray, column(final_rates, slot));
+            set_column(&mut packet.progress, ray, column(progress, slot));
         };
         for (index, &block) in whole.iter().enumerate() {
             if taken[index] == u8::MAX {
@@ -298,10 +260,10 @@ impl Party {
         }
     }
 
-    pub fn journeys(&self) -> impl Iterator<Item = Journey> {
+    pub fn statuses(&self) -> impl Iterator<Item = RayStatus> {
         self.exits.iter().enumerate().map(|(slot, exit)| {
             let progress = column(&self.progress, slot);
-            Journey { steps: progress[STEPS] as u64, error: progress[ERROR], exit: exit.as_deref().cloned() }
+            RayStatus { steps: progress[STEPS] as u64, error: progress[ERROR], exit: exit.as_deref().cloned() }
         })
     }
 }

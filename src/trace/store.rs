@@ -1,11 +1,13 @@
 //! The recorded paths: one frame of all generators for each recording time, in memory or past a budget on disk.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::mesh::Mesh;
 use crate::numerics::Vector;
+use crate::runtime::{ScratchSpace, locked};
+use std::f64::consts::PI;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// Frames from disk that are kept: one more than a polynomial in time goes through.
 const KEPT: usize = 9;
@@ -17,7 +19,7 @@ const RESERVE: usize = 16;
 #[repr(C, align(64))]
 pub(crate) struct Sample {
     pub position: [f64; 3],
-    /// `Pi_i`.
+    /// `Pi_i = p_i / (alpha p^0)`, the paper's (5).
     pub momentum: [f64; 3],
     /// `sqrt(det gamma)`.
     pub density: f64,
@@ -42,6 +44,11 @@ impl Sample {
         Vector::from(self.momentum).normalize()
     }
 
+    /// Its place and its normal.
+    pub fn ray(&self) -> [Vector; 2] {
+        [self.place(), self.normal()]
+    }
+
     /// How far `other` is outside the front. It may have slid along the front as well, and measuring along the mean
     /// normal cancels the front's curvature.
     pub fn gap_to(&self, other: &Self) -> f64 {
@@ -54,11 +61,21 @@ impl Sample {
     }
 
     /// The signed proper area of two tangents to the front. Their cross product is `lambda Pi_i`, and since
-    /// `Pi_i` is a unit one-form the area is `lambda sqrt(det gamma)`.
+    /// `Pi_i` is a unit one-form the area is `lambda sqrt(det gamma)`. That is `sqrt(det h)` for the induced
+    /// metric `h_ab` of the paper's (9), but with a sign, and with no need of `gamma_ij`.
     pub fn area(&self, [first, second]: &[Vector; 2]) -> f64 {
         let momentum = Vector::from(self.momentum);
         self.density * first.cross(second).dot(&momentum) / momentum.norm_squared()
     }
+}
+
+/// `sqrt(area / 4 pi)` of the polyhedron through the generators. NaN if it is inside out.
+pub(crate) fn areal_radius(mesh: &Mesh, frame: &[Sample]) -> f64 {
+    let area = |triangle: usize| {
+        let [a, b, c] = mesh.corners(triangle).map(|vertex| &frame[vertex]);
+        0.5 * a.area(&[b.place() - a.place(), c.place() - a.place()])
+    };
+    ((0..mesh.triangles().len()).map(area).sum::<f64>() / (4.0 * PI)).sqrt()
 }
 
 pub(crate) type Frame = Arc<Vec<Sample>>;
@@ -71,13 +88,12 @@ struct Entry {
     spilled: Vec<(u64, usize)>,
 }
 
-pub(crate) struct Paths {
+pub(crate) struct FrameStore {
     /// Ascending.
     times: Vec<f64>,
     entries: Vec<Entry>,
-    /// Bytes that may still be kept in memory.
-    room: usize,
-    folder: PathBuf,
+    /// Its budget is what is still free.
+    scratch: ScratchSpace,
     /// An unnamed file, which vanishes with the process, and its length.
     spill: Option<(File, u64)>,
     /// The frames last asked for of those on disk, by record, the latest last. Readers share them, and a new one
@@ -85,16 +101,15 @@ pub(crate) struct Paths {
     loaded: Mutex<Vec<(usize, Frame)>>,
 }
 
-impl Paths {
-    pub fn new(times: Vec<f64>, budget: usize, folder: PathBuf) -> Self {
-        Self {
-            entries: times.iter().map(|_| Entry::default()).collect(),
-            times,
-            room: budget,
-            folder,
-            spill: None,
-            loaded: Mutex::default(),
-        }
+impl FrameStore {
+    pub fn new(times: Vec<f64>, scratch: ScratchSpace) -> Self {
+        let entries = times.iter().map(|_| Entry::default()).collect();
+        Self { times, entries, scratch, spill: None, loaded: Mutex::default() }
+    }
+
+    /// The index of the first time from `time` on.
+    pub fn record(&self, time: f64) -> usize {
+        self.times.partition_point(|&recorded| recorded < time)
     }
 
     pub fn times(&self) -> &[f64] {
@@ -111,16 +126,18 @@ impl Paths {
     pub fn append(&mut self, record: usize, samples: Vec<Sample>) -> Result<()> {
         self.loaded = Mutex::default();
         let (entry, bytes) = (&mut self.entries[record], size_of_val(samples.as_slice()));
-        if bytes + RESERVE * (bytes + size_of_val(entry.resident.as_slice())) <= self.room && entry.spilled.is_empty() {
-            self.room -= bytes;
+        if bytes + RESERVE * (bytes + size_of_val(entry.resident.as_slice())) <= self.scratch.budget
+            && entry.spilled.is_empty()
+        {
+            self.scratch.budget -= bytes;
             entry.resident =
                 Arc::new(if entry.resident.is_empty() { samples } else { [&entry.resident[..], &samples].concat() });
             return Ok(());
         }
-        let failed = |error| Error::System(format!("cannot spill paths to {}: {error}", self.folder.display()));
+        let failed = |error| self.scratch.failure("spill paths to", error);
         let (file, length) = match &mut self.spill {
             Some(spill) => spill,
-            None => self.spill.insert((tempfile::tempfile_in(&self.folder).map_err(failed)?, 0)),
+            None => self.spill.insert((self.scratch.file().map_err(failed)?, 0)),
         };
         file.write_all_at(bytemuck::cast_slice(&samples), *length).map_err(failed)?;
         entry.spilled.push((*length, samples.len()));
@@ -133,7 +150,7 @@ impl Paths {
         let Some((file, _)) = self.spill.as_ref().filter(|_| !entry.spilled.is_empty()) else {
             return Ok(entry.resident.clone());
         };
-        let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut loaded = locked(&self.loaded);
         if let Some(index) = loaded.iter().position(|(other, _)| *other == record) {
             loaded[index..].rotate_left(1);
             return Ok(loaded[loaded.len() - 1].1.clone());
@@ -148,9 +165,8 @@ impl Paths {
         let mut first = entry.resident.len();
         samples[..first].copy_from_slice(&entry.resident);
         for &(offset, count) in &entry.spilled {
-            file.read_exact_at(bytemuck::cast_slice_mut(&mut samples[first..][..count]), offset).map_err(|error| {
-                Error::System(format!("cannot read back paths from {}: {error}", self.folder.display()))
-            })?;
+            let read = file.read_exact_at(bytemuck::cast_slice_mut(&mut samples[first..][..count]), offset);
+            read.map_err(|error| self.scratch.failure("read back paths from", error))?;
             first += count;
         }
         let frame = Arc::new(samples);

@@ -1,6 +1,6 @@
 //! Metric archives. `docs/metric-archive.md` gives the layout.
 
-mod journal;
+mod live;
 mod names;
 mod patches;
 pub(crate) mod write;
@@ -8,11 +8,10 @@ pub(crate) mod write;
 use super::files::Listing;
 use super::h5;
 use crate::error::{Result, invalid, require};
-use crate::spacetime::same_time;
-use crate::spacetime::sliced::symmetry::Symmetry;
-use crate::spacetime::sliced::{Slice, Slices, StoredSlice};
-pub(crate) use journal::Journal;
-use pulp::Arch;
+use crate::spacetime::interpolation::Settings;
+use crate::spacetime::slices::Slice;
+use crate::spacetime::{Slices, StoredSlice, Symmetry, same_time};
+pub(crate) use live::LiveArchive;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -30,11 +29,11 @@ struct Part {
 }
 
 /// Opens the archives that a file, a folder or a glob names. Fields are read when rays need them.
-pub(crate) fn open(pattern: &Path, arch: Arch) -> Result<Slices> {
+pub(crate) fn open(pattern: &Path, settings: Settings) -> Result<Slices> {
     let files = Listing::new(pattern)?.hdf5_files();
     require!(!files.is_empty(), "{} holds no HDF5 file, and so no slice", pattern.display());
     let (slices, symmetry) = catalog(&files)?;
-    Slices::stored(slices, symmetry, arch).map_err(|error| error.within(pattern.display()))
+    Slices::stored(slices, symmetry, settings).map_err(|error| error.within(pattern.display()))
 }
 
 /// The slices in these files, ascending, without those that a restart has replaced.
@@ -98,7 +97,7 @@ fn list(path: &Path, parts: &mut Vec<Part>) -> Result<Symmetry> {
         let mut lowest_level = h5::optional(&slice, "lowest_level", h5::numbers)?.map(|[level]| level as i32);
         if lowest_level.is_none() {
             let layout = patches::read_slice(&path, &slice, time, symmetry)?;
-            let empty = layout.boxes.is_empty() && layout.elements.is_empty();
+            let empty = layout.boxes.is_empty() && layout.spectral.elements.is_empty();
             // A live host's region may have missed them all.
             require!(!empty || run.is_some(), "{group} has no patches");
             lowest_level = (!empty).then(|| layout.lowest_level());

@@ -1,8 +1,8 @@
 //! The words of the archive, for the reader and the writer.
 
 use crate::error::{Result, invalid};
-use crate::spacetime::sliced::fields::FieldSet;
-use crate::spacetime::sliced::spectral::{Basis, MapKind, Radial};
+use crate::spacetime::FieldSet;
+use crate::spacetime::spectral::{Basis, MapKind, Radial};
 
 pub(super) struct Words<T: 'static>(&'static [(&'static str, T)]);
 

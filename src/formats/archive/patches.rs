@@ -3,12 +3,10 @@
 use super::names::{BASES, MAPS, POSITIONS, RADIALS, Tensor, dataset_shape, tensors};
 use crate::error::{Result, invalid, require};
 use crate::formats::h5;
-use crate::spacetime::sliced::Slice;
-use crate::spacetime::sliced::cache::Extents;
-use crate::spacetime::sliced::cartesian::{Grid, Layout, Patch};
-use crate::spacetime::sliced::fields::FieldSet;
-use crate::spacetime::sliced::spectral::{Bounds, Element, GridFrame, Header, Loader, Map, ShapeMap};
-use crate::spacetime::sliced::symmetry::Symmetry;
+use crate::spacetime::cartesian::Patch;
+use crate::spacetime::slices::Slice;
+use crate::spacetime::spectral::{Bounds, Element, GridFrame, Header, Loader, Map, ShapeMap};
+use crate::spacetime::{Extents, FieldSet, Grid, Layout, Symmetry};
 use hdf5::Group;
 use std::path::Path;
 use std::sync::Arc;
@@ -29,8 +27,9 @@ pub(super) fn read_slice(path: &Arc<Path>, slice: &Group, time: f64, symmetry: S
         };
         read().map_err(|error| error.within(group.name()))?;
     }
-    let spectral = Slice::spectral(time, frame.unwrap_or_default(), elements);
-    Slice::new(time, boxes).joined(&spectral.map_err(|error| error.within(slice.name()))?)
+    Slice::new(time, boxes)
+        .with_elements(frame.unwrap_or_default(), elements)
+        .map_err(|error| error.within(slice.name()))
 }
 
 /// Datasets of one patch, which are read one after another.

@@ -3,10 +3,9 @@
 use super::FORMAT;
 use super::names::{BASES, MAPS, POSITIONS, RADIALS, Tensor, dataset_shape, tensors};
 use crate::formats::h5;
-use crate::spacetime::sliced::fields::FieldSet;
-use crate::spacetime::sliced::record::{Outline, Record, Records};
-use crate::spacetime::sliced::spectral::{GridFrame, Header};
-use crate::spacetime::sliced::symmetry::Symmetry;
+use crate::spacetime::slices::record::Outline;
+use crate::spacetime::spectral::{GridFrame, Header};
+use crate::spacetime::{FieldSet, Record, Records, Symmetry};
 use hdf5::{File, Group, H5Type, Location, Result};
 
 fn numbers<T: H5Type>(place: &Location, name: &str, values: &[T]) -> Result<()> {

@@ -4,10 +4,11 @@ use super::{History, Horizon, Series};
 use crate::error::{Result, invalid, one_line, require};
 use crate::numerics::{Vector, lagrange};
 use crate::spacetime::same_time;
-use crate::start::harmonics::Harmonics;
+use crate::start::Harmonics;
 use crate::text::{excerpt, folded};
 
-/// A horizon has settled if, over [`CALM_SPAN`] mean radii of time, its shape changed by less than this fraction.
+/// A horizon has settled if, over [`CALM_SPAN`] mean radii of time, about a period of ringing, its shape changed by
+/// less than this fraction. Less would be lost in a coarse grid's noise; more starts while it still rings.
 const SETTLED: f64 = 1e-3;
 const CALM_SPAN: f64 = 5.0;
 /// The part of a history, from its end, in which a settled time is sought.

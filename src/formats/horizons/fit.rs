@@ -3,7 +3,7 @@
 use super::Series;
 use crate::error::{Result, invalid, require};
 use crate::numerics::{Vector, place};
-use crate::start::harmonics::{self, Harmonics};
+use crate::start::{Harmonics, harmonics};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::PI;
 

@@ -2,14 +2,13 @@
 
 pub(crate) mod choice;
 mod fit;
-mod tables;
+pub(super) mod tables;
 
-use super::files::{self, Listing};
+use super::files;
 use crate::error::{Result, require};
 use crate::limits;
 use crate::numerics::Vector;
-use crate::start::harmonics::{self, Harmonics};
-use crate::start::{Shape, Surface};
+use crate::start::{Harmonics, Shape, Surface, harmonics};
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::path::{Path, PathBuf};
@@ -118,20 +117,21 @@ pub(crate) struct History {
 
 impl History {
     pub fn new(name: &str, format: &'static str, file: &Path, horizons: impl IntoIterator<Item = Horizon>) -> Self {
-        Self {
-            name: name.into(),
-            format,
-            file: file.into(),
-            horizons: horizons.into_iter().collect(),
-            diagnostics: Vec::new(),
-            time_error: 0.0,
-            usable: true,
-            caveat: None,
-        }
+        let (name, file, horizons) = (name.into(), file.into(), horizons.into_iter().collect());
+        Self { name, format, file, horizons, diagnostics: Vec::new(), time_error: 0.0, usable: true, caveat: None }
     }
 
     pub fn times(&self) -> Vec<f64> {
         self.horizons.iter().filter_map(|horizon| horizon.time).collect()
+    }
+
+    /// One for each name among the parts.
+    pub fn by_name(parts: Vec<Self>) -> Result<Vec<Self>> {
+        let mut by_name = BTreeMap::<String, Vec<Self>>::new();
+        for part in parts.into_iter().filter(|part| part.horizons.len() + part.diagnostics.len() > 0) {
+            by_name.entry(part.name.clone()).or_default().push(part);
+        }
+        by_name.into_values().map(Self::joined).collect()
     }
 
     /// Joins one horizon's parts from several files and restart segments.
@@ -160,30 +160,6 @@ impl History {
         }
         Ok(whole)
     }
-}
-
-/// Every horizon that a listing holds, by name.
-pub(crate) fn read(listing: &Listing) -> Result<Vec<History>> {
-    let hdf5_files = listing.hdf5_files();
-    let mut parts = if listing.named && !hdf5_files.is_empty() { Vec::new() } else { tables::read(listing)? };
-    if parts.is_empty() {
-        for path in &hdf5_files {
-            parts.extend(read_hdf5(path)?);
-        }
-    }
-    let mut by_name = BTreeMap::<String, Vec<History>>::new();
-    for part in parts.into_iter().filter(|part| part.horizons.len() + part.diagnostics.len() > 0) {
-        by_name.entry(part.name.clone()).or_default().push(part);
-    }
-    by_name.into_values().map(History::joined).collect()
-}
-
-#[cfg(feature = "hdf5")]
-use super::spectre::horizons::read as read_hdf5;
-
-#[cfg(not(feature = "hdf5"))]
-fn read_hdf5(path: &Path) -> Result<Vec<History>> {
-    Err(crate::error::invalid!("reading {} needs a build of lastlight with HDF5", path.display()))
 }
 
 /// From the coefficients `c` of SpEC and SpECTRE, in the order (0,0), (1,-1), (1,0), ..., which mean

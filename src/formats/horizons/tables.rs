@@ -39,7 +39,7 @@ fn named(path: &Path) -> Named {
 }
 
 /// One history for each horizon in each folder. In a folder, only files with the codes' own names are read.
-pub(super) fn read(listing: &Listing) -> Result<Vec<History>> {
+pub(crate) fn read(listing: &Listing) -> Result<Vec<History>> {
     let (mut histories, mut found) = (Vec::new(), BTreeMap::<(&Path, u32), Vec<PathBuf>>::new());
     for path in &listing.files {
         match named(path) {

@@ -1,7 +1,7 @@
 //! From a TOML table to options. What serde refuses is mended if only its letter case is wrong, and otherwise traced
 //! to a key. The right names come from serde's complaints, so no list of keys is kept here.
 
-use super::Options;
+use crate::options::Options;
 use crate::text::{excerpt, folded, nearest};
 use toml::{Table, Value};
 

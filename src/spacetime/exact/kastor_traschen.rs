@@ -1,4 +1,4 @@
-//! Kastor and Traschen's merging holes in a contracting universe. With no holes and `hubble = 0` it is flat space.
+//! Kastor and Traschen's (1993) merging holes in a contracting universe. With none, and `hubble = 0`, it is flat space.
 
 use super::Formula;
 use crate::numerics::simd::Triple;
@@ -16,12 +16,7 @@ pub(crate) struct KastorTraschen {
 impl Formula for KastorTraschen {
     /// The Hamiltonian is `|n| / Omega^2 + H x . n`, with the Euclidean norm.
     #[inline(always)]
-    fn motion<S: Simd, const N: usize>(
-        &self,
-        time: f64,
-        position: Triple<S, N>,
-        direction: Triple<S, N>,
-    ) -> Motion<S, N> {
+    fn motion<S: Simd, const N: usize>(&self, time: f64, [position, direction]: [Triple<S, N>; 2]) -> Motion<S, N> {
         let (hubble, scale) = (position.0[0].constant(self.hubble), position.0[0].constant((self.hubble * time).exp()));
         let (mut potential, mut gradient) = (position.0[0].constant(1.0), position.constant([0.0; 3]));
         for &(mass, place) in &self.holes {

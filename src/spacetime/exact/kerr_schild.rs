@@ -1,4 +1,4 @@
-//! Metrics of the form `g = eta + f l l`, with `l` null: Kerr and Vaidya.
+//! Metrics of the form `g = eta + f l l`, with `l` null (Kerr and Schild, 1965): Kerr and Vaidya.
 
 use super::Formula;
 use crate::numerics::Vector;
@@ -29,12 +29,8 @@ impl<S: Simd, const N: usize> NullMomentum<S, N> {
         let frequency = (rate - f * l_t * along) * lapse_squared;
         let projection = l_t.mul_add(frequency, along);
         let velocity = direction.plus(l, -f * projection) * inverse_rate;
-        let motion = Motion {
-            velocity,
-            force: velocity,
-            norm_squared: rate_squared * lapse_squared,
-            inverse_determinant: lapse_squared,
-        };
+        let norm_squared = rate_squared * lapse_squared;
+        let motion = Motion { velocity, force: velocity, norm_squared, inverse_determinant: lapse_squared };
         Self { frequency, projection, inverse_rate, motion }
     }
 
@@ -81,12 +77,7 @@ impl Formula for Kerr {
     /// In the rest frame, with `s = a . x`: `r^4 - (x^2 - a^2) r^2 = s^2`, `f = 2 M r^3 / (r^4 + s^2)`, `l_t = 1`
     /// and `l = (r x - a * x + s a / r) / (r^2 + a^2)`, where `*` is the cross product.
     #[inline(always)]
-    fn motion<S: Simd, const N: usize>(
-        &self,
-        time: f64,
-        position: Triple<S, N>,
-        direction: Triple<S, N>,
-    ) -> Motion<S, N> {
+    fn motion<S: Simd, const N: usize>(&self, time: f64, [position, direction]: [Triple<S, N>; 2]) -> Motion<S, N> {
         let (zero, a) = (position.0[0].constant(0.0), position.constant(self.spin));
         let x = self.boost(position - position.constant((self.center + self.velocity * time).into()), zero);
         let (s, a_squared) = (a.dot(x), a.dot(a));
@@ -124,12 +115,7 @@ pub(crate) struct Vaidya {
 
 impl Formula for Vaidya {
     #[inline(always)]
-    fn motion<S: Simd, const N: usize>(
-        &self,
-        time: f64,
-        position: Triple<S, N>,
-        direction: Triple<S, N>,
-    ) -> Motion<S, N> {
+    fn motion<S: Simd, const N: usize>(&self, time: f64, [position, direction]: [Triple<S, N>; 2]) -> Motion<S, N> {
         let r = position.dot(position).sqrt();
         let (over_r, gain) = (r.recip(), self.final_mass - self.initial_mass);
         let step = ((r + (time - self.advanced_time)) / self.width).each(f64::tanh);

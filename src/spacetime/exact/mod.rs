@@ -14,12 +14,7 @@ use std::sync::Arc;
 
 /// A metric given by a formula.
 pub(crate) trait Formula: Send + Sync + 'static {
-    fn motion<S: Simd, const N: usize>(
-        &self,
-        time: f64,
-        position: Triple<S, N>,
-        direction: Triple<S, N>,
-    ) -> Motion<S, N>;
+    fn motion<S: Simd, const N: usize>(&self, time: f64, position_and_direction: [Triple<S, N>; 2]) -> Motion<S, N>;
 }
 
 /// A source of the one span that holds at all times.
@@ -46,7 +41,7 @@ impl<F: Formula> Spacetime for Exact<F> {
         Ok(())
     }
 
-    fn party_size(&self, _rays: usize) -> usize {
+    fn packet_size(&self, _rays: usize) -> usize {
         4 * BLOCK
     }
 
@@ -79,7 +74,7 @@ impl<F: Formula> Kernel<'_, F> {
                 let lane = part * N * Lanes::<S>::COUNT;
                 let position = Triple::<S, N>::load_each(simd, &rays[POSITION..], lane);
                 let direction = Triple::load_each(simd, &rays[DIRECTION..], lane);
-                self.formula.motion(self.time, position, direction).store(direction, rates, lane);
+                self.formula.motion(self.time, [position, direction]).store(direction, rates, lane);
             }
             (rates[STEP_FLOOR], rates[DATA_ERROR]) = ([0.0; BLOCK], [0.0; BLOCK]);
         }

@@ -1,0 +1,55 @@
+//! What the stepper and the data's spacing cost an area or an event, from how far the generators' twins stray.
+
+use crate::horizon::{Event, Horizon};
+use crate::joins::Join;
+use crate::mesh::Mesh;
+use crate::numerics::Vector;
+use crate::trace::{Deviation, Paths, nearest};
+
+/// Two six-point interpolants one point apart differ by 2.4 times the error of the centred one; this rounds the
+/// reciprocal up. Less would understate the error on smooth data.
+const DATA_SHARE: f64 = 0.5;
+
+/// For each piece, the parts of its area that the stepper and the data cost.
+pub(super) fn in_areas(paths: &Paths, horizon: &Horizon, record: usize, joins: &[Join]) -> Vec<[f64; 2]> {
+    let (time, owner) = (horizon.times[record], horizon.history.owner_at(horizon.times[record]));
+    let mut found = vec![[f64::NAN; 2]; horizon.pieces[record].len()];
+    for (column, piece) in horizon.alive(record) {
+        let on_piece = |&(vertex, _): &(usize, _)| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(column);
+        let twins: Vec<Deviation> = paths.twins_at(time).filter(on_piece).map(|twin| twin.1).collect();
+        let distance = |twin: &Deviation| (twin.position - piece.centroid).norm();
+        let radius = twins.iter().map(distance).sum::<f64>() / twins.len() as f64;
+        let in_area = |twin: &Deviation, set: usize| area_change(twin.gaps[set], distance(twin).max(0.5 * radius));
+        let [stepper, data] = [0, 1].map(|set| mean_bound(twins.iter().map(|twin| in_area(twin, set))));
+        found[column] = [stepper, DATA_SHARE * (data + mean_bound(twins.iter().map(|twin| twin.swelling)))];
+    }
+    // A piece with no twin fares as the worst of the others.
+    let worst = [0, 1].map(|set| found.iter().map(|parts| parts[set]).fold(0.0, f64::max));
+    found.iter().map(|parts| [0, 1].map(|set| if parts[set].is_nan() { worst[set] } else { parts[set] })).collect()
+}
+
+/// Displacing a surface of radius `r` by `d` changes its area by `2 d / r` of itself. Near a horizon the metric changes
+/// over the same length, so this allows as much again.
+pub(super) fn area_change(displacement: f64, radius: f64) -> f64 {
+    4.0 * displacement / radius
+}
+
+/// The displacements of an event's sheets by the stepper and by the data, twice over for so few twins.
+pub(super) fn at_event(paths: &Paths, mesh: &Mesh, event: &Event) -> [f64; 2] {
+    let present: Vec<_> = paths.twins_at(event.time).filter(|(_, twin)| twin.position.x.is_finite()).collect();
+    let mut sums = [0.0; 2];
+    for direction in &event.directions {
+        let twins = nearest(present.clone(), |&(vertex, _)| (mesh.direction(vertex) - direction).norm());
+        for (set, sum) in sums.iter_mut().enumerate() {
+            *sum += twins.iter().map(|(_, twin)| twin.gaps[set].abs()).fold(0.0, f64::max);
+        }
+    }
+    [sums[0], DATA_SHARE * sums[1]].map(|sum| 2.0 * sum / event.directions.len() as f64)
+}
+
+/// The size of the mean that a sample was drawn from, with two standard errors. NaN for no sample.
+fn mean_bound(values: impl Iterator<Item = f64>) -> f64 {
+    let moments = values.filter(|value| value.is_finite()).map(|value| Vector::new(1.0, value, value * value));
+    let [count, sum, squares] = moments.sum::<Vector>().into();
+    (sum.abs() + 2.0 * squares.sqrt()) / count
+}

@@ -1,0 +1,208 @@
+//! Slices from the host.
+
+use super::Finder;
+use super::state::State;
+use crate::error::{Error, Result, require};
+use crate::runtime::Ranks;
+pub use crate::spacetime::cache::CacheCounters;
+pub use crate::spacetime::callback::MetricCallback;
+pub use crate::spacetime::cartesian::Grid;
+pub use crate::spacetime::fields::FieldSet;
+pub use crate::spacetime::slices::record::Ball;
+use crate::spacetime::spectral::Header;
+pub use crate::spacetime::spectral::{Basis, GridFrame, Map, MapKind, Radial, ShapeMap};
+use crate::spacetime::{FIELDS, Records, Slices};
+
+pub(crate) const FEED: &str = "feed_metric_slice";
+
+/// A box of metric data.
+#[derive(Clone, Copy)]
+pub struct CartesianPatch<'a> {
+    /// Where its points are.
+    pub grid: Grid,
+    /// Where boxes overlap, the highest level that holds the stencil is used.
+    pub level: i32,
+    /// For an index along x, y and z: the lapse, the shift with its index up, and `gamma_ij` as xx xy xz yy yz zz.
+    pub fields: &'a dyn Fn([usize; 3]) -> [f64; 10],
+}
+
+/// Where a spectral patch lies in the grid frame.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Geometry<'a> {
+    /// By a standard map.
+    Map(Map),
+    /// By the position of each node, which may move from slice to slice.
+    Nodes {
+        /// The same on every slice for one piece of the grid. It may be empty if the nodes do not move.
+        name: &'a str,
+        /// For an index along each axis.
+        position: &'a dyn Fn([usize; 3]) -> [f64; 3],
+    },
+}
+
+/// A spectral subdomain.
+#[derive(Clone, Copy)]
+pub struct SpectralPatch<'a> {
+    /// The collocation points along each axis.
+    pub bases: [Basis; 3],
+    /// How many there are.
+    pub shape: [usize; 3],
+    /// Where they are.
+    pub geometry: Geometry<'a>,
+    /// Where patches overlap, the highest level is used.
+    pub level: i32,
+    /// What the fields are.
+    pub field_set: FieldSet,
+    /// Whether the host gives their derivatives along the inertial x, y and z.
+    pub gradient: bool,
+    /// For an index along each axis, fills in the ten fields or, with `gradient`, four times ten numbers.
+    pub fields: &'a dyn Fn([usize; 3], &mut [f64]),
+}
+
+pub(crate) fn patch_origin(index: usize, time: f64) -> String {
+    format!("patch {index} of the slice at t = {time}")
+}
+
+impl SpectralPatch<'_> {
+    pub(crate) fn header(&self) -> Header {
+        let Self { bases, shape, level, gradient, .. } = *self;
+        let (name, map) = match self.geometry {
+            Geometry::Map(map) => ("", Some(map)),
+            Geometry::Nodes { name, .. } => (name, None),
+        };
+        Header { name: name.into(), level, bases, shape, map, fields: self.field_set, gradient }
+    }
+
+    pub(crate) fn add_to(&self, records: &mut Records, origin: String) -> Result<()> {
+        let header = self.header();
+        header.check().map_err(|error| error.within(&origin))?;
+        let positions = match self.geometry {
+            Geometry::Map(_) => Vec::new(),
+            Geometry::Nodes { position, .. } => self.gather(3, |node, point| point.copy_from_slice(&position(node))),
+        };
+        let components = header.components();
+        records.add_element(origin, header, positions, || Ok(self.gather(components, self.fields)))
+    }
+
+    /// The numbers of every node, one component after another.
+    fn gather(&self, components: usize, fill: impl Fn([usize; 3], &mut [f64])) -> Vec<f64> {
+        let nodes = Grid { origin: [0.0; 3], spacing: [0.0; 3], shape: self.shape };
+        let mut gathered = vec![0.0; components * nodes.len()];
+        for (node, index) in nodes.indices().enumerate() {
+            let point = &mut [f64::NAN; 4 * FIELDS][..components];
+            fill(index, point);
+            gathered[node..].iter_mut().step_by(nodes.len()).zip(point).for_each(|(slot, value)| *slot = *value);
+        }
+        gathered
+    }
+}
+
+impl Finder {
+    /// Copies one time slice, or more patches of the last one. A replaying host feeds slices latest first, each whole
+    /// by the next [`step`](Self::step). A live host feeds them earliest first.
+    ///
+    /// With several ranks, each gives its own patches, and some may have none.
+    pub fn feed_metric_slice(&mut self, time: f64, patches: &[CartesianPatch]) -> Result<()> {
+        self.feed_each(time, &GridFrame::default(), patches, |patch, records, origin| {
+            records.add_box(origin, patch.grid, patch.level, |point| Ok((patch.fields)(point)))
+        })
+    }
+
+    /// Like [`feed_metric_slice`](Self::feed_metric_slice), for spectral patches that rest in `frame`.
+    pub fn feed_spectral_slice(&mut self, time: f64, frame: &GridFrame, patches: &[SpectralPatch]) -> Result<()> {
+        self.feed_each(time, frame, patches, SpectralPatch::add_to)
+    }
+
+    fn feed_each<P>(
+        &mut self,
+        time: f64,
+        frame: &GridFrame,
+        patches: &[P],
+        add: impl Fn(&P, &mut Records, String) -> Result<()>,
+    ) -> Result<()> {
+        let records = self.together(FEED, |finder| {
+            require!(finder.ranks().any(!patches.is_empty())?, "the slice at t = {time} has no patches");
+            let mut records = finder.begin_slice(time, frame.clone())?;
+            (0..).zip(patches).try_for_each(|(index, patch)| add(patch, &mut records, patch_origin(index, time)))?;
+            Ok(records)
+        })?;
+        self.feed(records)
+    }
+
+    /// Of the slices fed from now on, keeps only what lies in these balls: whole spectral patches, and parts of
+    /// boxes. With no balls everything is kept.
+    pub fn keep_region(&mut self, balls: &[Ball]) -> Result<()> {
+        self.together("keep_region", |_| balls.iter().try_for_each(Ball::check))?;
+        self.fed_slices()?.region = balls.to_vec();
+        Ok(())
+    }
+
+    /// Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live
+    /// mode the steps can begin.
+    pub fn finish_feed(&mut self) -> Result<()> {
+        self.together("finish_feed", |finder| {
+            #[cfg(feature = "hdf5")]
+            if let State::Feeding(live) = &finder.state {
+                return finder.open_live_archive(&live.folder.clone());
+            }
+            let end_time = finder.resolved.end_time.unwrap_or(f64::INFINITY);
+            finder.fed_slices()?.finish(end_time)
+        })
+    }
+
+    /// Makes the archive the finder's source. If that is refused, the feed can go on.
+    #[cfg(feature = "hdf5")]
+    fn open_live_archive(&mut self, folder: &std::path::Path) -> Result<()> {
+        let (settings, mut resolved) = (self.fed_slices()?.settings.clone(), self.resolved.clone());
+        let (mut slices, runtime) = (crate::formats::archive::open(folder, settings)?, self.resources.runtime());
+        resolved.take_times(&self.asked, &slices, runtime)?;
+        resolved.check(&mut slices, self.mesh(), runtime)?;
+        runtime.ranks().meet()?;
+        (self.source, self.resolved, self.state) = (Box::new(slices), resolved, State::Untraced);
+        Ok(())
+    }
+
+    /// What has been read and kept so far. All zero unless the metric comes as slices.
+    pub fn cache_counters(&self) -> CacheCounters {
+        self.source.slices().map(Slices::counters).unwrap_or_default()
+    }
+
+    pub(crate) fn begin_slice(&mut self, time: f64, frame: GridFrame) -> Result<Records> {
+        let slices = self.fed_slices()?;
+        Records::new(time, frame, &slices.region, slices.symmetry())
+    }
+
+    pub(crate) fn feed(&mut self, records: Records) -> Result<()> {
+        self.together(FEED, |finder| {
+            let ranks = finder.ranks();
+            ranks.require_same("the time of the slice", || records.time + 0.0)?;
+            #[cfg(feature = "hdf5")]
+            if let (State::Feeding(live), Some(slices)) = (&mut finder.state, finder.source.slices()) {
+                return live.append(records, &slices.settings, &ranks);
+            }
+            finder.replay(records, &ranks)
+        })
+    }
+
+    /// Every rank gets every part, since its rays may need any of them.
+    fn replay(&mut self, records: Records, ranks: &Ranks) -> Result<()> {
+        let (time, start_time) = (records.time, self.resolved.start.time);
+        let (needed, slices) = (self.pending() > 0, self.fed_slices()?);
+        let (own, parts) = (records.prepare(&slices.settings)?, ranks.gather(records)?);
+        let whole = Records::assemble(&parts, ranks.index(), own, &slices.settings)?;
+        ranks.meet()?;
+        slices.push(whole, start_time)?;
+        if let Some(checkpoint) = self.resources.checkpoint.as_ref().filter(|_| needed) {
+            parts.iter().for_each(|part| checkpoint.note_slice(time, super::resume::digest_patches(part)));
+        }
+        Ok(())
+    }
+
+    fn fed_slices(&mut self) -> Result<&mut Slices> {
+        self.source.feed().ok_or_else(|| {
+            let why = "only the source \"replay\" does, and \"live\" until its feed is finished";
+            Error::CallOrder(format!("this finder takes no slices: {why}"))
+        })
+    }
+}

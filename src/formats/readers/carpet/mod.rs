@@ -1,0 +1,229 @@
+//! Reads the Einstein Toolkit's Carpet HDF5 output. `docs/other-codes.md` says what is read.
+
+mod boxes;
+mod catalog;
+mod index;
+mod level;
+mod symmetry;
+#[cfg(test)]
+mod tests;
+
+use super::{Opened, Reader};
+use crate::error::{Result, invalid, require};
+use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
+use crate::numerics::place;
+use crate::spacetime::cartesian::Patch;
+use crate::spacetime::slices::Slice;
+use crate::spacetime::{Grid, Layout, StoredSlice, Symmetry};
+use boxes::{IndexBox, maximal_boxes};
+use catalog::{Catalog, Levels};
+use index::{Coverage, Index, Piece};
+use level::Level;
+use once_cell::sync::OnceCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+use std::sync::Arc;
+use symmetry::{Map, Parameters};
+
+/// In the order of a patch's fields.
+const METRIC: [&str; 10] = [
+    "ADMBASE::alp",
+    "ADMBASE::betax",
+    "ADMBASE::betay",
+    "ADMBASE::betaz",
+    "ADMBASE::gxx",
+    "ADMBASE::gxy",
+    "ADMBASE::gxz",
+    "ADMBASE::gyy",
+    "ADMBASE::gyz",
+    "ADMBASE::gzz",
+];
+const HOW_TO_OUTPUT: &str =
+    "set IOHDF5::out_vars = \"ADMBase::lapse ADMBase::shift ADMBase::metric\" and IOHDF5::out_every";
+
+/// A level is read in tiles, so that only the part near the horizon is in memory. They overlap by more than a stencil.
+const TILE_SIDE: i64 = 56;
+const TILE_OVERLAP: i64 = 8;
+
+fn variables<'a>(indices: &[&'a Index]) -> BTreeSet<&'a str> {
+    indices.iter().flat_map(|index| &index.pieces).map(Piece::variable).collect()
+}
+
+fn lacking(indices: &[&Index]) -> Vec<&'static str> {
+    let held = variables(indices);
+    METRIC.into_iter().filter(|name| !held.iter().any(|other| other.eq_ignore_ascii_case(name))).collect()
+}
+
+/// The files of the kind that has most of the metric, and of the widest kind among equals.
+fn best_files(indices: &[Index]) -> (Coverage, Vec<&Index>) {
+    let of = |coverage| (coverage, indices.iter().filter(|index| index.coverage == coverage).collect::<Vec<_>>());
+    let kinds = [Coverage::Volume, Coverage::PlaneXz, Coverage::OtherPlaneOrLine].map(of);
+    let rank = |(_, files): &(Coverage, Vec<&Index>)| (lacking(files).len(), variables(files).is_empty());
+    kinds.into_iter().min_by_key(rank).unwrap_or((Coverage::Volume, Vec::new()))
+}
+
+#[derive(Default)]
+pub(super) struct Carpet(Vec<Index>);
+
+impl Reader for Carpet {
+    fn name(&self) -> &'static str {
+        "Carpet HDF5 output"
+    }
+
+    fn take(&mut self, file: &hdf5::File, path: &Path, members: &[String]) -> Result<bool> {
+        Ok(Index::read(file, path, members).map(|index| self.0.push(index)).is_some())
+    }
+
+    fn has_data(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    fn metric_file(&self) -> Option<&Path> {
+        let (_, files) = best_files(&self.0);
+        files.first().filter(|_| lacking(&files).is_empty()).map(|index| &*index.path)
+    }
+
+    fn is_plane(&self) -> bool {
+        best_files(&self.0).0 == Coverage::PlaneXz
+    }
+
+    fn open(&self, symmetry: Option<&str>) -> Result<Opened> {
+        let (coverage, files) = best_files(&self.0);
+        let lacking = lacking(&files);
+        require!(lacking.is_empty(), "the Carpet output lacks {}; {HOW_TO_OUTPUT}", lacking.join(", "));
+        require!(
+            coverage != Coverage::OtherPlaneOrLine,
+            "the metric is only on lines or on planes other than xz; {HOW_TO_OUTPUT}"
+        );
+        let catalog = Catalog::new(&files, &METRIC)?;
+        let parameters = Parameters::read(&catalog.segments);
+        require!(
+            !parameters.get("admbase::metric_type").contains("conformal"),
+            "ADMBase::metric_type is \"static conformal\", so gxx and the rest are not the physical metric"
+        );
+        let words = symmetry.map_or_else(|| parameters.symmetry(), Into::into);
+        let symmetry = Symmetry::parse(&words)?;
+        require!(
+            coverage == Coverage::Volume || symmetry.axial,
+            "the metric is only on the xz plane; if the run is symmetric about the z axis and y = 0 is on its grid, set \
+         metric.symmetry = \"axial\""
+        );
+        let maps = Arc::new(symmetry::maps(&words));
+        let coarsest =
+            catalog.outputs.iter().filter_map(|output| output.levels.keys().next().copied()).min().unwrap_or(0);
+        let slice = |output: catalog::Output| {
+            let (maps, lowest) = (maps.clone(), output.levels.keys().next().copied().unwrap_or(0));
+            StoredSlice::new(output.time, lowest, move || {
+                Ok(Slice::new(output.time, patches(&output.levels, coarsest, symmetry, &maps)?))
+            })
+        };
+        Ok(Opened { slices: catalog.outputs.into_iter().map(slice).collect(), symmetry, notes: catalog.notes })
+    }
+
+    fn describe(&self, _: Option<&Opened>, report: &mut Report) -> Result<()> {
+        let (coverage, files) = best_files(&self.0);
+        let part = ["volumes", "xz planes", "lines, or planes other than xz"][coverage as usize];
+        report.heading(format_args!("Carpet HDF5, {part}, {} file(s)", files.len()));
+        let variables = variables(&files);
+        report.say("fields", listed(&variables));
+        let wanted =
+            if lacking(&files).is_empty() { METRIC.to_vec() } else { Vec::from_iter(variables.first().copied()) };
+        if wanted.is_empty() {
+            return Ok(());
+        }
+        let catalog = Catalog::new(&files, &wanted)?;
+        let outputs = &catalog.outputs;
+        let [first, last] = [0, outputs.len() - 1].map(|index| outputs[index].iteration);
+        report.say("iterations", format_args!("{first} to {last}, in {} segment(s)", catalog.segments.len()));
+        report.say("times", describe_times(&outputs.iter().map(|output| output.time).collect::<Vec<_>>()));
+        let mut levels = BTreeMap::new();
+        for (output, (number, pieces)) in
+            outputs.iter().flat_map(|output| output.levels.iter().map(move |level| (output, level)))
+        {
+            let entry = levels.entry(number).or_insert((Vec::new(), pieces));
+            entry.0.push(output.time);
+            entry.1 = pieces;
+        }
+        for (number, (times, pieces)) in levels {
+            let level = Level::read(&pieces[0], None)?;
+            let corners = level.stored().into_iter().flat_map(|part| [part.low, part.high.map(|end| end - 1)]);
+            let (spacing, extent) =
+                (level.lattice.spacing.map(short), describe_extent(corners.map(|corner| level.lattice.point(corner))));
+            report.say(format_args!("level {number}"), format_args!("times: {}", describe_times(&times)));
+            report.say(
+                "",
+                match coverage {
+                    Coverage::Volume => format!("{} component(s), spacing {spacing:?}, {extent}", pieces[0].len()),
+                    Coverage::PlaneXz => {
+                        format!("{} component(s), spacing {:?}, {extent}", pieces[0].len(), [spacing[0], spacing[2]])
+                    }
+                    Coverage::OtherPlaneOrLine => format!("{} component(s), spacing {}", pieces[0].len(), spacing[0]),
+                },
+            );
+        }
+        let symmetry = Parameters::read(&catalog.segments).symmetry();
+        report.say(
+            "symmetry",
+            if symmetry.is_empty() { "none is recorded; if the run had one, set metric.symmetry" } else { &symmetry },
+        );
+        Ok(())
+    }
+}
+
+/// The ten variables of one level at one time.
+struct Fields {
+    pieces: Vec<Vec<Piece>>,
+    lattice: level::Lattice,
+    /// Where all their components lie, once a tile has needed that.
+    levels: OnceCell<Vec<Level>>,
+    maps: Arc<Vec<Map>>,
+}
+
+impl Fields {
+    fn load(&self, tile: IndexBox, layout: &Layout) -> Result<Vec<f64>> {
+        let read = |pieces: &Vec<Piece>| Level::read(pieces, Some(self.lattice));
+        let levels = self.levels.get_or_try_init(|| self.pieces.iter().map(read).collect::<Result<Vec<_>>>())?;
+        let values = levels.iter().map(|level| level.values(tile)).collect::<Result<Vec<_>>>()?;
+        for (values, pieces) in values.iter().zip(&self.pieces) {
+            if let Some((point, _)) = tile.points().zip(values).find(|(_, value)| value.is_nan()) {
+                let point = place(&self.lattice.point(point));
+                return Err(invalid!("{}: no component holds {point}, where the lapse is given", pieces[0].place()));
+            }
+        }
+        let [nx, ny, _] = tile.shape();
+        (self.maps.iter().try_for_each(|map| map.check(levels, tile, &values)))
+            .and_then(|()| {
+                layout.prepare(|[i, j, k]| std::array::from_fn(|field| values[field][i + nx * (j + ny * k)]))
+            })
+            .map_err(|error| error.within(format!("{} and the variables beside it", self.pieces[0][0].place())))
+    }
+}
+
+fn patches(levels: &Levels, coarsest: i32, symmetry: Symmetry, maps: &Arc<Vec<Map>>) -> Result<Vec<Patch>> {
+    let (mut patches, mut too_thin) = (Vec::new(), None);
+    for (&number, pieces) in levels {
+        let lapse = Level::read(&pieces[0], None)?;
+        let lattice = lapse.lattice;
+        let fields = Arc::new(Fields { pieces: pieces.clone(), lattice, levels: OnceCell::new(), maps: maps.clone() });
+        // Buffer points only repeat the next coarser level, less exactly.
+        let mut union = if number == coarsest { lapse.stored() } else { lapse.evolved() };
+        if symmetry.axial {
+            let plane = (-lattice.base[1] / lattice.spacing[1]).round() as i64;
+            union = union
+                .iter()
+                .filter_map(|part| part.intersection(&part.between(1, plane, plane.saturating_add(1))))
+                .collect();
+        }
+        for tile in maximal_boxes(&union).into_iter().flat_map(|part| part.tiles(TILE_SIDE, TILE_OVERLAP)) {
+            let grid = Grid { origin: lattice.point(tile.low), spacing: lattice.spacing, shape: tile.shape() };
+            let fields = fields.clone();
+            match Layout::new(grid, symmetry) {
+                Ok(layout) => {
+                    patches.push(Patch::on_demand(number, layout, Arc::new(move |layout| fields.load(tile, layout))))
+                }
+                Err(error) => too_thin = Some(error.within(pieces[0][0].place())),
+            }
+        }
+    }
+    too_thin.filter(|_| patches.is_empty()).map_or(Ok(patches), Err)
+}

@@ -1,0 +1,257 @@
+//! A metric given as time slices of patches, of which only a sliding window is in memory (the paper, section V).
+
+pub(crate) mod record;
+mod slice;
+#[cfg(test)]
+mod tests;
+mod timeline;
+mod window;
+
+use super::cache::CacheCounters;
+use super::cartesian::boxes::Boxes;
+use super::interpolation::{Settings, WIDTH};
+use super::spectral::Elements;
+use super::symmetry::Symmetry;
+use super::{Source, Span, same_time};
+use crate::error::{Error, Result, require};
+use crate::numerics::lagrange;
+pub(crate) use slice::{Slice, StoredSlice};
+use std::collections::VecDeque;
+use std::sync::Arc;
+#[cfg(feature = "hdf5")]
+pub(crate) use timeline::check_max_gap;
+use window::Window;
+
+/// What a host that feeds slices has done so far.
+#[derive(Default)]
+struct Feed {
+    /// The earliest slice that has been traced through, and so cannot gain patches.
+    used: Option<f64>,
+    finished: bool,
+}
+
+struct Entry {
+    stored: StoredSlice,
+    resident: Option<Arc<Slice>>,
+    /// How often it has been opened in this pass.
+    openings: u32,
+}
+
+/// Slices in ascending time: all those of a file, or the ones that a host has fed in this pass.
+pub(crate) struct Slices {
+    entries: VecDeque<Entry>,
+    symmetry: Symmetry,
+    pub settings: Settings,
+    /// What is kept of the slices that the host feeds.
+    pub region: Vec<record::Ball>,
+    feed: Option<Feed>,
+    /// The earlier slice of the last span.
+    interval: Option<usize>,
+    /// Of the slices that have been released.
+    counters: CacheCounters,
+}
+
+impl Slices {
+    /// Slices whose patches load themselves on demand.
+    #[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
+    pub fn stored(slices: Vec<impl Into<StoredSlice>>, symmetry: Symmetry, settings: Settings) -> Result<Self> {
+        let mut slices: Vec<StoredSlice> = slices.into_iter().map(Into::into).collect();
+        slices.sort_by(|a, b| a.time.total_cmp(&b.time));
+        require!(slices.len() >= 2, "tracing needs at least 2 time slices, and there are {}", slices.len());
+        for pair in slices.windows(2) {
+            require!(!same_time(pair[0].time, pair[1].time), "two slices have the time {}", pair[0].time);
+        }
+        let entries = slices.into_iter().map(|stored| Entry { stored, resident: None, openings: 0 }).collect();
+        Ok(Self { entries, feed: None, ..Self::fed(symmetry, settings) })
+    }
+
+    /// No slices yet: the host feeds them, latest first.
+    pub fn fed(symmetry: Symmetry, settings: Settings) -> Self {
+        let (feed, counters) = (Some(Feed::default()), CacheCounters::default());
+        Self { entries: VecDeque::new(), symmetry, settings, region: Vec::new(), feed, interval: None, counters }
+    }
+
+    pub fn symmetry(&self) -> Symmetry {
+        self.symmetry
+    }
+
+    pub fn times(&self) -> Vec<f64> {
+        self.entries.iter().map(|entry| entry.stored.time).collect()
+    }
+
+    fn time(&self, index: usize) -> f64 {
+        self.entries[index].stored.time
+    }
+
+    pub fn counters(&self) -> CacheCounters {
+        let CacheCounters { peak_bytes, bytes_spilled, .. } = self.settings.cache.counters();
+        let mut counters = CacheCounters { peak_bytes, bytes_spilled, ..self.counters };
+        self.entries.iter().for_each(|entry| entry.count_reads(&mut counters));
+        counters
+    }
+
+    /// Takes a slice earlier than all before it, or more patches of the last one.
+    pub fn push(&mut self, mut slice: Slice, start_time: Option<f64>) -> Result<()> {
+        let (time, feed) = (slice.time, self.feed.get_or_insert_default());
+        let out_of_order = |reason: String| Err(Error::CallOrder(format!("the slice at t = {time} {reason}")));
+        match self.entries.front().map(|last| (last.stored.time, &last.resident)) {
+            _ if feed.finished => return out_of_order("came after the feed was finished".into()),
+            Some((last, Some(part))) if same_time(last, time) => {
+                if feed.used == Some(last) {
+                    return out_of_order("has been traced through; feed all its patches before the next step".into());
+                }
+                slice = part.joined(&slice).map_err(|error| error.within(format!("at t = {time}")))?;
+                self.entries.pop_front();
+            }
+            Some((last, _)) if time > last => {
+                return out_of_order(format!("came after the one at t = {last}; feed slices latest first"));
+            }
+            Some((last, _)) => timeline::check_max_gap([time, last], self.settings.max_gap)?,
+            None => {
+                if let Some(start) = start_time.filter(|&start| time < start && !same_time(time, start)) {
+                    return out_of_order(format!(
+                        "came first, but the start time is {start}; feed slices latest first"
+                    ));
+                }
+            }
+        }
+        let gone = move || Err(Error::CallOrder(format!("the slice at t = {time} was needed after its release")));
+        let stored = StoredSlice::new(slice.time, slice.lowest_level(), gone);
+        self.entries.push_front(Entry { stored, resident: Some(Arc::new(slice)), openings: 0 });
+        Ok(())
+    }
+
+    /// Notes that no earlier slice will come, provided that those fed reach back to `end_time`.
+    pub fn finish(&mut self, end_time: f64) -> Result<()> {
+        match self.entries.front().map(|entry| entry.stored.time) {
+            None => Err(Error::CallOrder("the feed cannot finish before its first slice".into())),
+            Some(earliest) if earliest > end_time && !same_time(earliest, end_time) => {
+                Err(Error::MissingData(format!(
+                    "the feed cannot finish at t = {earliest}: the slices must reach back to the end time, {end_time}"
+                )))
+            }
+            Some(_) => {
+                self.feed.get_or_insert_default().finished = true;
+                Ok(())
+            }
+        }
+    }
+
+    fn open(&mut self, index: usize) -> Result<Arc<Slice>> {
+        let entry = &mut self.entries[index];
+        if let Some(slice) = &entry.resident {
+            return Ok(slice.clone());
+        }
+        let slice = (entry.stored.open)()?;
+        require!(
+            slice.spectral.elements.is_empty() || !self.symmetry.axial,
+            "the slice at t = {} has spectral patches, which cannot have the symmetry \"axial\"",
+            slice.time
+        );
+        entry.openings += 1;
+        Ok(entry.resident.insert(Arc::new(slice)).clone())
+    }
+
+    fn open_all(&mut self, indices: impl IntoIterator<Item = usize>) -> Result<Vec<Arc<Slice>>> {
+        indices.into_iter().map(|index| self.open(index)).collect()
+    }
+
+    fn release(&mut self, indices: impl IntoIterator<Item = usize>) {
+        for index in indices {
+            self.entries[index].count_reads(&mut self.counters);
+            self.entries[index].resident = None;
+        }
+    }
+
+    /// Starts another pass through stored slices. Those that it needs first stay if they are still in memory.
+    fn restart(&mut self, interval: usize) {
+        let near = interval.saturating_sub(WIDTH)..interval + WIDTH;
+        self.release((0..self.entries.len()).filter(|index| !near.contains(index)));
+        self.entries.iter_mut().for_each(|entry| entry.openings = entry.resident.is_some().into());
+    }
+
+    /// Starts reading the slice that the stencil gains next, where the rays have been on the slices before it.
+    fn read_ahead(&mut self, stencil_start: usize) {
+        let Some(next) = stencil_start.checked_sub(1) else { return };
+        // A fault in that slice is reported when it is needed.
+        if let (Ok(next), Some(later)) = (self.open(next), &self.entries[stencil_start + 1].resident) {
+            self.counters.patches_read_ahead += next.read_ahead(later);
+        }
+    }
+}
+
+impl Entry {
+    fn count_reads(&self, counters: &mut CacheCounters) {
+        let reads = self.resident.as_ref().filter(|_| self.openings > 0).map_or(0, |slice| slice.loaded_patches());
+        counters.patches_read += reads;
+        counters.patches_read_again += if self.openings > 1 { reads } else { 0 };
+    }
+}
+
+impl Source for Slices {
+    fn extent(&self) -> [Option<f64>; 2] {
+        let earliest = self.entries.front().filter(|_| self.feed.is_none());
+        [earliest, self.entries.back()].map(|entry| entry.map(|entry| entry.stored.time))
+    }
+
+    fn span_before(&mut self, time: f64) -> Result<Span> {
+        let earlier =
+            self.entries.partition_point(|entry| entry.stored.time < time && !same_time(entry.stored.time, time));
+        if self.feed.as_ref().is_some_and(|feed| !feed.finished) && !self.has_enough(earlier) {
+            self.release_passed(earlier, WIDTH);
+            return Ok(Span::Waiting { before: self.entries.front().map_or(f64::INFINITY, |entry| entry.stored.time) });
+        }
+        if earlier == 0 || earlier == self.entries.len() {
+            return Err(Error::MissingData(format!("no two slices enclose the times just before t = {time}")));
+        }
+        let interval = earlier - 1;
+        self.check_gap(interval)?;
+        let previous = self.interval.replace(interval);
+        if self.feed.is_none() && previous.is_none_or(|previous| previous < interval) {
+            self.restart(interval);
+        }
+        let stencil = lagrange::stencil(interval, WIDTH, self.entries.len());
+        self.release_passed(earlier, stencil.end - earlier);
+        let (reference, mut first) = (self.open(interval)?, stencil.start);
+        let mut elements = None;
+        if !reference.spectral.elements.is_empty() {
+            first = earlier.saturating_sub(WIDTH);
+            let slices = self.open_all(first..stencil.end)?.iter().map(|slice| slice.spectral.clone()).collect();
+            elements = Some(Elements::new(slices, interval - first, self.settings.clone()));
+        }
+        let mut tiers = Vec::new();
+        for tier in self.tiers(interval) {
+            first = first.min(tier[0]);
+            tiers.push(self.open_all(tier)?.iter().map(|slice| (slice.time, slice.boxes.clone())).collect());
+        }
+        let used = self.time(first);
+        match &mut self.feed {
+            Some(feed) => feed.used = Some(feed.used.map_or(used, |before| before.min(used))),
+            None if previous != Some(interval) => self.read_ahead(stencil.start),
+            None => {}
+        }
+        let boxes = Boxes::new(tiers, self.settings.clone());
+        let window = Window::new(elements, boxes, self.symmetry, self.settings.clone());
+        Ok(Span::Ready { spacetime: Arc::new(window), earliest: self.time(interval) })
+    }
+
+    fn is_at_hand(&self) -> bool {
+        self.feed.is_none()
+    }
+
+    fn rewind(&mut self) {
+        self.interval = None;
+        if let Some(feed) = &mut self.feed {
+            *feed = Feed::default();
+            self.entries.clear();
+        }
+    }
+
+    fn feed(&mut self) -> Option<&mut Slices> {
+        self.feed.is_some().then_some(self)
+    }
+
+    fn slices(&self) -> Option<&Slices> {
+        Some(self)
+    }
+}

@@ -1,0 +1,158 @@
+//! The metric between two slices: rays are folded into the stored part of space, and looked up in the spectral
+//! patches and then in the boxes.
+
+use crate::error::Result;
+use crate::numerics::simd::{BLOCK, Row};
+use crate::runtime::BufferPool;
+use crate::spacetime::cartesian::boxes::Boxes;
+use crate::spacetime::cartesian::kernel::Buffers;
+use crate::spacetime::geodesic::{Geodesics, Metric};
+use crate::spacetime::interpolation::{Batch, Settings};
+use crate::spacetime::spectral::{self, Elements};
+use crate::spacetime::symmetry::{Fold, Symmetry};
+use crate::spacetime::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, SMALL_PACKET, STEP_FLOOR, Spacetime};
+
+/// A larger packet shares more of the data, but its own stages no longer stay in the processor's cache.
+const LARGE_PACKET: usize = 1024;
+
+pub(super) struct Window {
+    elements: Option<Elements>,
+    boxes: Boxes,
+    symmetry: Symmetry,
+    settings: Settings,
+    scratch: BufferPool<Scratch>,
+}
+
+#[derive(Default)]
+struct Scratch {
+    batch: Batch,
+    directions: Vec<[Row; 3]>,
+    folds: Vec<Fold>,
+    boxes: Buffers,
+    elements: spectral::Scratch,
+}
+
+#[inline(always)]
+fn column(rows: &[Row], lane: usize) -> [f64; 3] {
+    [rows[0][lane], rows[1][lane], rows[2][lane]]
+}
+
+impl Window {
+    pub fn new(elements: Option<Elements>, boxes: Boxes, symmetry: Symmetry, settings: Settings) -> Self {
+        Self { elements, boxes, symmetry, settings, scratch: BufferPool::default() }
+    }
+
+    /// Moves the rays into the stored part of space, as a batch with no metric yet.
+    fn fold(&self, rays: &[RayBlock], Scratch { batch, directions, folds, .. }: &mut Scratch) {
+        batch.points.clear();
+        folds.clear();
+        directions.resize(rays.len(), [[0.0; BLOCK]; 3]);
+        for (block, directions) in rays.iter().zip(directions.iter_mut()) {
+            batch.points.extend((0..BLOCK).map(|lane| column(&block[POSITION..], lane)));
+            directions.copy_from_slice(&block[DIRECTION..][..3]);
+        }
+        if self.symmetry != Symmetry::default() {
+            folds.extend(batch.points.iter_mut().enumerate().map(|(ray, point)| {
+                let (directions, lane) = (&mut directions[ray / BLOCK], ray % BLOCK);
+                let mut direction = column(directions, lane);
+                let fold = self.symmetry.fold(point, &mut direction);
+                (0..3).for_each(|i| directions[i][lane] = direction[i]);
+                fold
+            }));
+        }
+        batch.metric.resize(batch.points.len(), Metric::default());
+        batch.errors.clear();
+        batch.errors.resize(batch.points.len(), 0.0);
+        batch.floors.clear();
+        batch.floors.resize(batch.points.len(), f64::NAN);
+    }
+
+    /// Turns rates in the stored part of space into those of the rays themselves.
+    fn unfold(&self, scratch: &Scratch, rates: &mut [RateBlock]) {
+        for (ray, fold) in scratch.folds.iter().enumerate() {
+            let (block, lane) = (ray / BLOCK, ray % BLOCK);
+            let (velocity, mut turning) =
+                (column(&rates[block][POSITION..], lane), column(&rates[block][DIRECTION..], lane));
+            if self.symmetry.axial {
+                // The plane has no derivatives across it; the force across it conserves x p_y - y p_x.
+                let n = column(&scratch.directions[block], lane);
+                let force = (velocity[1] * n[0] - velocity[0] * n[1]) / scratch.batch.points[ray][0];
+                let growth = force * n[1] / (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]);
+                turning = [turning[0] - growth * n[0], turning[1] + force - growth * n[1], turning[2] - growth * n[2]];
+                rates[block][crate::spacetime::LOG_MOMENTUM][lane] += growth;
+            }
+            for (row, vector) in [(POSITION, fold.undo(velocity)), (DIRECTION, fold.undo(turning))] {
+                (0..3).for_each(|i| rates[block][row + i][lane] = vector[i]);
+            }
+        }
+    }
+
+    fn evaluate(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock], perturbed: bool) -> Result<()> {
+        self.scratch.lend(|scratch| {
+            self.fold(rays, scratch);
+            scratch.batch.perturbed = perturbed;
+            if let Some(elements) = &self.elements {
+                scratch.batch.metric.fill(Metric::default());
+                elements.fill(time, &mut scratch.batch, &mut scratch.elements)?;
+            }
+            self.boxes.fill(time, &mut scratch.batch, &mut scratch.boxes)?;
+            for (metric, floor) in scratch.batch.metric.iter_mut().zip(&scratch.batch.floors) {
+                if floor.is_nan() {
+                    *metric = Metric::default();
+                }
+            }
+            for (block, rates) in rates.iter_mut().enumerate() {
+                rates[STEP_FLOOR].copy_from_slice(&scratch.batch.floors[block * BLOCK..][..BLOCK]);
+                rates[DATA_ERROR].copy_from_slice(&scratch.batch.errors[block * BLOCK..][..BLOCK]);
+            }
+            self.settings.arch.dispatch(Geodesics {
+                metric: &scratch.batch.metric,
+                directions: &scratch.directions,
+                rates,
+            });
+            if self.symmetry != Symmetry::default() {
+                self.unfold(scratch, rates);
+            }
+            Ok(())
+        })
+    }
+}
+
+/// The window with the stencils of its boxes moved by one point, its spectral patches off by their last modes, and
+/// another polynomial in time.
+struct Perturbed<'a>(&'a Window);
+
+impl Spacetime for Perturbed<'_> {
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+        self.0.evaluate(time, rays, rates, true)
+    }
+}
+
+impl Spacetime for Window {
+    fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
+        self.evaluate(time, rays, rates, false)
+    }
+
+    fn perturbed(&self) -> Option<Box<dyn Spacetime + '_>> {
+        Some(Box::new(Perturbed(self)))
+    }
+
+    /// A packet shares the interpolation in time, so it is as large as leaves each thread a few.
+    fn packet_size(&self, rays: usize) -> usize {
+        let packets = if self.settings.threads == 1 { 1 } else { 3 * self.settings.threads };
+        rays.div_ceil(packets).clamp(SMALL_PACKET, LARGE_PACKET).next_multiple_of(BLOCK)
+    }
+
+    fn missing_at(&self, time: f64, mut position: [f64; 3]) -> String {
+        self.symmetry.fold(&mut position, &mut [1.0, 0.0, 0.0]);
+        let spectral = self.elements.as_ref().map(|elements| elements.lacking(time, position));
+        let Some(lacking) = spectral.into_iter().chain(self.boxes.lacking(&position)).min_by_key(Vec::len) else {
+            return "the slice before that time has no patches".into();
+        };
+        let times: Vec<String> = lacking.iter().map(f64::to_string).collect();
+        match times.as_slice() {
+            [] => "the interpolated metric is not positive definite there".into(),
+            _ => format!("no patch holds that point on the slices at t = {}", times.join(", ")),
+        }
+    }
+}

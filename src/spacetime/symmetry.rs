@@ -1,0 +1,158 @@
+//! Symmetries of stored data. A ray is moved into the stored part, and its rates are moved back.
+
+use super::geodesic::FIELDS;
+use crate::error::{Result, invalid};
+use serde::{Deserialize, Serialize};
+
+/// The axes of each field's indices.
+const INDICES: [&[usize]; FIELDS] = [&[], &[0], &[1], &[2], &[0, 0], &[0, 1], &[0, 2], &[1, 1], &[1, 2], &[2, 2]];
+
+/// Which part of space the data hold.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Symmetry {
+    /// Symmetric about the z axis, with data on `y = 0`, `x >= 0`.
+    pub axial: bool,
+    /// For each axis, whether it is mirrored at zero, with data on the positive side.
+    pub reflect: [bool; 3],
+    pub turn: Turn,
+}
+
+/// The least turn about the z axis that leaves the spacetime as it is.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Turn {
+    #[default]
+    Whole,
+    /// With data on `x >= 0`.
+    Half,
+    /// With data on `x >= 0`, `y >= 0`.
+    Quarter,
+}
+
+impl Turn {
+    /// The axes along which the data start at zero.
+    pub fn cut_axes(self) -> std::ops::Range<usize> {
+        0..self as usize
+    }
+
+    /// The cosine and the sine of the turn that takes the stored part to the point.
+    fn toward(self, [x, y, _]: [f64; 3]) -> (f64, f64) {
+        match (self, x < 0.0, y < 0.0) {
+            (Self::Quarter, true, false) => (0.0, 1.0),
+            (Self::Quarter, false, true) => (0.0, -1.0),
+            (Self::Half | Self::Quarter, true, _) => (-1.0, 0.0),
+            _ => (1.0, 0.0),
+        }
+    }
+}
+
+impl Symmetry {
+    /// Reads words such as `"axial reflect-z"`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let mut symmetry = Self::default();
+        for word in text.to_lowercase().replace('_', "-").split([' ', ',', '+', '\t']) {
+            match word {
+                "" | "none" => {}
+                "axial" => symmetry.axial = true,
+                "reflect-x" => symmetry.reflect[0] = true,
+                "reflect-y" => symmetry.reflect[1] = true,
+                "reflect-z" => symmetry.reflect[2] = true,
+                "half-turn" if symmetry.turn == Turn::Quarter => {}
+                "half-turn" => symmetry.turn = Turn::Half,
+                "quarter-turn" => symmetry.turn = Turn::Quarter,
+                _ => {
+                    let known = "axial, reflect-x, reflect-y, reflect-z, half-turn or quarter-turn";
+                    return Err(invalid!("unknown symmetry {word:?}; use {known}"));
+                }
+            }
+        }
+        // A turn and one upright mirror make the other mirror, and the two mirrors need no turn.
+        if symmetry.turn != Turn::Whole && (symmetry.reflect[0] || symmetry.reflect[1] || symmetry.axial) {
+            (symmetry.reflect[0], symmetry.reflect[1], symmetry.turn) = (true, true, Turn::Whole);
+        }
+        // The plane of axial data already holds all that these two would add.
+        symmetry.reflect[..2].iter_mut().for_each(|reflect| *reflect &= !symmetry.axial);
+        Ok(symmetry)
+    }
+
+    /// The sign that each field takes on the far side of `axis = 0`, if the data there follow by symmetry.
+    pub fn parity(self, axis: usize) -> Option<[f64; FIELDS]> {
+        let flipped: &[usize] = match (self.reflect[axis], self.axial && axis == 0) {
+            (true, _) => &[axis],
+            (_, true) => &[0, 1],
+            _ => return None,
+        };
+        Some(INDICES.map(|indices| indices.iter().map(|i| if flipped.contains(i) { -1.0 } else { 1.0 }).product()))
+    }
+
+    /// The images of a point that a region around it could reach the stored part from.
+    pub fn images(self, mut point: [f64; 3]) -> Vec<[f64; 3]> {
+        self.fold(&mut point, &mut [1.0, 0.0, 0.0]);
+        let [x, y, z] = point;
+        match self.turn {
+            Turn::Whole => vec![point],
+            Turn::Half => vec![point, [-x, -y, z]],
+            Turn::Quarter => vec![point, [-y, x, z], [y, -x, z]],
+        }
+    }
+
+    /// Moves a ray into the stored part.
+    #[inline]
+    pub fn fold(self, position: &mut [f64; 3], direction: &mut [f64; 3]) -> Fold {
+        let mut fold = Fold { signs: [1.0; 3], cos: 1.0, sin: 0.0 };
+        for axis in (0..3).filter(|&axis| self.reflect[axis]) {
+            fold.signs[axis] = 1.0_f64.copysign(position[axis]);
+            position[axis] *= fold.signs[axis];
+            direction[axis] *= fold.signs[axis];
+        }
+        if self.turn != Turn::Whole {
+            (fold.cos, fold.sin) = self.turn.toward(*position);
+            (*position, *direction) = (fold.turn(*position), fold.turn(*direction));
+        }
+        if self.axial {
+            // The force across the plane divides by the radius, so a ray on the axis is put just beside it.
+            const BESIDE: f64 = 1e-9;
+            let length = |vector: &[f64; 3]| (vector[0] * vector[0] + vector[1] * vector[1]).sqrt();
+            let radius = length(position);
+            let (lead, size) = if radius > BESIDE { (*position, radius) } else { (*direction, length(direction)) };
+            if size > 0.0 {
+                let inverse = 1.0 / size;
+                (fold.cos, fold.sin) = (lead[0] * inverse, lead[1] * inverse);
+            }
+            *direction = fold.turn(*direction);
+            *position = [if radius < BESIDE { BESIDE } else { radius }, 0.0, position[2]];
+        }
+        fold
+    }
+}
+
+/// In the words that [`Symmetry::parse`] reads.
+impl std::fmt::Display for Symmetry {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let [x, y, z] = self.reflect;
+        let holds = [self.axial, self.turn == Turn::Half, self.turn == Turn::Quarter, x, y, z];
+        let words = ["axial", "half-turn", "quarter-turn", "reflect-x", "reflect-y", "reflect-z"];
+        let words: Vec<_> = words.into_iter().zip(holds).filter_map(|(word, holds)| holds.then_some(word)).collect();
+        formatter.write_str(&if words.is_empty() { "none".into() } else { words.join(" ") })
+    }
+}
+
+/// The move that took one ray into the stored part.
+#[derive(Clone, Copy)]
+pub(crate) struct Fold {
+    signs: [f64; 3],
+    cos: f64,
+    sin: f64,
+}
+
+impl Fold {
+    #[inline]
+    fn turn(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
+        [self.cos * x + self.sin * y, self.cos * y - self.sin * x, z]
+    }
+
+    #[inline]
+    pub fn undo(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
+        let turned = [self.cos * x - self.sin * y, self.cos * y + self.sin * x, z];
+        [0, 1, 2].map(|axis| turned[axis] * self.signs[axis])
+    }
+}

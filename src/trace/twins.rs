@@ -1,0 +1,102 @@
+//! Twins of a sample of the generators, which show what the stepper and the data's spacing cost.
+//!
+//! One twin starts with its generator and takes steps half as long. The other sees the data interpolated in another way
+//! that is just as good. How far they stray is the error.
+
+use super::rays::Rays;
+use super::spread::Spread;
+use super::store::Sample;
+use crate::error::Result;
+use crate::mesh::Mesh;
+use crate::numerics::Vector;
+use crate::runtime::Runtime;
+use crate::spacetime::Spacetime;
+use crate::start::{Seed, respond};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// Generators with twins in each pass. They are evenly spread over the pass's own, and so crowd where those do. Their
+/// mean is then known to a seventh of their scatter; more would cost steps that a coarse mesh notices.
+const SAMPLE: usize = 192;
+/// So many of them nearest to each generator of an event speak for it.
+const NEAREST: usize = 3;
+
+/// One generator at one time. NaN once a ray has left the data.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Deviation {
+    pub position: Vector,
+    /// How far outside it each twin is.
+    pub gaps: [f64; 2],
+    /// The part by which the other interpolant changes a proper area there.
+    pub swelling: f64,
+}
+
+/// What the twins of one pass have shown.
+pub(crate) struct Twins {
+    pub generators: Vec<usize>,
+    /// For each recording time reached, latest first.
+    pub deviations: Vec<Vec<Deviation>>,
+}
+
+/// The twins while they are traced.
+pub(super) struct TwinRays {
+    pub generators: Vec<usize>,
+    /// Those with shorter steps and, where the metric is interpolated, those with the other interpolant.
+    pub sets: Vec<Rays>,
+}
+
+/// Which of the `generators` get twins. Some are near each of the `focus` directions.
+pub(super) fn choose(mesh: &Mesh, generators: Range<usize>, focus: &[Vector]) -> Vec<usize> {
+    let mut chosen: Vec<usize> = generators.clone().step_by(generators.len().div_ceil(SAMPLE)).collect();
+    for direction in focus.iter().take(SAMPLE / NEAREST) {
+        chosen.extend(nearest(generators.clone().collect(), |&vertex| (mesh.direction(vertex) - direction).norm()));
+    }
+    chosen.sort_unstable();
+    chosen.dedup();
+    chosen
+}
+
+pub(crate) fn nearest<T>(mut items: Vec<T>, distance: impl Fn(&T) -> f64) -> Vec<T> {
+    if items.len() > NEAREST {
+        items.select_nth_unstable_by(NEAREST, |a, b| distance(a).total_cmp(&distance(b)));
+    }
+    items.truncate(NEAREST);
+    items
+}
+
+impl TwinRays {
+    /// Starts them beside some generators of `rays`.
+    pub fn start(twins: Vec<(usize, Seed)>, rays: &Rays, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Self> {
+        let (generators, seeds): (_, Vec<_>) = twins.into_iter().unzip();
+        let start =
+            |spacetime: &dyn Spacetime, settings| Rays::start(&seeds, rays.time(), spacetime, settings, runtime);
+        let mut sets = vec![start(spacetime, rays.settings.halved())?];
+        sets.extend(spacetime.perturbed().map(|other| start(&*other, rays.settings)).transpose()?);
+        Ok(Self { generators, sets })
+    }
+
+    /// Follows the generators across a span. After an error it can be called again with the same arguments.
+    pub fn advance(&mut self, [from, to]: [f64; 2], spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
+        for time in [0.5 * (from + to), to] {
+            if time < self.sets[0].time() {
+                self.sets[0].advance(time, spacetime, runtime)?;
+            }
+        }
+        let perturbed = self.sets.get_mut(1).zip(spacetime.perturbed());
+        perturbed.map_or(Ok(()), |(rays, other)| rays.advance(to, &*other, runtime))
+    }
+
+    /// `own` are their generators as they are now.
+    pub fn deviations(&self, own: Vec<Sample>, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Vec<Deviation>> {
+        let sets = self.sets.iter().map(|rays| rays.samples(runtime)).collect::<Result<Vec<_>>>()?;
+        let (rays, time): (Vec<_>, _) = (own.iter().map(Sample::ray).collect(), self.sets[0].time());
+        let other =
+            spacetime.perturbed().map(|other| respond(&Spread::new(&*other, runtime), time, &rays)).transpose()?;
+        let deviation = |(index, own): (usize, &Sample)| Deviation {
+            position: own.place(),
+            gaps: [0, 1].map(|set| sets.get(set).map_or(0.0, |twins| own.gap_to(&twins[index]))),
+            swelling: other.as_ref().map_or(0.0, |other| other[index].area_factor / own.area_factor() - 1.0),
+        };
+        Ok(own.iter().enumerate().map(deviation).collect())
+    }
+}
