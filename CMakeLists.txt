@@ -11,9 +11,13 @@ if(lastlight_is_top_level AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
-# Optional parts add cargo features and libraries to these lists.
-set(lastlight_extra_features "")
-set(lastlight_extra_links "")
+# HDF5 and MPI add to these lists.
+set(lastlight_features "")      # cargo's arguments
+set(lastlight_environment "")   # cargo's environment, as `cmake -E env` takes it
+set(lastlight_links "")         # what a program links after the static library
+set(lastlight_shared_links "")  # and after the shared one
+include(cmake/Links.cmake)
+include(cmake/Hdf5.cmake)
 include(cmake/Mpi.cmake)
 include(cmake/CargoLibrary.cmake)
 
@@ -26,5 +30,7 @@ if(LASTLIGHT_TESTS)
   include(cmake/Testing.cmake)
   add_subdirectory(cpp_examples)
   add_subdirectory(tests/cpp)
+  add_subdirectory(tests/link)
+  include(cmake/FortranTests.cmake)
   include(cmake/MpiTests.cmake)
 endif()

@@ -5,6 +5,13 @@ set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_NO_SYSTEM_FROM_IMPORTED ON)
 
+# Some tests include hdf5.h, which includes mpi.h if HDF5 is parallel.
+set(HDF5_C_INCLUDE_DIRS ${lastlight_hdf5_headers} ${HDF5_C_INCLUDE_DIRS})
+if(lastlight_hdf5_is_parallel)
+  list(APPEND HDF5_C_INCLUDE_DIRS ${MPI_C_INCLUDE_DIRS})
+  add_compile_definitions(OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
+endif()
+
 option(LASTLIGHT_SANITIZE "Run the examples and tests under the address, leak and undefined-behaviour sanitizers" OFF)
 if(LASTLIGHT_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -O2)
