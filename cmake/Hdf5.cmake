@@ -71,18 +71,22 @@ function(lastlight_hdf5_prefix result)
   set(prefix "${PROJECT_BINARY_DIR}/hdf5-${hash}")
   file(MAKE_DIRECTORY "${prefix}/include" "${prefix}/lib")
   file(CREATE_LINK "${lastlight_hdf5_config}" "${prefix}/include/H5pubconf.h" SYMBOLIC)
-  if(NOT lastlight_hdf5_is_static)
-    file(CREATE_LINK "${lastlight_hdf5_library}" "${prefix}/lib/libhdf5.so" SYMBOLIC)
-  else()
+  if(lastlight_hdf5_is_static)
     # The crate's -lhdf5 gets an empty archive; the real one comes later, with the libraries that it needs.
     file(WRITE "${prefix}/lib/libhdf5.a" "!<arch>\n")
-    # The crate also loads a library to ask for its version. It tries this name too, which the linker does not.
-    execute_process(COMMAND "${CMAKE_C_COMPILER}" -shared -fPIC "-I${prefix}/include"
-                            "${PROJECT_SOURCE_DIR}/cmake/hdf5_version.c" -o "${prefix}/lib/libhdf5.dylib"
-                    RESULT_VARIABLE failed ERROR_VARIABLE errors)
-    if(failed)
-      message(FATAL_ERROR "lastlight could not read the version of ${lastlight_hdf5_library}: ${errors}")
-    endif()
+    set(version_from "-I${prefix}/include" "${PROJECT_SOURCE_DIR}/cmake/hdf5_version.c")
+  else()
+    file(CREATE_LINK "${lastlight_hdf5_library}" "${prefix}/lib/libhdf5.so" SYMBOLIC)
+    # Loaded through that link, an HDF5 would miss the libraries that it expects beside itself.
+    lastlight_rpaths(rpaths ${lastlight_hdf5_links})
+    set(version_from -Wl,--no-as-needed "${lastlight_hdf5_library}" ${rpaths})
+  endif()
+
+  # The crate loads a library to ask for its version. It tries this name too, which the linker does not.
+  execute_process(COMMAND "${CMAKE_C_COMPILER}" -shared -fPIC ${version_from} -o "${prefix}/lib/libhdf5.dylib"
+                  RESULT_VARIABLE failed ERROR_VARIABLE errors)
+  if(failed)
+    message(FATAL_ERROR "lastlight could not use ${lastlight_hdf5_library}: ${errors}")
   endif()
   set(${result} "${prefix}" PARENT_SCOPE)
 endfunction()
