@@ -1,4 +1,3 @@
-# ruff: noqa: F403, F405
 import os
 
 from spack.package import *
