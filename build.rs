@@ -1,6 +1,8 @@
-//! Names the shared library, and passes on the linker flags that CMake gives for its HDF5 and MPI.
+//! Names the shared library, passes on the linker flags that CMake gives for its HDF5 and MPI,
+//! and notes what that HDF5 offers.
 
-use std::env;
+use std::path::Path;
+use std::{env, fs};
 
 /// It never changes, since a binary runs with every later release. `cmake/Targets.cmake` has it too.
 const SONAME: &str = "liblastlight.so.0";
@@ -15,6 +17,23 @@ fn main() {
 
     pass_on("LASTLIGHT_LINK_FLAGS", "rustc-link-arg");
     pass_on("LASTLIGHT_PROGRAM_LINK_FLAGS", "rustc-link-arg-bins");
+    describe_hdf5();
+}
+
+/// `hdf5_deprecated`: it has `H5Eset_auto1`. `hdf5_locking`: it has `H5Pset_file_locking`.
+fn describe_hdf5() {
+    println!("cargo::rustc-check-cfg=cfg(hdf5_deprecated, hdf5_locking)");
+    let folder = env::var("DEP_HDF5_INCLUDE").unwrap_or_default();
+    let settings = ["H5pubconf.h", "H5pubconf-64.h"]
+        .map(|name| fs::read_to_string(Path::new(&folder).join(name)).unwrap_or_default())
+        .concat();
+    if !settings.lines().any(|line| line.starts_with("#define H5_NO_DEPRECATED_SYMBOLS")) {
+        println!("cargo::rustc-cfg=hdf5_deprecated");
+    }
+    let since = |version: &str| env::var_os(format!("DEP_HDF5_VERSION_{version}")).is_some();
+    if since("1_12_1") || (since("1_10_7") && !since("1_12_0")) {
+        println!("cargo::rustc-cfg=hdf5_locking");
+    }
 }
 
 /// The flags are parted by `|`, since paths may hold spaces and flags commas.

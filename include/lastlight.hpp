@@ -100,6 +100,10 @@ class Finder {
     check(lastlight_keep_region(get(), balls.data(), balls.size()));
   }
 
+  void keep_horizons(const std::vector<lastlight_apparent_horizon>& horizons) {
+    check(lastlight_keep_horizons(get(), horizons.data(), horizons.size()));
+  }
+
   void finish_feed() { check(lastlight_finish_feed(get())); }
 
   Progress step() {

@@ -119,7 +119,7 @@ fn piece_difference(piece: &Piece, other: &Horizon, record: usize) -> f64 {
 fn event_error(coarser: [(Front, &[Join]); 2], history: &History, event: &Event, shares: Shares) -> Result<f64> {
     let [by_mesh, by_times] = coarser.map(|(front, joins)| {
         let again = event.touch.as_ref().map(|found| touch::solve(front, joins, 0, (found.time, &found.directions)));
-        Ok(again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs()))
+        Result::Ok(again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs()))
     });
     let alike = history.events.iter().filter(|other| [other.before, other.after] == [event.before, event.after]);
     let by_events = alike.map(|other| (other.time - event.time).abs()).fold(f64::INFINITY, f64::min);

@@ -4,6 +4,8 @@ mod analysis;
 mod coarse;
 pub(crate) mod criteria;
 mod errors;
+#[cfg(feature = "hdf5")]
+pub(crate) mod forecast;
 pub(crate) mod rounds;
 mod sampling;
 mod spacing;

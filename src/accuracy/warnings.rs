@@ -17,6 +17,10 @@ const TOLERATED_ERROR: f64 = 0.01;
 /// stencil's four rings then span half a turn. Below it the estimate of the error speaks for itself.
 const TOLERATED_TURN: f64 = 0.7;
 
+/// The cells that a horizon's radius of curvature must span. A stencil reaches three inward, so with fewer it nears the
+/// singularity.
+pub(super) const LEAST_CELLS: f64 = 4.0;
+
 const REMEDY: &str = "give a tolerance in [accuracy], or use [refine]";
 
 /// What the events may lack. `hint` says whether to name the remedy.
@@ -115,9 +119,6 @@ pub(crate) fn early_start(horizon: &Horizon, start: &StartError) -> Option<Strin
 
 /// `probes` are those at the horizon's times.
 pub(crate) fn coarse_data(horizon: &Horizon, joins: &[Join], probes: &Probes) -> Option<String> {
-    /// In the horizon's radius of curvature. A stencil reaches three cells inward, so with fewer it nears the
-    /// singularity.
-    const LEAST_CELLS: f64 = 4.0;
     let in_radius = |((&time, radius), cells): ((&f64, &f64), &Vec<f64>)| {
         let on_horizon = || cells.iter().zip(joins).filter(|(_, join)| join.on_horizon_at(time)).map(|pair| pair.0);
         (radius / (on_horizon().sum::<f64>() / on_horizon().count() as f64), time)

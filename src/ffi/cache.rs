@@ -2,6 +2,7 @@
 
 use super::guard::{Growable, agreed, exclusive, guard, lastlight_status, shared, slice};
 use super::lastlight_finder;
+use crate::spacetime::slices::region::ApparentHorizon;
 use crate::{Ball, CacheCounters};
 use libc::size_t;
 
@@ -33,6 +34,37 @@ pub unsafe extern "C" fn lastlight_keep_region(
         let balls = agreed(&finder.ranks(), "keep_region", || unsafe { slice(balls, count, "balls") })?;
         let balls: Vec<_> = balls.iter().map(|ball| Ball { center: ball.center, radius: ball.radius }).collect();
         Ok(finder.keep_region(&balls)?)
+    })
+}
+
+/// Where an apparent horizon is, in the inertial frame.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct lastlight_apparent_horizon {
+    /// Its centre.
+    pub center: [f64; 3],
+    /// Its least and its greatest distance from that.
+    pub radii: [f64; 2],
+}
+
+/// Of the slices fed from now on, keeps shells about these apparent horizons, the space between those that are close,
+/// and the balls of `lastlight_keep_region`. Name them again as they move; those inside another are passed over.
+///
+/// # Safety
+/// `finder` is a live handle. `horizons` holds `count` of them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn lastlight_keep_horizons(
+    finder: *mut lastlight_finder,
+    horizons: *const lastlight_apparent_horizon,
+    count: size_t,
+) -> lastlight_status {
+    guard(|| {
+        // SAFETY: the caller promises null or a live handle.
+        let finder = &mut unsafe { exclusive(finder, "finder") }?.0;
+        // SAFETY: the caller promises `count` horizons.
+        let named = agreed(&finder.ranks(), "keep_horizons", || unsafe { slice(horizons, count, "horizons") })?;
+        let named: Vec<_> = named.iter().map(|own| ApparentHorizon { center: own.center, radii: own.radii }).collect();
+        Ok(finder.keep_horizons(&named)?)
     })
 }
 

@@ -8,6 +8,7 @@ use super::spectral::{
 };
 use crate::error::invalid;
 use crate::finder::{FEED, patch_origin};
+use crate::spacetime::fields::ConformalFactor;
 use crate::spacetime::{FIELDS, Records};
 use crate::{FieldSet, Finder, Geometry, Grid, SpectralPatch};
 use libc::{c_char, c_void, ptrdiff_t, size_t};
@@ -16,6 +17,15 @@ use libc::{c_char, c_void, ptrdiff_t, size_t};
 pub const LASTLIGHT_FLOAT64: i32 = 0;
 /// `lastlight_array.element`: floats.
 pub const LASTLIGHT_FLOAT32: i32 = 1;
+
+/// `lastlight_patch.conformal`: `spatial_metric` is the physical metric.
+pub const LASTLIGHT_PHYSICAL: i32 = 0;
+/// `lastlight_patch.conformal`: the physical metric is `spatial_metric / chi`.
+pub const LASTLIGHT_CONFORMAL_CHI: i32 = 1;
+/// `lastlight_patch.conformal`: the physical metric is `spatial_metric / W^2`.
+pub const LASTLIGHT_CONFORMAL_W: i32 = 2;
+/// `lastlight_patch.conformal`: the physical metric is `exp(4 phi) spatial_metric`.
+pub const LASTLIGHT_CONFORMAL_PHI: i32 = 3;
 
 /// One component of a field, where the host keeps it. The point (i, j, k) is the element
 /// `i * strides[0] + j * strides[1] + k * strides[2]` of `data`.
@@ -34,8 +44,10 @@ const UNSET: lastlight_array = lastlight_array { data: std::ptr::null(), strides
 
 impl lastlight_array {
     /// Checks it, and fills in the default strides.
-    fn checked(mut self, shape: [usize; 3], name: &str) -> Outcome<Self> {
-        non_null(self.data, name)?;
+    fn checked(mut self, shape: [usize; 3], name: std::fmt::Arguments) -> Outcome<Self> {
+        if self.data.is_null() {
+            non_null(self.data, &name.to_string())?;
+        }
         if ![LASTLIGHT_FLOAT64, LASTLIGHT_FLOAT32].contains(&self.element) {
             return Err(
                 invalid!("{name} has element = {}, not LASTLIGHT_FLOAT64 or LASTLIGHT_FLOAT32", self.element).into()
@@ -61,8 +73,8 @@ impl lastlight_array {
     }
 }
 
-/// A Cartesian box of at least six points along each axis, or a spectral subdomain. Its fields are components in the
-/// inertial frame: either `lapse`, `shift` and `spatial_metric`, or `spacetime_metric`.
+/// A Cartesian box, with any number of ghost points, or a spectral subdomain. Its fields are components in the inertial
+/// frame: either `lapse`, `shift` and `spatial_metric`, or `spacetime_metric`.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct lastlight_patch {
@@ -102,10 +114,15 @@ pub struct lastlight_patch {
     /// Optional, and used only by spectral patches: the derivatives of the ten fields along the inertial x, y and z.
     /// For `spacetime_metric` they are the generalised harmonic Phi_iab. Time derivatives, Pi and K_ij are not needed.
     pub gradient: [[lastlight_array; 10]; 3],
+    /// chi, W or phi, if `spatial_metric` is the conformal metric of a BSSN or Z4 code. Not with `gradient`.
+    pub conformal_factor: lastlight_array,
+    /// Which of them it is: `LASTLIGHT_PHYSICAL`, the default, or one of `LASTLIGHT_CONFORMAL_*`.
+    pub conformal: i32,
 }
 
 impl Growable for lastlight_patch {
     const NAME: &str = "lastlight_patch";
+    const LEAST_SIZE: usize = std::mem::offset_of!(Self, conformal_factor);
     const DEFAULT: Self = Self {
         struct_size: 0,
         shape: [0; 3],
@@ -132,6 +149,8 @@ impl Growable for lastlight_patch {
         spatial_metric: [UNSET; 6],
         spacetime_metric: [UNSET; 10],
         gradient: [[UNSET; 10]; 3],
+        conformal_factor: UNSET,
+        conformal: LASTLIGHT_PHYSICAL,
     };
 }
 
@@ -148,7 +167,7 @@ impl lastlight_patch {
         let components =
             tensors.iter().flat_map(|(name, arrays)| arrays.iter().enumerate().map(move |entry| (name, entry)));
         let check = |(name, (index, array)): (_, (usize, &lastlight_array))| {
-            array.checked(self.shape, &format!("component {index} of {name} in {origin}"))
+            array.checked(self.shape, format_args!("component {index} of {name} in {origin}"))
         };
         components.map(check).collect()
     }
@@ -168,6 +187,28 @@ impl lastlight_patch {
         Ok((set, self.checked(&tensors, origin)?))
     }
 
+    /// The conformal factor and its array, if it has one.
+    fn factor(&self, origin: &str) -> Outcome<Option<(ConformalFactor, lastlight_array)>> {
+        let factor = match self.conformal {
+            LASTLIGHT_PHYSICAL if self.conformal_factor.data.is_null() => return Ok(None),
+            LASTLIGHT_CONFORMAL_CHI => ConformalFactor::Chi,
+            LASTLIGHT_CONFORMAL_W => ConformalFactor::W,
+            LASTLIGHT_CONFORMAL_PHI => ConformalFactor::Phi,
+            kind => {
+                let kinds =
+                    "with a conformal_factor it must be one of LASTLIGHT_CONFORMAL_*, and else LASTLIGHT_PHYSICAL";
+                return Err(invalid!("{origin} has conformal = {kind}; {kinds}").into());
+            }
+        };
+        if any_set(&self.spacetime_metric) || any_set(self.gradient.as_flattened()) {
+            return Err(invalid!(
+                "{origin} has a conformal factor, which goes with neither spacetime_metric nor gradient"
+            )
+            .into());
+        }
+        Ok(Some((factor, self.conformal_factor.checked(self.shape, format_args!("conformal_factor in {origin}"))?)))
+    }
+
     /// # Safety
     /// Its arrays hold its shape, its name is null or a string, and its map callback keeps within its arrays.
     unsafe fn add_to(&self, records: &mut Records, origin: String) -> Outcome<()> {
@@ -175,6 +216,13 @@ impl lastlight_patch {
         let (field_set, arrays) = self.fields(&origin)?;
         // SAFETY: the finder asks only for points within the shape, which the caller promises that the arrays hold.
         let read = |array: &lastlight_array, point: [usize; 3]| unsafe { array.at(point) };
+        let factor = self.factor(&origin)?;
+        let fields = |point, values: &mut [f64]| {
+            values.iter_mut().zip(&arrays).for_each(|(slot, array)| *slot = read(array, point));
+            if let Some(scale) = factor.map(|(factor, array)| factor.scale(read(&array, point))) {
+                values[4..FIELDS].iter_mut().for_each(|value| *value *= scale);
+            }
+        };
         let placings = [self.map.kind != LASTLIGHT_NO_MAP, self.map_callback.is_some(), any_set(&self.positions)];
         if self.is_box() {
             if placings.contains(&true) || !self.frame.is_null() {
@@ -182,7 +230,11 @@ impl lastlight_patch {
                     invalid!("{origin} has uniform bases, so it is a box, and has no map, positions or frame").into()
                 );
             }
-            let fields = |point| field_set.split(std::array::from_fn(|field| read(&arrays[field], point)));
+            let fields = |point| {
+                let mut values = [0.0; FIELDS];
+                fields(point, &mut values);
+                field_set.split_or_mark(values)
+            };
             return Ok(records.add_box(
                 origin,
                 Grid { origin: self.origin, spacing: self.spacing, shape },
@@ -194,9 +246,7 @@ impl lastlight_patch {
             return Err(invalid!("{origin} needs exactly one of map, map_callback and positions").into());
         }
         let [first, second, third] = self.bases.map(|code| basis(code, &format!("{origin}: a spectral basis")));
-        let fields = |point, values: &mut [f64]| {
-            values.iter_mut().zip(&arrays).for_each(|(slot, array)| *slot = read(array, point))
-        };
+
         // SAFETY: the caller promises a string if it is not null.
         let name = if self.name.is_null() { "" } else { unsafe { text(self.name, "a patch's name") }? };
         let (bases, gradient) = ([first?, second?, third?], arrays.len() > FIELDS);
@@ -290,7 +340,7 @@ pub unsafe extern "C" fn lastlight_feed_metric_slice(
 }
 
 /// Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live mode
-/// the steps can begin.
+/// the steps can begin. A live host may go on feeding afterwards, which drops all that has been found.
 ///
 /// # Safety
 /// `finder` is a live handle.

@@ -143,7 +143,9 @@ pub unsafe extern "C" fn lastlight_get_values(
 }
 
 /// Copies the text `name` to `buffer`, with a terminating NUL: "run_file" is the options with their defaults filled
-/// in. `*size` is the buffer's size on entry, and the size needed on return. With a null buffer only that is done.
+/// in, and "warnings" has a reason to doubt the result on each line or, while a live host is feeding, a reason why its
+/// last slices would not do. `*size` is the buffer's size on entry, and the size needed on return. With a null buffer
+/// only that is done.
 ///
 /// # Safety
 /// `finder` is a live handle, `name` is a string, `size` is writable, and `buffer` is null or has `*size` bytes.

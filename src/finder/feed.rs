@@ -2,16 +2,16 @@
 
 use super::Finder;
 use super::state::State;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, invalid, require};
 use crate::runtime::Ranks;
 pub use crate::spacetime::cache::CacheCounters;
 pub use crate::spacetime::callback::MetricCallback;
 pub use crate::spacetime::cartesian::Grid;
 pub use crate::spacetime::fields::FieldSet;
-pub use crate::spacetime::slices::record::Ball;
+pub use crate::spacetime::slices::region::{ApparentHorizon, Ball};
 use crate::spacetime::spectral::Header;
 pub use crate::spacetime::spectral::{Basis, GridFrame, Map, MapKind, Radial, ShapeMap};
-use crate::spacetime::{FIELDS, Records, Slices};
+use crate::spacetime::{FIELDS, Records, Slices, same_time};
 
 pub(crate) const FEED: &str = "feed_metric_slice";
 
@@ -105,7 +105,7 @@ impl Finder {
     /// With several ranks, each gives its own patches, and some may have none.
     pub fn feed_metric_slice(&mut self, time: f64, patches: &[CartesianPatch]) -> Result<()> {
         self.feed_each(time, &GridFrame::default(), patches, |patch, records, origin| {
-            records.add_box(origin, patch.grid, patch.level, |point| Ok((patch.fields)(point)))
+            records.add_box(origin, patch.grid, patch.level, patch.fields)
         })
     }
 
@@ -134,17 +134,26 @@ impl Finder {
     /// boxes. With no balls everything is kept.
     pub fn keep_region(&mut self, balls: &[Ball]) -> Result<()> {
         self.together("keep_region", |_| balls.iter().try_for_each(Ball::check))?;
-        self.fed_slices()?.region = balls.to_vec();
+        self.fed_slices()?.region.balls = balls.to_vec();
+        Ok(())
+    }
+
+    /// Of the slices fed from now on, keeps shells about these apparent horizons, the space between those that are
+    /// close, and the balls of [`keep_region`](Self::keep_region). Name them again as they move.
+    pub fn keep_horizons(&mut self, horizons: &[ApparentHorizon]) -> Result<()> {
+        self.together("keep_horizons", |_| horizons.iter().try_for_each(ApparentHorizon::check))?;
+        let slices = self.fed_slices()?;
+        slices.region.horizons = ApparentHorizon::outermost(horizons, slices.symmetry());
         Ok(())
     }
 
     /// Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live
-    /// mode the steps can begin.
+    /// mode the steps can begin. A live host may go on feeding afterwards, which drops all that has been found.
     pub fn finish_feed(&mut self) -> Result<()> {
         self.together("finish_feed", |finder| {
             #[cfg(feature = "hdf5")]
-            if let State::Feeding(live) = &finder.state {
-                return finder.open_live_archive(&live.folder.clone());
+            if finder.live.is_some() {
+                return finder.open_live_archive();
             }
             let end_time = finder.resolved.end_time.unwrap_or(f64::INFINITY);
             finder.fed_slices()?.finish(end_time)
@@ -153,14 +162,31 @@ impl Finder {
 
     /// Makes the archive the finder's source. If that is refused, the feed can go on.
     #[cfg(feature = "hdf5")]
-    fn open_live_archive(&mut self, folder: &std::path::Path) -> Result<()> {
-        let (settings, mut resolved) = (self.fed_slices()?.settings.clone(), self.resolved.clone());
-        let (mut slices, runtime) = (crate::formats::archive::open(folder, settings)?, self.resources.runtime());
+    fn open_live_archive(&mut self) -> Result<()> {
+        let (Some(live), State::Feeding) = (&mut self.live, &self.state) else {
+            return Err(Error::CallOrder("the feed is finished already".into()));
+        };
+        let (mut slices, mut resolved, runtime) = (live.open()?, self.resolved.clone(), self.resources.runtime());
         resolved.take_times(&self.asked, &slices, runtime)?;
-        resolved.check(&mut slices, self.mesh(), runtime)?;
+        resolved.check(&mut slices, &self.sampling.mesh, runtime)?;
+        resolved.take_named_horizons(&live.slices.region.horizons);
         runtime.ranks().meet()?;
-        (self.source, self.resolved, self.state) = (Box::new(slices), resolved, State::Untraced);
+        live.paused = Some((std::mem::replace(&mut self.resolved, resolved), self.sampling.clone()));
+        (self.source, self.state) = (Box::new(slices), State::Untraced);
         Ok(())
+    }
+
+    /// Takes the finder back to where it was when its feed was finished.
+    #[cfg(feature = "hdf5")]
+    fn resume_live_feed(&mut self) {
+        let Some((paused, source)) =
+            self.live.as_mut().and_then(|live| Some((live.paused.take()?, live.slices.emptied())))
+        else {
+            return;
+        };
+        self.end_pass();
+        (self.resolved, self.sampling) = paused;
+        (self.source, self.state, self.rounds) = (Box::new(source), State::Feeding, Default::default());
     }
 
     /// What has been read and kept so far. All zero unless the metric comes as slices.
@@ -173,16 +199,25 @@ impl Finder {
         Records::new(time, frame, &slices.region, slices.symmetry())
     }
 
-    pub(crate) fn feed(&mut self, records: Records) -> Result<()> {
+    pub(crate) fn feed(&mut self, mut records: Records) -> Result<()> {
         self.together(FEED, |finder| {
             let ranks = finder.ranks();
-            ranks.require_same("the time of the slice", || records.time + 0.0)?;
-            #[cfg(feature = "hdf5")]
-            if let (State::Feeding(live), Some(slices)) = (&mut finder.state, finder.source.slices()) {
-                return live.append(records, &slices.settings, &ranks);
-            }
-            finder.replay(records, &ranks)
+            let times = ranks.gather(records.time)?;
+            let other = times.iter().position(|&time| !same_time(time, times[0]));
+            other.map_or(Ok(()), |rank| Err(invalid!("ranks 0 and {rank} differ in the time of the slice")))?;
+            records.time = times[0];
+            let (time, levels) = (records.time, ranks.gather(records.given_levels())?.concat());
+            finder.take(records, &ranks)?;
+            finder.fed_slices().map(|slices| slices.region.note(time, &levels))
         })
+    }
+
+    fn take(&mut self, records: Records, ranks: &Ranks) -> Result<()> {
+        #[cfg(feature = "hdf5")]
+        if let Some(live) = &mut self.live {
+            return live.append(records, ranks).map(|()| self.resume_live_feed());
+        }
+        self.replay(records, ranks)
     }
 
     /// Every rank gets every part, since its rays may need any of them.
@@ -200,9 +235,11 @@ impl Finder {
     }
 
     fn fed_slices(&mut self) -> Result<&mut Slices> {
-        self.source.feed().ok_or_else(|| {
-            let why = "only the source \"replay\" does, and \"live\" until its feed is finished";
-            Error::CallOrder(format!("this finder takes no slices: {why}"))
-        })
+        #[cfg(feature = "hdf5")]
+        if let Some(live) = &mut self.live {
+            return Ok(&mut live.slices);
+        }
+        let why = "this finder takes no slices: only the sources \"replay\" and \"live\" do";
+        self.source.feed().ok_or_else(|| Error::CallOrder(why.into()))
     }
 }

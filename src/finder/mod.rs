@@ -22,7 +22,7 @@ use crate::error::{Error, Result, require};
 use crate::front::{Frames, since};
 use crate::mesh::Mesh;
 use crate::numerics::simd::instruction_set;
-use crate::options::{Options, ResliceOptions, ResourceOptions, StartOptions};
+use crate::options::{Metric, Options, ResliceOptions, ResourceOptions, StartOptions};
 pub use crate::runtime::progress::Phase;
 use crate::runtime::{Ranks, Resources, Runtime, ScratchSpace};
 use crate::spacetime::Source;
@@ -63,6 +63,9 @@ pub struct Finder {
     resolved: Resolved,
     resources: Arc<Resources>,
     source: Box<dyn Source>,
+    /// In live mode, whether or not its feed is finished.
+    #[cfg(feature = "hdf5")]
+    live: Option<Box<live::Live>>,
     sampling: Sampling,
     state: State,
     rounds: Rounds,
@@ -85,18 +88,32 @@ impl Finder {
 
     fn create(asked: Options, ranks: &Ranks) -> Result<Self> {
         let (mut resources, mut resolved) = (resources(&asked, ranks)?, Resolved::new(&asked));
-        let (source, mesh, state) = resources.runtime().phase(Phase::Mesh, |runtime| {
+        let (source, mesh) = resources.runtime().phase(Phase::Mesh, |runtime| {
             let mut source = sources::open(&asked, &mut resolved.warnings, runtime)?;
-            let state = sources::first_state(&asked, &*source, runtime)?;
             resolved.take_times(&asked, &*source, runtime)?;
             resolved.take_surface(&asked.start, source.extent())?;
             resolved.options(&asked).validate()?;
             let mesh = Mesh::uniform(resolved.level, asked.mesh.angles)?;
-            resolved.check(&mut *source, &mesh, runtime).map(|()| (source, mesh, state))
+            resolved.check(&mut *source, &mesh, runtime).map(|()| (source, mesh))
         })?;
+        #[cfg(feature = "hdf5")]
+        let live = live::Live::new(&asked.metric, &*source, ranks)?;
+        resolved.warnings.extend(thread_warning(&asked, ranks));
         resources.checkpoint = resume::open(&resolved.options(&asked), ranks)?;
         let (resources, sampling) = (Arc::new(resources), Sampling::new(mesh, &asked));
-        Ok(Self { asked, resolved, resources, source, sampling, state, rounds: Rounds::default(), observer: None })
+        let state = if let Metric::Live(_) = asked.metric { State::Feeding } else { State::Untraced };
+        Ok(Self {
+            asked,
+            resolved,
+            resources,
+            source,
+            #[cfg(feature = "hdf5")]
+            live,
+            sampling,
+            state,
+            rounds: Rounds::default(),
+            observer: None,
+        })
     }
 
     /// With all that has been resolved so far filled in.
@@ -232,4 +249,9 @@ fn resources(options: &Options, ranks: &Ranks) -> Result<Resources> {
     ranks.require_same("whether they have vector instructions; set trace.simd = false", || fuses)?;
     let (folder, budget) = (scratch.unwrap_or_else(std::env::temp_dir), memory_mib.saturating_mul(1 << 20));
     Resources::new(threads.unwrap_or(1), ranks, ScratchSpace { folder, budget })
+}
+
+fn thread_warning(options: &Options, ranks: &Ranks) -> Option<String> {
+    let advice = "MPI allows no threads, so one is used; call MPI_Init_thread with MPI_THREAD_FUNNELED or more";
+    (!ranks.allow_threads() && options.resources.threads.is_some_and(|threads| threads != 1)).then(|| advice.into())
 }

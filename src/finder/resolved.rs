@@ -9,6 +9,7 @@ use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::options::{AccuracyOptions, Metric, Options, OutputOptions, RecordOptions, ResliceOptions, StartOptions};
 use crate::runtime::Runtime;
+use crate::spacetime::slices::region::ApparentHorizon;
 use crate::spacetime::{Slices, Source, Span, same_time};
 use crate::start::{Harmonics, Seed, Shape, StartSlice, Surface, apparent};
 use crate::trace::{Cadence, Spread};
@@ -43,6 +44,10 @@ pub(super) struct Resolved {
     pub files: Option<PathBuf>,
     pub start: StartOptions,
     pub origin: Origin,
+    /// Where the apparent horizon is likely to be.
+    hint: Option<Vector>,
+    /// Why the first pass cannot start at the start time, while a replaying host is asked for an earlier one.
+    pub false_start: Option<Error>,
     pub end_time: Option<f64>,
     /// Why the data could not be traced to the end time that was asked for.
     pub gap: Option<Error>,
@@ -68,7 +73,22 @@ impl Resolved {
             _ => None,
         };
         let (origin, gap, slicing_fault, warnings) = (Origin::Unknown, None, None, Vec::new());
-        Self { files, start, origin, end_time, gap, level, record, output, reslice, slicing_fault, left, warnings }
+        Self {
+            files,
+            start,
+            origin,
+            hint: None,
+            false_start: None,
+            end_time,
+            gap,
+            level,
+            record,
+            output,
+            reslice,
+            slicing_fault,
+            left,
+            warnings,
+        }
     }
 
     /// The options that would repeat the run.
@@ -124,10 +144,23 @@ impl Resolved {
         Ok(())
     }
 
+    /// The largest of the horizons that a live host named last is where the search for a start surface begins.
+    #[cfg(feature = "hdf5")]
+    pub fn take_named_horizons(&mut self, outermost: &[ApparentHorizon]) {
+        let (Origin::Unknown, None, Some(largest)) = (&self.origin, self.start.center, outermost.first()) else {
+            return;
+        };
+        self.hint = Some(largest.center.into());
+        let others =
+            format!("the last slice has {} separate apparent horizons, and only one is traced", outermost.len());
+        self.warnings.extend((outermost.len() > 1).then_some(others));
+    }
+
     /// Makes the apparent horizon the start surface.
     pub fn find_surface(&mut self, slice: StartSlice, runtime: Runtime) -> Result<()> {
         let slice = StartSlice { spacetime: &Spread::new(slice.spacetime, runtime), ..slice };
-        let (center, series) = apparent::find(slice, self.start.center.map(Into::into))?;
+        let hinted = self.hint.and_then(|hint| apparent::find(slice, Some(hint)).ok());
+        let (center, series) = hinted.map_or_else(|| apparent::find(slice, self.start.center.map(Into::into)), Ok)?;
         (self.start.center, self.start.harmonics) = (Some(center.into()), Some(series.terms()));
         self.origin = Origin::Surface(Surface { center, shape: Shape::Harmonics(series) });
         Ok(())

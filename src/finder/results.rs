@@ -1,5 +1,6 @@
 //! What a finder has found.
 
+use super::state::State;
 use super::{ErrorEstimate, Finder, Phase};
 use crate::accuracy::{Analysis, Measurement};
 use crate::error::{Error, Result, invalid};
@@ -129,8 +130,13 @@ impl Finder {
     }
 
     /// A text attribute of the result file: `run_file` is the options with their defaults filled in, and
-    /// `warnings` has one reason to doubt the result on each line.
+    /// `warnings` has one reason to doubt the result on each line. While a live host is feeding, those are the reasons why
+    /// its last slices would not do.
     pub fn text(&self, name: &str) -> Result<String> {
+        #[cfg(feature = "hdf5")]
+        if let ("warnings", State::Feeding, Some(live)) = (name, &self.state, &self.live) {
+            return Ok([&self.resolved.warnings, live.warnings(&self.asked)?].concat().join("\n"));
+        }
         let texts = self.texts()?;
         let names = texts.iter().map(|text| text.0).collect::<Vec<_>>().join(", ");
         texts

@@ -37,7 +37,7 @@ pub(super) fn digest_patches(records: &Records) -> Digest {
     let patches = records.patches.iter().map(|patch| {
         let numbers = |values: &[f64]| xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(values));
         let outline = match &patch.outline {
-            Outline::Box { grid, level } => digest(&(grid.origin, grid.spacing, grid.shape, level)),
+            Outline::Box { grid, level, .. } => digest(&(grid.origin, grid.spacing, grid.shape, level)),
             Outline::Element { header, positions } => digest(&(format!("{header:?}"), &frame, numbers(positions))),
         };
         digest(&(outline, numbers(&patch.values)))

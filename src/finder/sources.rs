@@ -1,6 +1,5 @@
 //! From options to a metric source.
 
-use super::state::State;
 use crate::error::Result;
 use crate::numerics::simd::instruction_set;
 use crate::options::{Metric, Options, SlicedMetric, VaidyaMetric};
@@ -13,16 +12,6 @@ use std::sync::Arc;
 
 /// The share of the memory budget that patches may take. Recorded paths have half.
 const CACHE_SHARE: f64 = 0.375;
-
-pub(super) fn first_state(options: &Options, source: &dyn Source, runtime: Runtime) -> Result<State> {
-    match (&options.metric, source.slices(), runtime) {
-        #[cfg(feature = "hdf5")]
-        (Metric::Live(live), Some(slices), runtime) => {
-            super::live::Live::new(live, slices.symmetry(), runtime.ranks()).map(Box::new).map(State::Feeding)
-        }
-        _ => Ok(State::Untraced),
-    }
-}
 
 #[cfg_attr(not(feature = "hdf5"), expect(unused_variables, clippy::ptr_arg, reason = "only files give warnings"))]
 pub(super) fn open(options: &Options, warnings: &mut Vec<String>, runtime: Runtime) -> Result<Box<dyn Source>> {

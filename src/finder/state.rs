@@ -7,8 +7,7 @@ use crate::trace::{Pass, Paths};
 #[derive(Default)]
 pub(super) enum State {
     /// A live host is writing its archive. Nothing can be traced until it has finished.
-    #[cfg(feature = "hdf5")]
-    Feeding(Box<super::live::Live>),
+    Feeding,
     /// No generator has a path.
     #[default]
     Untraced,

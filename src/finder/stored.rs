@@ -73,7 +73,17 @@ impl Finder {
                 resolved.warnings.push(super::STORED_TIMES_ALONE.into());
             }
         }
-        Ok(Self { asked, resolved, resources, source, sampling, state, rounds: Rounds::default(), observer: None })
+        Ok(Self {
+            asked,
+            resolved,
+            resources,
+            source,
+            live: None,
+            sampling,
+            state,
+            rounds: Rounds::default(),
+            observer: None,
+        })
     }
 }
 

@@ -42,7 +42,8 @@ impl Finder {
 
     fn trace_spans(&mut self, runtime: Runtime) -> Result<Option<f64>> {
         #[cfg(feature = "hdf5")]
-        if matches!(&self.state, State::Feeding(live) if self.resolved.start.time.is_some() || live.has_begun()) {
+        if matches!((&self.state, &self.live), (State::Feeding, Some(live)) if self.resolved.start.time.is_some() || live.has_begun())
+        {
             let why = "a live finder traces back from its last slice; finish the feed before the first step";
             return Err(Error::CallOrder(why.into()));
         }
@@ -58,11 +59,39 @@ impl Finder {
             runtime.ranks().meet()?;
             runtime.checkpoint().map_or(Ok(()), Checkpoint::confirm_slices)?;
             if self.state.pass().is_none() {
-                self.launch(StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest }, runtime)?;
+                let slice = StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest };
+                let launched = self
+                    .resolved
+                    .false_start
+                    .take()
+                    .map_or_else(|| self.together("launch", |finder| finder.launch(slice, runtime)), Err);
+                match launched.map_err(|error| (self.fuller_start(start, &error), error)) {
+                    Ok(()) => {}
+                    Err((None, error)) => return Err(error),
+                    Err((Some(Ok(time)), _)) => {
+                        self.resolved.start.time = Some(time);
+                        continue;
+                    }
+                    Err((Some(Err(before)), error)) => {
+                        self.resolved.false_start = Some(error);
+                        return Ok(Some(before));
+                    }
+                }
             }
             self.cross(&*spacetime, earliest, runtime)?;
         }
         Ok(None)
+    }
+
+    /// With subcycling, the level that holds the horizon may end before the last slice. If the start time is ours to
+    /// choose, this is the next that has more levels, as in [`Slices::fuller_before`](crate::spacetime::Slices::fuller_before).
+    fn fuller_start(&self, start: f64, error: &Error) -> Option<std::result::Result<f64, f64>> {
+        let is_open =
+            self.asked.start.time.is_none() && self.asked.start.path.is_none() && self.sampling.schedule.is_none();
+        let may_lack = matches!(error, Error::InvalidInput(_) | Error::MissingData(_))
+            && !matches!(self.resolved.origin, Origin::Supplied(_));
+        let fuller = self.source.slices().filter(|_| is_open && may_lack)?.fuller_before(start);
+        fuller.filter(|fuller| !fuller.is_ok_and(|time| self.resolved.end_time.is_some_and(|end| time <= end)))
     }
 
     /// Puts the pending generators on the start slice. The first pass also fixes the recording times.
@@ -117,7 +146,7 @@ impl Finder {
         Ok(())
     }
 
-    fn end_pass(&mut self) -> Option<Paths> {
+    pub(super) fn end_pass(&mut self) -> Option<Paths> {
         let traced = self.state.pass().map_or(0, |pass| pass.generators.len());
         self.resources.checkpoint.iter().for_each(|checkpoint| checkpoint.end_pass(traced));
         self.state.take_paths()

@@ -37,8 +37,8 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
         "nothing lies from t = {from} to {to}: the data run from t = {first} to {last}"
     );
     // The stencils of the coarsest level reach furthest.
-    let coarsest = slices.iter().map(|slice| slice.lowest_level).min();
-    let full = || slices.iter().filter(|slice| Some(slice.lowest_level) == coarsest).map(|slice| slice.time);
+    let coarsest = slices.iter().map(|slice| slice.levels.lowest()).min();
+    let full = || slices.iter().filter(|slice| Some(slice.levels.lowest()) == coarsest).map(|slice| slice.time);
     let is_before = |a: f64, b: f64| a < b && !same_time(a, b);
     let earliest = full().rev().filter(|&time| !is_before(from, time)).nth(WIDTH / 2 - 1).unwrap_or(first);
     let latest = full().filter(|&time| !is_before(time, to)).nth(WIDTH / 2 - 1).unwrap_or(last);
@@ -50,7 +50,7 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
             let mut records = Records::read(&(stored.open)()?, &crop.balls, symmetry)?;
             // A time that only the finer levels have may miss the region.
             if records.patches.is_empty() {
-                require!(Some(stored.lowest_level) != coarsest, "the region holds no data at t = {}", stored.time);
+                require!(Some(stored.levels.lowest()) != coarsest, "the region holds no data at t = {}", stored.time);
                 continue;
             }
             if crop.float32 {

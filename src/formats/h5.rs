@@ -4,7 +4,7 @@ use crate::error::{Result, invalid, require};
 use crate::runtime::locked;
 use crate::spacetime::Extents;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
-use hdf5_sys::h5e::{H5E_DEFAULT, H5E_auto2_t, H5Eget_auto2, H5Eset_auto2};
+use hdf5_sys::h5e;
 use hdf5_sys::h5f::H5Fget_file_image;
 use rustix::io::Errno;
 use std::io::{Read, Seek, Write};
@@ -18,27 +18,82 @@ use std::sync::Mutex;
 /// error handler, which is put back.
 pub(crate) fn exclusively<T>(work: impl FnOnce() -> T) -> T {
     static LOCK: Mutex<()> = Mutex::new(());
-    struct Handler(H5E_auto2_t, *mut libc::c_void);
-    impl Drop for Handler {
-        fn drop(&mut self) {
-            // SAFETY: this is the pair that HDF5 gave out, and the lock is still held.
-            unsafe { H5Eset_auto2(H5E_DEFAULT, self.0, self.1) };
+    let _lock = locked(&LOCK);
+    // SAFETY: the lock keeps this library's other threads out of HDF5 until the handler is back.
+    let _hosts = unsafe {
+        hdf5_sys::h5::H5open();
+        Handler::suspend()
+    };
+    work()
+}
+
+/// The host's error handler, which is set again when this is dropped. HDF5 has two kinds, and each has its own calls.
+#[allow(deprecated)]
+enum Handler {
+    #[cfg(hdf5_deprecated)]
+    Old(h5e::H5E_auto1_t, *mut libc::c_void),
+    New(h5e::H5E_auto2_t, *mut libc::c_void),
+}
+
+#[allow(deprecated)]
+impl Handler {
+    /// # Safety
+    /// No other thread uses HDF5 while it lives.
+    unsafe fn suspend() -> Self {
+        let (mut data, mut is_new) = (std::ptr::null_mut(), 1);
+        // SAFETY: every out-pointer is valid.
+        unsafe {
+            h5e::H5Eauto_is_v2(h5e::H5E_DEFAULT, &raw mut is_new);
+            let hosts = match is_new {
+                #[cfg(hdf5_deprecated)]
+                0 => {
+                    let mut function = None;
+                    h5e::H5Eget_auto1(&raw mut function, &raw mut data);
+                    Self::Old(function, data)
+                }
+                _ => {
+                    let mut function = None;
+                    h5e::H5Eget_auto2(h5e::H5E_DEFAULT, &raw mut function, &raw mut data);
+                    Self::New(function, data)
+                }
+            };
+            h5e::H5Eset_auto2(h5e::H5E_DEFAULT, None, std::ptr::null_mut());
+            hosts
         }
     }
-    let _lock = locked(&LOCK);
-    let mut hosts = Handler(None, std::ptr::null_mut());
-    // SAFETY: the lock keeps this library's other threads out of HDF5, and both out-pointers are valid.
-    unsafe {
-        hdf5_sys::h5::H5open();
-        H5Eget_auto2(H5E_DEFAULT, &raw mut hosts.0, &raw mut hosts.1);
-        H5Eset_auto2(H5E_DEFAULT, None, std::ptr::null_mut());
+}
+
+#[allow(deprecated)]
+impl Drop for Handler {
+    fn drop(&mut self) {
+        // SAFETY: each is a pair that HDF5 gave out, and the lock is still held.
+        unsafe {
+            match *self {
+                #[cfg(hdf5_deprecated)]
+                Self::Old(function, data) => h5e::H5Eset_auto1(function, data),
+                Self::New(function, data) => h5e::H5Eset_auto2(h5e::H5E_DEFAULT, function, data),
+            }
+        };
     }
-    work()
+}
+
+/// Files are opened without locks. Cluster file systems may have none, and a lock on a running job's output would
+/// break the job. Our own files are never changed once they have their names.
+fn unlocked() -> hdf5::FileBuilder {
+    #[cfg_attr(not(hdf5_locking), expect(unused_mut))]
+    let mut builder = hdf5::File::with_options();
+    #[cfg(hdf5_locking)]
+    builder.with_fapl(|access| access.file_locking(false));
+    builder
 }
 
 pub(crate) fn open(path: &Path) -> Result<hdf5::File> {
     std::fs::File::open(path).map_err(|error| invalid!("cannot be read: {error}"))?;
-    hdf5::File::open(path).map_err(|error| invalid!("cannot be opened as HDF5: {error}"))
+    // HDF5 refuses other flags than those with which the host has the same file open.
+    unlocked()
+        .open(path)
+        .or_else(|error| hdf5::File::open(path).map_err(|_| error))
+        .map_err(|error| invalid!("cannot be opened as HDF5: {error}"))
 }
 
 fn attribute(place: &hdf5::Location, name: &str) -> Result<hdf5::Attribute> {
@@ -132,7 +187,7 @@ pub(crate) fn extents(path: &Path, datasets: &[&hdf5::Dataset]) -> Extents {
 
 /// The bytes of a file that `fill` writes in memory. Nothing is written at `name`.
 pub(crate) fn image(name: &Path, fill: impl FnOnce(&hdf5::File) -> hdf5::Result<()>) -> hdf5::Result<Vec<u8>> {
-    let file = hdf5::File::with_options().with_fapl(|access| access.core_options(1 << 20, false)).create(name)?;
+    let file = unlocked().with_fapl(|access| access.core_options(1 << 20, false)).create(name)?;
     fill(&file)?;
     file.flush()?;
     // SAFETY: the file is open, and a null buffer asks only for the size.
@@ -158,7 +213,7 @@ pub(crate) fn extend(path: &Path, size: usize, fill: impl FnOnce(&hdf5::File) ->
     let is_empty = path.metadata().is_ok_and(|file| file.len() == 0);
     let opening = if is_empty { image(&path.join("empty"), |_| Ok(()))? } else { Vec::new() };
     claim(&opening).map_err(|error| error.to_string())?;
-    let file = hdf5::File::open_rw(path)?;
+    let file = unlocked().open_rw(path)?;
     fill(&file)?;
     file.flush()?;
     file.close()

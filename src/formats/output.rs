@@ -37,5 +37,15 @@ pub(crate) fn write_whole(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -
         other => other,
     })?;
     draft.as_file().sync_all().map_err(|error| unwritable(path, error))?;
-    draft.persist(path).map(drop).map_err(|error| unwritable(path, error))
+    draft.persist(path).map_err(|error| unwritable(path, error))?;
+    sync_folder(folder_of(path)).map_err(|error| unwritable(path, error))
+}
+
+/// A new name outlasts a power cut only once its folder is on disk. Some file systems cannot do that, or need not.
+pub(crate) fn sync_folder(folder: &Path) -> std::io::Result<()> {
+    use std::io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match std::fs::File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if [InvalidInput, PermissionDenied, Unsupported].contains(&error.kind()) => Ok(()),
+        outcome => outcome,
+    }
 }

@@ -97,7 +97,8 @@ impl History {
         let in_bridge =
             |hole: &Touch| pieces.iter().flat_map(|piece| &piece.merger).any(|bridge| simultaneous(hole, bridge));
         for (hole, &vertex) in holes.iter().zip(&filtration.loops).filter(|(hole, _)| !in_bridge(hole)) {
-            let opening = vertex.map(|vertex| Ok(seen(&locator, vertex, &locator.locate(vertex, Change::Bridge)?)));
+            let opening =
+                vertex.map(|vertex| Result::Ok(seen(&locator, vertex, &locator.locate(vertex, Change::Bridge)?)));
             match opening.transpose()?.zip(vertex) {
                 Some((opening, vertex)) if opening.time < hole.time => {
                     add(opening, births[labels[vertex]].time, [0, 1]);

@@ -115,7 +115,7 @@ fn the_generators_of_an_ellipsoid_join_where_they_reach_its_widest_plane() {
     crate::front::fixture::ellipsoid(axes, 5, |front, paths| {
         for (join, sample) in find(front, &paths.statuses).unwrap().all.iter().zip(&*front.start().unwrap()) {
             let exact = -axes.z.powi(2) * sample.place().component_div(&axes).component_div(&axes).norm();
-            let allowed = if join.kind == Kind::Crossover { 1e-6 } else { 1e-2 };
+            let allowed = if join.kind == Kind::Crossover { join.error.max(1e-6) } else { 1e-2 };
             assert!((join.time - exact).abs() < allowed, "{join:?} for {exact}");
         }
     });

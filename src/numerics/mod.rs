@@ -1,6 +1,7 @@
 //! Pure functions that know nothing of relativity: lanes, small solvers, interpolation.
 
 pub(crate) mod blend;
+pub(crate) mod bounds;
 pub(crate) mod cholesky;
 pub(crate) mod lagrange;
 pub(crate) mod root;

@@ -57,6 +57,7 @@ impl Resources {
     pub fn new(threads: usize, ranks: &Ranks, scratch: ScratchSpace) -> Result<Self> {
         let cores = ranks.cores()?;
         let threads = if threads == 0 && ranks.count() > 1 { cores } else { threads };
+        let threads = if ranks.allow_threads() { threads } else { 1 };
         let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("lastlight-{i}"));
         let pool = (threads != 1).then(|| builder.build()).transpose();
         let pool = pool.map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))?;

@@ -57,6 +57,25 @@ impl Cache {
         Ok(Kept(Place::Memory(values, self.resident.clone())))
     }
 
+    /// Keeps many arrays, small ones together: a process may map only some 65,000 files.
+    pub fn keep_all(&self, arrays: impl Iterator<Item = Result<Vec<f64>>>) -> Result<Vec<Kept>> {
+        const TOGETHER: usize = 1 << 20;
+        let (mut kept, mut pending, mut ranges, mut arrays) = (Vec::new(), Vec::new(), Vec::new(), arrays.peekable());
+        while let Some(values) = arrays.next().transpose()? {
+            ranges.push(pending.len()..pending.len() + values.len());
+            if pending.is_empty() {
+                pending = values
+            } else {
+                pending.extend(values)
+            }
+            if pending.len() >= TOGETHER || arrays.peek().is_none() {
+                let whole = Arc::new(self.keep(std::mem::take(&mut pending))?);
+                kept.extend(ranges.drain(..).map(|range| Kept(Place::Part(whole.clone(), range))));
+            }
+        }
+        Ok(kept)
+    }
+
     pub fn keep(&self, values: Vec<f64>) -> Result<Kept> {
         self.keep_resident(values).or_else(|values| {
             let mapped = self.scratch.mapped(bytemuck::cast_slice(&values));
@@ -74,6 +93,7 @@ pub(crate) struct Kept(Place);
 enum Place {
     Memory(Vec<f64>, Arc<AtomicU64>),
     Mapped(memmap2::Mmap),
+    Part(Arc<Kept>, Range<usize>),
 }
 
 impl Kept {
@@ -91,6 +111,7 @@ impl Deref for Kept {
         match &self.0 {
             Place::Memory(values, _) => values,
             Place::Mapped(bytes) => bytemuck::cast_slice(bytes),
+            Place::Part(whole, range) => &whole[range.clone()],
         }
     }
 }

@@ -1,10 +1,11 @@
 //! The sets of fields that a host may give, and their conversion to the set that is interpolated.
 
 use super::geodesic::FIELDS;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, invalid, require};
 use crate::numerics::Vector;
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
+use std::fmt::Display;
 
 /// The lapse, the shift with its index up, and `gamma_ij` as xx xy xz yy yz zz, at one point.
 pub(crate) type PointFields = [f64; FIELDS];
@@ -48,6 +49,11 @@ impl FieldSet {
         Ok(fields)
     }
 
+    /// The same, but a point that has no such split gets a NaN for its lapse.
+    pub(crate) fn split_or_mark(self, fields: PointFields) -> PointFields {
+        self.split(fields).unwrap_or([f64::NAN; FIELDS])
+    }
+
     /// Checks one point's ten fields, which their derivatives along x, y and z may follow, and turns them into the
     /// lapse, the shift and `gamma^ij`, and their derivatives.
     pub(crate) fn prepare(self, point: &mut [f64]) -> Result<()> {
@@ -70,15 +76,88 @@ impl FieldSet {
     }
 }
 
+/// What is wrong with a point: the field, and its value.
+#[derive(Clone, Copy)]
+pub(crate) struct Flaw(usize, f64);
+
+impl Flaw {
+    const NEGATIVE_LAPSE: usize = FIELDS;
+    const INDEFINITE: usize = FIELDS + 1;
+    pub const NO_LAPSE: Self = Self(FIELDS + 2, 0.0);
+
+    pub fn is_indefinite(self) -> bool {
+        self.0 == Self::INDEFINITE
+    }
+
+    /// Fields that stand in for the point. Their lapse makes the rates of any ray that uses them NaN.
+    pub fn mark(self) -> PointFields {
+        std::array::from_fn(|field| [f64::NAN, self.0 as f64, self.1].get(field).copied().unwrap_or(0.0))
+    }
+
+    pub fn marked(fields: &[f64]) -> Option<Self> {
+        fields[0].is_nan().then(|| Self(fields[1] as usize, fields[2]))
+    }
+}
+
+impl Display for Flaw {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let name = ["lapse", "shift", "spatial_metric"][self.0.div_ceil(3).min(2)];
+        match *self {
+            Self(..FIELDS, value) if value.is_finite() => {
+                write!(formatter, "{name} is {value:e}, which is unset memory")
+            }
+            Self(..FIELDS, value) => write!(formatter, "{name} is {value:e}"),
+            Self(Self::NEGATIVE_LAPSE, value) => write!(formatter, "lapse is {value}, which is negative"),
+            Self(Self::INDEFINITE, value) => write!(
+                formatter,
+                "spatial_metric is not positive definite, with the determinant {value:e}; the order is xx xy xz yy yz zz"
+            ),
+            _ => write!(formatter, "the lapse is nowhere positive"),
+        }
+    }
+}
+
+impl From<Flaw> for Error {
+    fn from(flaw: Flaw) -> Self {
+        invalid!("{flaw}")
+    }
+}
+
+/// The factor that a BSSN or Z4 code has taken out of the spatial metric, to leave `h_ij` with a unit determinant.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum ConformalFactor {
+    /// `gamma_ij = h_ij / chi`.
+    Chi,
+    /// `gamma_ij = h_ij / W^2`.
+    W,
+    /// `gamma_ij = exp(4 phi) h_ij`.
+    Phi,
+}
+
+impl ConformalFactor {
+    /// What `h_ij` is multiplied by where the factor has this value.
+    #[inline]
+    pub fn scale(self, value: f64) -> f64 {
+        match self {
+            Self::Chi => value.recip(),
+            Self::W => (value * value).recip(),
+            Self::Phi => (4.0 * value).exp(),
+        }
+    }
+}
+
 /// Checks one point's fields, and replaces `gamma_ij` by its inverse.
-pub(crate) fn invert_metric(fields: PointFields) -> Result<PointFields> {
-    for (field, value) in fields.iter().enumerate() {
-        // Unset memory often reads as a huge finite number.
-        require!(value.abs() < 1e60, "{} is {value:e}", ["lapse", "shift", "spatial_metric"][field.div_ceil(3).min(2)]);
+#[inline]
+pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFields, Flaw> {
+    // Unset memory often reads as a huge finite number.
+    if let Some(field) = fields.iter().position(|value| value.is_nan() || value.abs() >= 1e60) {
+        return Err(Flaw(field, fields[field]));
     }
     let [lapse, bx, by, bz, xx, xy, xz, yy, yz, zz] = fields;
     // An evolution may undershoot zero a little at a puncture.
-    require!(lapse > -0.01, "lapse is {lapse}, which is negative");
+    if lapse <= -0.01 {
+        return Err(Flaw(Flaw::NEGATIVE_LAPSE, lapse));
+    }
     let cofactors = [
         yy * zz - yz * yz,
         xz * yz - xy * zz,
@@ -88,11 +167,9 @@ pub(crate) fn invert_metric(fields: PointFields) -> Result<PointFields> {
         xx * yy - xy * xy,
     ];
     let determinant = xx * cofactors[0] + xy * cofactors[1] + xz * cofactors[2];
-    require!(
-        xx > 0.0 && cofactors[5] > 0.0 && determinant > 0.0,
-        "spatial_metric {:?} is not positive definite; the order is xx xy xz yy yz zz",
-        &fields[4..]
-    );
+    if xx.min(cofactors[5]).min(determinant) <= 0.0 {
+        return Err(Flaw(Flaw::INDEFINITE, determinant));
+    }
     let [xx, xy, xz, yy, yz, zz] = cofactors.map(|cofactor| cofactor / determinant);
     Ok([lapse, bx, by, bz, xx, xy, xz, yy, yz, zz])
 }

@@ -12,13 +12,15 @@ pub(crate) mod spectral;
 mod symmetry;
 
 use crate::error::Result;
+use crate::numerics::bounds::Bounds;
 use crate::numerics::simd::Row;
 pub(crate) use cache::{Cache, Extents};
-pub(crate) use cartesian::{Grid, Layout};
+pub(crate) use cartesian::{Grid, IndexBox, Layout};
 pub(crate) use fields::FieldSet;
 pub(crate) use geodesic::FIELDS;
-pub(crate) use slices::record::{Ball, Record, Records};
-pub(crate) use slices::{Slices, StoredSlice, check_max_gap};
+pub(crate) use slices::record::{Record, Records};
+pub(crate) use slices::region::Ball;
+pub(crate) use slices::{LevelSet, Slices, StoredSlice, check_max_gap};
 use std::sync::Arc;
 pub(crate) use symmetry::Symmetry;
 
@@ -50,6 +52,11 @@ pub(crate) trait Spacetime: Send + Sync {
     /// Says which data are missing at a point where the rates were NaN.
     fn missing_at(&self, _time: f64, _position: [f64; 3]) -> String {
         "the metric is singular there".into()
+    }
+
+    /// Boxes around some of the data, if they do not fill all of space.
+    fn regions(&self) -> Result<Vec<Bounds>> {
+        Ok(Vec::new())
     }
 
     /// The same data interpolated in another way that is as good, if they are interpolated here at all.
@@ -115,7 +122,7 @@ pub(crate) trait Source: Send {
     }
 }
 
-/// Whether two times differ only by rounding.
+/// Whether two times differ only by rounding, which adds up to about this much over a million steps.
 pub(crate) fn same_time(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 1e-12 * (1.0 + a.abs().min(b.abs()))
+    (a - b).abs() <= 1e-10 * (1.0 + a.abs().min(b.abs()))
 }

@@ -84,6 +84,18 @@ impl Symmetry {
         Some(INDICES.map(|indices| indices.iter().map(|i| if flipped.contains(i) { -1.0 } else { 1.0 }).product()))
     }
 
+    /// All images of a point, itself among them. That of axial data is the point on the axis.
+    pub fn orbit(self, [x, y, z]: [f64; 3]) -> Vec<[f64; 3]> {
+        let turned = [[x, y, z], [-x, -y, z], [-y, x, z], [y, -x, z]];
+        let mut images = if self.axial { vec![[0.0, 0.0, z]] } else { turned[..1 << self.turn as usize].to_vec() };
+        for axis in (0..3).filter(|&axis| self.reflect[axis]) {
+            let mirror =
+                |point: [f64; 3]| std::array::from_fn(|other| if other == axis { -point[other] } else { point[other] });
+            images.extend(images.clone().into_iter().map(mirror));
+        }
+        images
+    }
+
     /// The images of a point that a region around it could reach the stored part from.
     pub fn images(self, mut point: [f64; 3]) -> Vec<[f64; 3]> {
         self.fold(&mut point, &mut [1.0, 0.0, 0.0]);

@@ -3,6 +3,7 @@
 //! The expansion of a surface's outgoing rays is found from the rays' own equations, by differences. The time
 //! derivative of the metric then stands in for `K_ij`. A spectral flow (after Gundlach's fast flow) drives it to zero.
 
+use super::centres::{Space, trial_radii};
 use super::harmonics::{self, Harmonics};
 use super::pointwise::respond;
 use super::{Shape, Surface};
@@ -11,6 +12,7 @@ use crate::mesh::{Angles, Mesh};
 use crate::numerics::{Vector, place, tangent_frame};
 use crate::spacetime::Spacetime;
 use nalgebra::{DMatrix, DVector};
+use once_cell::sync::OnceCell;
 use std::f64::consts::PI;
 
 /// The degrees of the flow's stages, and the step at which each stops, as a part of the radius.
@@ -21,8 +23,6 @@ const ACCEPTED: f64 = 1e-4;
 /// The step of the differences, in radians and in radii: the fourth root of rounding, where that and truncation
 /// balance.
 const NUDGE: f64 = 1e-4;
-/// Trial spheres have the radii 2^(k / 4) for these k.
-const TRIAL_RADII: std::ops::Range<i32> = -48..56;
 
 /// One instant of a spacetime that reaches `depth` before it.
 #[derive(Clone, Copy)]
@@ -32,24 +32,39 @@ pub(crate) struct StartSlice<'a> {
     pub depth: f64,
 }
 
-/// Searches about `center` or, if none is given or it has no horizon, about the place where space is most stretched.
+/// Searches about `center` or, if none is given, about each place where space is most stretched or has been cut out.
 pub(crate) fn find(slice: StartSlice, center: Option<Vector>) -> Result<(Vector, Harmonics)> {
-    let peak = if center.is_none() { densest_point(slice)? } else { None };
-    let centers: Vec<Vector> = peak.into_iter().chain([center.unwrap_or_default()]).collect();
-    for &center in &centers {
+    let (space, mut tried) = (Space(slice.spacetime, slice.time), Vec::<Vector>::new());
+    let peak = OnceCell::new();
+    let far_peak = OnceCell::new();
+    let peaks: [&dyn Fn() -> Result<Option<Vector>>; 2] =
+        [&|| peak.get_or_try_init(|| space.peak(Vector::zeros())).copied(), &|| {
+            far_peak.get_or_try_init(|| space.peak_in_data()).copied()
+        }];
+    let middle = |which: usize| peaks[which]()?.map_or(Ok(None), |edge| space.middle_of_void(edge));
+    let guesses: [&dyn Fn() -> Result<Option<Vector>>; 5] =
+        [peaks[0], &|| Ok(Some(Vector::zeros())), &|| middle(0), &|| middle(1), peaks[1]];
+    for guess in &guesses[..if center.is_some() { 1 } else { guesses.len() }] {
+        let Some(center) = center.map_or_else(guess, |center| Ok(Some(center)))? else { continue };
         if let Some(found) = search(slice, center)? {
             return Ok(found);
         }
+        tried.push(center);
     }
     Err(Error::InvalidInput(format!(
         "no apparent horizon was found at t = {} about {}: start later, or give start.center, or give a start surface",
         slice.time,
-        place(&centers[0].into())
+        place(&tried[0].into())
     )))
 }
 
 fn search(slice: StartSlice, mut center: Vector) -> Result<Option<(Vector, Harmonics)>> {
-    let Some(radius) = first_radius(slice, center)? else { return Ok(None) };
+    // Data in a thin shell may hold none of the first spheres.
+    let Some(radius) =
+        first_radius(slice, center, 1)?.map_or_else(|| first_radius(slice, center, 6), |found| Ok(Some(found)))?
+    else {
+        return Ok(None);
+    };
     let mut series = Harmonics::from_terms(&[(0, 0, radius * (4.0 * PI).sqrt())]);
     let mut last_step = f64::INFINITY;
     for (degree, goal) in STAGES {
@@ -88,10 +103,10 @@ fn search(slice: StartSlice, mut center: Vector) -> Result<Option<(Vector, Harmo
 }
 
 /// The outermost sphere that is just outside a trapped one or, if none is, the one that is nearest to being trapped.
-fn first_radius(slice: StartSlice, center: Vector) -> Result<Option<f64>> {
+fn first_radius(slice: StartSlice, center: Vector, steps: i32) -> Result<Option<f64>> {
     let directions = Collocation::new(2)?.directions;
     let mut spheres = Vec::new();
-    for radius in TRIAL_RADII.map(|step| 2.0_f64.powf(f64::from(step) / 4.0)) {
+    for radius in trial_radii(steps) {
         let sphere = Surface { center, shape: Shape::Ellipsoid { semi_axes: Vector::repeat(radius) } };
         spheres.push((
             radius,
@@ -164,28 +179,6 @@ impl Collocation {
             (&basis * basis.transpose()).cholesky().expect("the points are even, and thrice the terms");
         Ok(Self { directions, analysis: normal_equations.solve(&basis) })
     }
-}
-
-/// Where `det gamma` peaks, which is at a puncture, a singularity or the edge of an excised region.
-fn densest_point(slice: StartSlice) -> Result<Option<Vector>> {
-    let directions = Mesh::uniform(4, Angles::Spherical)?;
-    let mut best: Option<(Vector, f64)> = None;
-    // Shells of every size are dense near their centre, so each round closes in on the last one's peak.
-    for _ in 0..4 {
-        let center = best.map_or(Vector::zeros(), |best| best.0);
-        let radii = TRIAL_RADII.map(|step| 2.0_f64.powf(f64::from(step) / 4.0));
-        let rays: Vec<[Vector; 2]> = radii
-            .flat_map(|radius| {
-                directions.directions().iter().map(move |&n| [center + Vector::from(n) * radius, n.into()])
-            })
-            .collect();
-        let found = rays
-            .iter()
-            .zip(respond(slice.spacetime, slice.time, &rays)?)
-            .map(|(ray, response)| (ray[0], response.density));
-        best = found.filter(|point| point.1.is_finite()).chain(best).max_by(|a, b| a.1.total_cmp(&b.1));
-    }
-    Ok(best.map(|best| best.0))
 }
 
 #[test]

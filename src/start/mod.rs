@@ -1,6 +1,7 @@
 //! Start surfaces, and the generators on them (the paper, section VI).
 
 pub(crate) mod apparent;
+mod centres;
 pub(crate) mod harmonics;
 mod pointwise;
 

@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::mesh::spatial_order;
 use crate::numerics::Vector;
+use crate::numerics::bounds::Bounds;
 use crate::numerics::simd::{BLOCK, column, set_column};
 use crate::runtime::{Ranks, Runtime};
 use crate::spacetime::{DIRECTION, POSITION, RATES, RateBlock, RayBlock, STATE, Spacetime};
@@ -52,6 +53,10 @@ impl Spacetime for Spread<'_> {
         rates.fill([[f64::NAN; BLOCK]; RATES]);
         all.into_iter().flatten().for_each(|(ray, values)| set_column(rates, ray, values));
         Ok(())
+    }
+
+    fn regions(&self) -> Result<Vec<Bounds>> {
+        self.spacetime.regions()
     }
 
     fn missing_at(&self, time: f64, position: [f64; 3]) -> String {

@@ -7,6 +7,7 @@ use super::{catalog, write};
 use crate::error::{Error, Result, require};
 use crate::formats::files::Listing;
 use crate::formats::h5;
+use crate::formats::output::sync_folder;
 use crate::spacetime::{Records, Symmetry};
 use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
@@ -30,7 +31,7 @@ impl LiveArchive {
         let failed = |error| Error::System(format!("cannot write an archive in {}: {error}", folder.display()));
         require!(!folder.is_file(), "metric.path = {} is a file; a live archive is a folder", folder.display());
         std::fs::create_dir_all(folder).map_err(failed)?;
-        tempfile::tempfile_in(folder).map_err(failed)?;
+        tempfile::tempfile_in(folder).and_then(|_| sync_folder(&folder.join(".."))).map_err(failed)?;
         let (mut own, mut checked): (Vec<_>, Vec<_>) =
             Listing::new(folder)?.hdf5_files().into_iter().partition(|file| run_of(file).is_some());
         let run = own.iter().filter_map(|file| run_of(file)).max().map_or(0, |run| run + 1);
@@ -49,8 +50,8 @@ impl LiveArchive {
         &self.folder
     }
 
-    /// On success the patches are on disk, and on failure nothing is.
-    pub fn append(&mut self, records: &Records) -> Result<()> {
+    /// On success the patches are on disk in the file that it returns, and on failure nothing is.
+    pub fn append(&mut self, records: &Records) -> Result<PathBuf> {
         let path = self.folder.join(format!("run{:03}-{:07}.h5", self.run, self.files_written));
         let failed = |error: &dyn std::fmt::Display| {
             Error::System(format!("cannot write the slice at t = {} to {}: {error}", records.time, path.display()))
@@ -63,7 +64,7 @@ impl LiveArchive {
         });
         store(&self.folder, &path, &image.map_err(|error| failed(&error))?).map_err(|error| failed(&error))?;
         self.files_written += 1;
-        Ok(())
+        Ok(path)
     }
 }
 
@@ -73,5 +74,6 @@ fn store(folder: &Path, path: &Path, bytes: &[u8]) -> std::io::Result<()> {
         .tempfile_in(folder)?;
     draft.as_file_mut().write_all(bytes)?;
     draft.as_file().sync_data()?;
-    draft.persist_noclobber(path).map(drop).map_err(|failure| failure.error)
+    draft.persist_noclobber(path).map_err(|failure| failure.error)?;
+    sync_folder(folder).inspect_err(|_| drop(std::fs::remove_file(path)))
 }

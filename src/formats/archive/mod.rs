@@ -10,7 +10,7 @@ use super::h5;
 use crate::error::{Result, invalid, require};
 use crate::spacetime::interpolation::Settings;
 use crate::spacetime::slices::Slice;
-use crate::spacetime::{Slices, StoredSlice, Symmetry, same_time};
+use crate::spacetime::{LevelSet, Slices, StoredSlice, Symmetry, same_time};
 pub(crate) use live::LiveArchive;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -23,7 +23,7 @@ struct Part {
     path: Arc<Path>,
     group: String,
     time: f64,
-    lowest_level: Option<i32>,
+    levels: LevelSet,
     /// Which start of a live host wrote it.
     run: Option<i64>,
 }
@@ -55,31 +55,33 @@ pub(crate) fn catalog(files: &[PathBuf]) -> Result<(Vec<StoredSlice>, Symmetry)>
         let (time, mut together) = (first.time, vec![first]);
         while let Some(part) = parts.next_if(|part| same_time(part.time, time)) {
             let (first, second) = (together[0].path.display(), part.path.display());
+            let is_one_feed =
+                part.run.is_some() && part.run == together[0].run && part.path.parent() == together[0].path.parent();
+            let is_new_level = |&level: &i32| !together.iter().any(|other| other.levels.named().contains(&level));
             require!(
-                part.run.is_some() && part.run == together[0].run && part.path.parent() == together[0].path.parent(),
+                is_one_feed || part.levels.named().iter().all(is_new_level),
                 "two slices have the time {time}: {first}: {} and {second}: {}",
                 together[0].group,
                 part.group
             );
             together.push(part);
         }
-        let lowest_level = together.iter().filter_map(|part| part.lowest_level).min().unwrap_or(0);
-        slices.push(StoredSlice::new(time, lowest_level, move || read_parts(&together, symmetry)));
+        let levels = together.iter().fold(LevelSet::default(), |all, part| all.union(&part.levels));
+        slices.push(StoredSlice::new(time, levels, move || read_parts(&together, symmetry)));
     }
     Ok((slices, symmetry))
 }
 
-/// A restarted host replaces what earlier runs wrote from its first time to its last. Its steps may differ from
-/// theirs, and slices of both in one stencil would turn their small differences into large errors.
+/// A restarted host abandons all that earlier runs wrote from its first time on. That may be where they went wrong; and
+/// slices of both in one stencil would turn their small differences into large errors.
 fn drop_replaced(parts: &mut Vec<Part>) {
-    let mut spans = BTreeMap::new();
+    let mut starts = BTreeMap::new();
     for (run, time) in parts.iter().filter_map(|part| Some((part.run?, part.time))) {
-        let [first, last] = spans.entry(run).or_insert([time; 2]);
-        (*first, *last) = (time.min(*first), time.max(*last));
+        starts.entry(run).and_modify(|first: &mut f64| *first = first.min(time)).or_insert(time);
     }
     parts.retain(|part| {
-        let mut later = spans.iter().filter(|&(&run, _)| Some(run) > part.run);
-        !later.any(|(_, &[first, last])| same_time(part.time, part.time.clamp(first, last)))
+        let mut later = starts.iter().filter(|&(&run, _)| Some(run) > part.run);
+        later.all(|(_, &first)| part.time < first && !same_time(part.time, first))
     });
 }
 
@@ -94,25 +96,24 @@ fn list(path: &Path, parts: &mut Vec<Part>) -> Result<Symmetry> {
         let group = format!("/slices/{name}");
         let slice = file.group(&group).map_err(|error| invalid!("{group} is not a readable group: {error}"))?;
         let [time] = h5::numbers(&slice, "time").map_err(|error| error.within(&group))?;
-        let mut lowest_level = h5::optional(&slice, "lowest_level", h5::numbers)?.map(|[level]| level as i32);
-        if lowest_level.is_none() {
-            let layout = patches::read_slice(&path, &slice, time, symmetry)?;
-            let empty = layout.boxes.is_empty() && layout.spectral.elements.is_empty();
-            // A live host's region may have missed them all.
-            require!(!empty || run.is_some(), "{group} has no patches");
-            lowest_level = (!empty).then(|| layout.lowest_level());
-        }
-        parts.push(Part { path: path.clone(), group, time, lowest_level, run });
+        let named = slice.attr("levels").ok().and_then(|levels| levels.read_raw::<i32>().ok()).map(LevelSet::from_iter);
+        let lowest =
+            h5::optional(&slice, "lowest_level", h5::numbers)?.map(|[level]| LevelSet::from_lowest(level as i32));
+        let by_layout = || patches::read_slice(&path, &slice, time, symmetry).map(|layout| layout.level_set());
+        let levels = named.or(lowest).map_or_else(by_layout, Ok)?;
+        // A live host's region may have missed them all.
+        require!(!levels.named().is_empty() || run.is_some(), "{group} has no patches");
+        parts.push(Part { path: path.clone(), group, time, levels, run });
     }
     Ok(symmetry)
 }
 
 fn read_parts(parts: &[Part], symmetry: Symmetry) -> Result<Slice> {
-    parts.iter().try_fold(Slice::new(parts[0].time, Vec::new()), |whole, Part { path, group, time, .. }| {
+    parts.iter().try_fold(Slice::new(parts[0].time, Vec::new()), |mut whole, Part { path, group, time, .. }| {
         let part = h5::exclusively(|| {
             let slice = h5::open(path)?.group(group).map_err(|error| invalid!("{group} cannot be read: {error}"))?;
             patches::read_slice(path, &slice, *time, symmetry)
         });
-        part.and_then(|part| whole.joined(&part)).map_err(|error| error.within(path.display()))
+        part.and_then(|part| whole.join(&part)).map(|()| whole).map_err(|error| error.within(path.display()))
     })
 }

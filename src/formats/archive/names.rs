@@ -2,6 +2,7 @@
 
 use crate::error::{Result, invalid};
 use crate::spacetime::FieldSet;
+use crate::spacetime::fields::ConformalFactor;
 use crate::spacetime::spectral::{Basis, MapKind, Radial};
 
 pub(super) struct Words<T: 'static>(&'static [(&'static str, T)]);
@@ -41,6 +42,9 @@ impl<T: Copy + PartialEq> Words<T> {
 pub(super) type Tensor = (&'static str, &'static [usize]);
 
 pub(super) const POSITIONS: Tensor = ("positions", &[3]);
+pub(super) const CONFORMAL_METRIC: Tensor = ("conformal_metric", &[6]);
+pub(super) const FACTORS: [(&str, ConformalFactor); 3] =
+    [("chi", ConformalFactor::Chi), ("W", ConformalFactor::W), ("phi", ConformalFactor::Phi)];
 
 /// The datasets that hold a patch's values, in their order.
 pub(super) fn tensors(fields: FieldSet, gradient: bool) -> Vec<Tensor> {

@@ -1,12 +1,14 @@
 //! Reads the layout of one slice of an archive. Its patches read their own numbers later.
 
-use super::names::{BASES, MAPS, POSITIONS, RADIALS, Tensor, dataset_shape, tensors};
+use super::names::{BASES, CONFORMAL_METRIC, FACTORS, MAPS, POSITIONS, RADIALS, Tensor, dataset_shape, tensors};
 use crate::error::{Result, invalid, require};
 use crate::formats::h5;
+use crate::numerics::bounds::Bounds;
 use crate::spacetime::cartesian::Patch;
+use crate::spacetime::fields::ConformalFactor;
 use crate::spacetime::slices::Slice;
-use crate::spacetime::spectral::{Bounds, Element, GridFrame, Header, Loader, Map, ShapeMap};
-use crate::spacetime::{Extents, FieldSet, Grid, Layout, Symmetry};
+use crate::spacetime::spectral::{Element, GridFrame, Header, Loader, Map, ShapeMap};
+use crate::spacetime::{Extents, FIELDS, FieldSet, Grid, Layout, Symmetry};
 use hdf5::Group;
 use std::path::Path;
 use std::sync::Arc;
@@ -38,6 +40,8 @@ struct Datasets {
     group: String,
     tensors: Vec<Tensor>,
     shape: [usize; 3],
+    /// What the last dataset is, if it is a conformal factor that the one before it lacks.
+    factor: Option<ConformalFactor>,
 }
 
 impl Datasets {
@@ -55,7 +59,23 @@ impl Datasets {
             require!(found == expected, "{} has the shape {found:?}, not {expected:?}", tensor.0);
         }
         let extents = h5::extents(path, &datasets.iter().collect::<Vec<_>>());
-        Ok((Self { path: path.clone(), group: group.name(), tensors, shape }, extents))
+        Ok((Self { path: path.clone(), group: group.name(), tensors, shape, factor: None }, extents))
+    }
+
+    fn of_fields(path: &Arc<Path>, group: &Group, fields: FieldSet, gradient: bool) -> Result<(Self, Extents)> {
+        let mut tensors = tensors(fields, gradient);
+        if fields != FieldSet::ThreePlusOne
+            || group.link_exists("spatial_metric")
+            || !group.link_exists(CONFORMAL_METRIC.0)
+        {
+            return Self::find(path, group, tensors);
+        }
+        let mut factors = FACTORS.iter().filter(|(name, _)| group.link_exists(name));
+        let (Some(&(name, factor)), None, false) = (factors.next(), factors.next(), gradient) else {
+            return Err(invalid!("conformal_metric needs exactly one of chi, W and phi, and no gradient"));
+        };
+        tensors.splice(2.., [CONFORMAL_METRIC, (name, &[])]);
+        Self::find(path, group, tensors).map(|(found, extents)| (Self { factor: Some(factor), ..found }, extents))
     }
 
     fn read(&self) -> Result<Vec<f64>> {
@@ -68,6 +88,12 @@ impl Datasets {
                 let read = dataset.read_raw::<f64>().map_err(unreadable)?;
                 values.reserve_exact(read.len());
                 values.extend(read);
+            }
+            if let Some(factor) = self.factor {
+                let count = self.shape.iter().product::<usize>();
+                let scales =
+                    values.split_off(FIELDS * count).into_iter().map(|value| factor.scale(value)).collect::<Vec<_>>();
+                values[4 * count..].iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
             }
             Ok(values)
         })
@@ -95,22 +121,23 @@ fn integer(group: &Group, name: &str) -> Result<Option<i64>> {
 
 fn read_box(path: &Arc<Path>, group: &Group, symmetry: Symmetry) -> Result<Patch> {
     let set = field_set(group);
-    let (datasets, extents) = Datasets::find(path, group, tensors(set, false))?;
+    let (datasets, extents) = Datasets::of_fields(path, group, set, false)?;
     let grid =
         Grid { origin: h5::numbers(group, "origin")?, spacing: h5::numbers(group, "spacing")?, shape: datasets.shape };
+    let origin = datasets.origin();
     let load = move |layout: &Layout| {
-        let prepare = |values: Vec<f64>| layout.prepare_set(set, grid.reader(&values));
+        let prepare = |values: Vec<f64>| layout.prepare(|index| set.split_or_mark(grid.reader(&values)(index)));
         datasets.read().and_then(prepare).map_err(|error| error.within(datasets.origin()))
     };
     let level = integer(group, "level")?.unwrap_or(0) as i32;
-    let mut patch = Patch::on_demand(level, Layout::new(grid, symmetry)?, Arc::new(load));
+    let mut patch = Patch::on_demand(level, Layout::new(grid, symmetry)?, origin, Arc::new(load));
     patch.extents = extents;
     Ok(patch)
 }
 
 fn read_element(path: &Arc<Path>, group: &Group) -> Result<Element> {
     let (fields, gradient) = (field_set(group), group.link_exists("gradient"));
-    let (values, extents) = Datasets::find(path, group, tensors(fields, gradient))?;
+    let (values, extents) = Datasets::of_fields(path, group, fields, gradient)?;
     let bases =
         h5::text(group, "bases")?.split_whitespace().map(|word| BASES.meaning(word)).collect::<Result<Vec<_>>>()?;
     let header = Header {

@@ -5,7 +5,7 @@ use super::names::{BASES, MAPS, POSITIONS, RADIALS, Tensor, dataset_shape, tenso
 use crate::formats::h5;
 use crate::spacetime::slices::record::Outline;
 use crate::spacetime::spectral::{GridFrame, Header};
-use crate::spacetime::{FieldSet, Record, Records, Symmetry};
+use crate::spacetime::{FieldSet, LevelSet, Record, Records, Symmetry};
 use hdf5::{File, Group, H5Type, Location, Result};
 
 fn numbers<T: H5Type>(place: &Location, name: &str, values: &[T]) -> Result<()> {
@@ -29,8 +29,10 @@ pub(crate) fn slice(file: &File, name: &str, records: &Records) -> Result<()> {
     let slice = file.create_group(&format!("slices/{name}"))?;
     numbers(&slice, "time", &[records.time])?;
     let level = |record: &Record| if let Outline::Box { level, .. } = record.outline { level } else { 0 };
-    if let Some(lowest) = records.patches.iter().map(level).min() {
-        numbers(&slice, "lowest_level", &[lowest])?;
+    let levels: LevelSet = records.patches.iter().map(level).collect();
+    if !levels.named().is_empty() {
+        numbers(&slice, "lowest_level", &[levels.lowest()])?;
+        numbers(&slice, "levels", levels.named())?;
     }
     if records.frame != GridFrame::default() {
         frame(&slice.create_group("frame")?, &records.frame)?;
@@ -38,7 +40,7 @@ pub(crate) fn slice(file: &File, name: &str, records: &Records) -> Result<()> {
     for (index, Record { outline, values, .. }) in records.patches.iter().enumerate() {
         let group = slice.create_group(&index.to_string())?;
         match outline {
-            Outline::Box { grid, level } => {
+            Outline::Box { grid, level, .. } => {
                 h5::write_text(&group, "kind", "cartesian")?;
                 numbers(&group, "origin", &grid.origin)?;
                 numbers(&group, "spacing", &grid.spacing)?;
@@ -60,7 +62,7 @@ fn datasets(group: &Group, tensors: &[Tensor], points: [usize; 3], mut values: &
         let (shape, own);
         shape = dataset_shape(tensor, points);
         (own, values) = values.split_at(shape.iter().product());
-        let single = own.iter().all(|&value| f64::from(value as f32) == value);
+        let single = own.iter().all(|&value| f64::from(value as f32) == value || value.is_nan());
         let builder = if single { group.new_dataset::<f32>() } else { group.new_dataset::<f64>() };
         builder.shape(shape).create(tensor.0)?.write_raw(own)?;
     }

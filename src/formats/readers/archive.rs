@@ -43,7 +43,7 @@ impl Reader for Archive {
         let (Some(opened), files) = (opened, self.0.len()) else { return Ok(()) };
         report.heading(format_args!("lastlight-metric archive, {files} file(s)"));
         report.say("symmetry", opened.symmetry);
-        let coarsest = opened.slices.iter().rev().min_by_key(|slice| slice.lowest_level);
+        let coarsest = opened.slices.iter().rev().min_by_key(|slice| slice.levels.lowest());
         let slice = (coarsest.unwrap_or(&opened.slices[0]).open)()?;
         report.say("layout", format_args!("at t = {}", short(slice.time)));
         for level in slice.boxes.iter().map(|patch| patch.level).collect::<BTreeSet<_>>() {

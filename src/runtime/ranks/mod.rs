@@ -21,7 +21,15 @@ use team::{Team, UNIT, decode, encode};
 
 /// By default one process alone. So is a team outside [`together`](Self::together) or within [`apart`](Self::apart).
 #[derive(Clone, Default)]
-pub(crate) struct Ranks(Option<Arc<Team>>);
+pub(crate) struct Ranks(Option<Arc<Team>>, Threading);
+
+/// What the host has promised MPI.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Threading {
+    #[default]
+    Any,
+    NoThreads,
+}
 
 impl Ranks {
     /// The ranks of an MPI communicator, which is given by its Fortran handle. All of them must make this call.
@@ -29,7 +37,10 @@ impl Ranks {
         match communicator {
             None => Ok(Self::default()),
             #[cfg(feature = "mpi")]
-            Some(handle) => mpi::Communicator::duplicate(handle).map(Self::linked),
+            Some(handle) => {
+                let threading = if mpi::allows_threads()? { Threading::Any } else { Threading::NoThreads };
+                Ok(Self(Self::linked(mpi::Communicator::duplicate(handle)?).0, threading))
+            }
             #[cfg(not(feature = "mpi"))]
             Some(_) => Err(invalid!("a communicator needs a build of lastlight with MPI")),
         }
@@ -37,7 +48,11 @@ impl Ranks {
 
     #[cfg(any(test, feature = "mpi"))]
     fn linked(link: impl team::Link + 'static) -> Self {
-        Self((link.count() > 1).then(|| Arc::new(Team::new(Box::new(link)))))
+        Self((link.count() > 1).then(|| Arc::new(Team::new(Box::new(link)))), Threading::Any)
+    }
+
+    pub fn allow_threads(&self) -> bool {
+        self.1 != Threading::NoThreads
     }
 
     fn team(&self) -> Option<&Team> {

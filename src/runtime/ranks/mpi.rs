@@ -35,6 +35,19 @@ fn require_running() -> Result<()> {
     }
 }
 
+/// Whether the process may have threads that do not call MPI. Refuses a calling thread that may not.
+pub(super) fn allows_threads() -> Result<bool> {
+    require_running()?;
+    let (level, mut is_main) = (environment::threading_support(), 0);
+    // SAFETY: MPI is running, any thread may make this call, and the output is writable.
+    check(unsafe { ffi::MPI_Is_thread_main(&mut is_main) }, "MPI_Is_thread_main")?;
+    if is_main == 0 && level < environment::Threading::Serialized {
+        let why = "MPI allows calls only on the thread that started it; use that, or MPI_THREAD_SERIALIZED or more";
+        return Err(Error::CallOrder(why.into()));
+    }
+    Ok(level > environment::Threading::Single)
+}
+
 /// The lengths in units, and where each part starts.
 fn layout(lengths: &[usize]) -> [Vec<c_int>; 2] {
     let counts: Vec<c_int> = lengths.iter().map(|length| (length / UNIT) as c_int).collect();

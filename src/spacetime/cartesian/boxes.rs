@@ -1,13 +1,16 @@
-//! The metric between two slices, from the Cartesian patches on the stencils of slices around them.
+//! The metric between two slices, from the Cartesian levels on the stencils of slices around them.
 //!
-//! Each ray chooses a patch on each slice by itself. Its patches that share a lattice are interpolated in time
-//! first, which rays with the same choice share; the lattices are then interpolated in space and summed.
+//! Each ray chooses a level on each slice by itself. Its levels that share a lattice are interpolated in time first,
+//! which rays with the same choice share; the lattices are then interpolated in space and summed.
 
-use super::Patch;
+use super::index_box::IndexBox;
 use super::kernel::{Buffers, Interpolate};
+use super::lattice::{Lattice, Offset};
+use super::level::{Coverage, Level};
 use super::planes::Member;
 use crate::error::Result;
-use crate::spacetime::interpolation::{Batch, Settings, WIDTH};
+use crate::spacetime::interpolation::{Batch, Settings, WIDTH, time_weights};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 /// A step that crosses this many cells errs about as much as the interpolant's own derivatives do. Shorter ones chase
@@ -15,33 +18,108 @@ use std::sync::Arc;
 const CELLS_IN_LEAST_STEP: f64 = 2.0;
 /// So many rays in a row lie close together, and mostly make the same choice.
 const NEIGHBOURS: usize = 32;
-
-/// On each slice that has weight: the patch, and whether it holds the centred stencil.
-type Patches = [Option<(u32, bool)>; WIDTH];
+/// Lattices of two slices that differ by less than this part of a cell are one. More would drag a moving box.
+const SAME_LATTICE: f64 = 1e-10;
 
 #[derive(Clone, Copy, PartialEq)]
 struct Choice {
     tier: usize,
-    patches: Patches,
+    /// On each slice that has weight: the lattice, and the stencil on it.
+    stencils: [Option<(u32, Offset)>; WIDTH],
 }
 
-struct Tier {
-    slices: Vec<Arc<[Arc<Patch>]>>,
+/// One level's lattice through the slices of a tier.
+struct Track {
+    number: i32,
+    lattice: Lattice,
+    /// On each slice that has it: the level, and the index there of the lattice's origin.
+    members: [Option<(Arc<Level>, [i64; 3])>; WIDTH],
+}
+
+/// The slices through which a level is interpolated in time.
+pub(crate) struct Tier {
     times: Vec<f64>,
+    /// Best first.
+    tracks: Vec<Track>,
 }
 
 pub(crate) struct Boxes {
-    /// Densest first.
+    /// Finest first.
     tiers: Vec<Tier>,
     settings: Settings,
 }
 
+impl Tier {
+    /// `slices` has the time and the levels of each. Levels coarser than `level` are left to other tiers.
+    pub fn new(level: i32, slices: &[(f64, &[Arc<Level>])]) -> Self {
+        let (mut tracks, mut alike) = (Vec::<Track>::new(), HashMap::<_, Vec<usize>>::new());
+        for (slice, own) in
+            slices.iter().enumerate().flat_map(|(index, slice)| slice.1.iter().map(move |own| (index, own)))
+        {
+            let known = alike.entry((own.number, own.lattice.key())).or_default();
+            let on_track = |&track: &usize| Some((track, own.lattice.index_of(&tracks[track].lattice, SAME_LATTICE)?));
+            let found = known.iter().filter(|&&track| tracks[track].members[slice].is_none()).find_map(on_track);
+            let (track, shift) = found.unwrap_or_else(|| {
+                known.push(tracks.len());
+                tracks.push(Track { number: own.number, lattice: own.lattice, members: Default::default() });
+                (tracks.len() - 1, [0; 3])
+            });
+            tracks[track].members[slice] = Some((own.clone(), shift));
+        }
+        tracks.retain(|track| track.number >= level);
+        tracks.sort_by(|a, b| b.number.cmp(&a.number).then(a.lattice.spacing[0].total_cmp(&b.lattice.spacing[0])));
+        Self { times: slices.iter().map(|slice| slice.0).collect(), tracks }
+    }
+
+    /// On each slice that has weight, the best level that has the centred stencil of every point between two corners.
+    /// Fails if that may differ between the points.
+    fn centred(&self, corners: &[[f64; 3]; 2], weights: &[f64; WIDTH]) -> Option<[Option<(u32, Offset)>; WIDTH]> {
+        let mut stencils = [None; WIDTH];
+        for (index, track) in self.tracks.iter().enumerate() {
+            let cells = track.lattice.cells_between(corners);
+            for (slice, member) in track.members.iter().enumerate() {
+                let Some((level, shift)) =
+                    member.as_ref().filter(|_| weights[slice] != 0.0 && stencils[slice].is_none())
+                else {
+                    continue;
+                };
+                match level.coverage(cells.shifted(*shift)) {
+                    Coverage::All => stencils[slice] = Some((index as u32, [0; 3])),
+                    Coverage::Nothing => {}
+                    Coverage::Unknown => return None,
+                }
+            }
+            if is_whole(&stencils, weights) {
+                break;
+            }
+        }
+        Some(stencils)
+    }
+
+    /// The best level that has any stencil for a point on one slice.
+    fn off_centre(&self, point: &[f64; 3], slice: usize) -> Option<(u32, Offset)> {
+        self.tracks.iter().zip(0..).find_map(|(track, index)| {
+            let ((level, shift), cell) = (track.members[slice].as_ref()?, track.lattice.cells_between(&[*point; 2]));
+            Some((index, level.fit_cell(cell.shifted(*shift), track.lattice.offsets(point))?))
+        })
+    }
+
+    /// The level of a choice on one slice, and the points of its stencil there.
+    fn stencil(&self, point: &[f64; 3], slice: usize, (track, offset): (u32, Offset)) -> (&Level, IndexBox) {
+        let Track { lattice, members, .. } = &self.tracks[track as usize];
+        let (level, shift) = members[slice].as_ref().expect("a ray chooses only what a slice has");
+        (level, lattice.stencils(lattice.cells_between(&[*point; 2]), offset).shifted(*shift))
+    }
+}
+
+fn is_whole<T>(stencils: &[Option<T>; WIDTH], weights: &[f64; WIDTH]) -> bool {
+    stencils.iter().zip(weights).all(|(stencil, &weight)| stencil.is_some() || weight == 0.0)
+}
+
 impl Boxes {
-    /// `tiers` has the time and the patches of each slice.
-    pub fn new(tiers: Vec<Vec<(f64, Arc<[Arc<Patch>]>)>>, settings: Settings) -> Self {
-        let tiers = tiers.into_iter().filter(|slices| slices.iter().any(|slice| !slice.1.is_empty()));
-        let tiers = tiers.map(|tier| tier.into_iter().unzip()).map(|(times, slices)| Tier { slices, times });
-        Self { tiers: tiers.collect(), settings }
+    pub fn new(mut tiers: Vec<Tier>, settings: Settings) -> Self {
+        tiers.retain(|tier| !tier.tracks.is_empty());
+        Self { tiers, settings }
     }
 
     /// Fills in the metric of the rays that have none yet, where boxes hold them.
@@ -50,26 +128,12 @@ impl Boxes {
             return Ok(());
         }
         let weights: Vec<_> = self.tiers.iter().map(|tier| batch.time_weights(&tier.times, time)).collect();
-        let mut packets: Vec<(Choice, Vec<usize>)> = Vec::new();
-        let mut enlist = |choice: Choice, rays: &[usize]| match packets.iter_mut().rfind(|(other, _)| *other == choice)
-        {
-            Some((_, packet)) => packet.extend_from_slice(rays),
-            None => packets.push((choice, rays.to_vec())),
-        };
         let wanting = |&ray: &usize| batch.floors[ray].is_nan() && !batch.points[ray].iter().sum::<f64>().is_nan();
         let mut rays = Vec::with_capacity(batch.points.len());
         rays.extend((0..batch.points.len()).filter(wanting));
-        for neighbours in rays.chunks(NEIGHBOURS) {
-            let corners = corners(neighbours.iter().map(|&ray| batch.points[ray]));
-            if let Some(patches) = self.tiers[0].choose_throughout(&corners, &weights[0]) {
-                enlist(Choice { tier: 0, patches }, neighbours);
-                continue;
-            }
-            for &ray in neighbours {
-                if let Some(choice) = self.choose(&batch.points[ray], &weights) {
-                    enlist(choice, &[ray]);
-                }
-            }
+        let mut packets = Vec::new();
+        for neighbours in rays.chunks(if batch.perturbed { 1 } else { NEIGHBOURS }) {
+            self.enlist(neighbours, batch, &weights, &mut packets);
         }
         for (choice, packet) in packets {
             let floor = self.interpolate(&weights[choice.tier], choice, &packet, batch, buffers)?;
@@ -78,63 +142,105 @@ impl Boxes {
         Ok(())
     }
 
-    /// The densest tier that holds the centred stencil on every slice or, failing that, the point.
-    fn choose(&self, point: &[f64; 3], weights: &[[f64; WIDTH]]) -> Option<Choice> {
-        let mut off_centre = None;
-        for (tier, weights) in weights.iter().enumerate() {
-            let Some(patches) = self.tiers[tier].choose(point, weights) else { continue };
-            if patches.iter().flatten().all(|&(_, centred)| centred) {
-                return Some(Choice { tier, patches });
+    /// Adds rays to the packets of their choices: all at once if they are sure to choose alike, and else in parts.
+    fn enlist(&self, rays: &[usize], batch: &Batch, weights: &[[f64; WIDTH]], packets: &mut Vec<(Choice, Vec<usize>)>) {
+        let choice = match *rays {
+            [ray] if batch.perturbed => {
+                self.choose(&batch.points[ray], weights).map(|own| self.lean(own, &batch.points[ray]))
             }
-            off_centre.get_or_insert(Choice { tier, patches });
+            [ray] => self.choose(&batch.points[ray], weights),
+            _ => self.centred(&corners(rays.iter().map(|&ray| batch.points[ray])), weights),
+        };
+        match choice.map(|choice| (choice, packets.iter_mut().rfind(|(other, _)| *other == choice))) {
+            Some((_, Some((_, packet)))) => packet.extend_from_slice(rays),
+            Some((choice, None)) => packets.push((choice, rays.to_vec())),
+            None if rays.len() == 1 => {}
+            None => rays.chunks(rays.len().div_ceil(6)).for_each(|part| self.enlist(part, batch, weights, packets)),
         }
-        off_centre
     }
 
-    /// Sums the fields of the chosen patches for the rays of `packet`, a lattice at a time. Returns the step floor.
+    /// The finest tier that has centred stencils on every slice, if it is the same for all points between two corners.
+    fn centred(&self, corners: &[[f64; 3]; 2], weights: &[[f64; WIDTH]]) -> Option<Choice> {
+        for (tier, weights) in weights.iter().enumerate() {
+            let stencils = self.tiers[tier].centred(corners, weights)?;
+            if is_whole(&stencils, weights) {
+                return Some(Choice { tier, stencils });
+            }
+        }
+        None
+    }
+
+    /// The same for one point or, failing that, the finest tier that has any stencils.
+    fn choose(&self, point: &[f64; 3], weights: &[[f64; WIDTH]]) -> Option<Choice> {
+        let off_centre = |(index, (tier, weights)): (usize, (&Tier, &[f64; WIDTH]))| {
+            let mut stencils = tier.centred(&[*point; 2], weights)?;
+            for slice in (0..WIDTH).filter(|&slice| weights[slice] != 0.0) {
+                stencils[slice] = Some(stencils[slice].or_else(|| tier.off_centre(point, slice))?);
+            }
+            Some(Choice { tier: index, stencils })
+        };
+        self.centred(&[*point; 2], weights).or_else(|| self.tiers.iter().zip(weights).enumerate().find_map(off_centre))
+    }
+
+    /// Moves each centred stencil down by one point along each axis on which there is room.
+    fn lean(&self, mut choice: Choice, point: &[f64; 3]) -> Choice {
+        let tier = &self.tiers[choice.tier];
+        for (slice, stencil) in choice.stencils.iter_mut().enumerate() {
+            let Some((track, offset)) = stencil else { continue };
+            for axis in tier.tracks[*track as usize].lattice.axes() {
+                let mut lower = *offset;
+                lower[axis] -= i8::from(lower[axis] == 0);
+                let (level, points) = tier.stencil(point, slice, (*track, lower));
+                *offset = if level.covers(points) { lower } else { *offset };
+            }
+        }
+        choice
+    }
+
+    /// Sums the fields of the chosen levels for the rays of `packet`, a lattice at a time. Returns the step floor.
     fn interpolate(
         &self,
         weights: &[f64; WIDTH],
-        Choice { tier, patches: mut choice }: Choice,
+        Choice { tier, mut stencils }: Choice,
         packet: &[usize],
         batch: &mut Batch,
         buffers: &mut Buffers,
     ) -> Result<f64> {
-        let (slices, mut floor) = (&self.tiers[tier].slices, f64::INFINITY);
+        let mut floor = f64::INFINITY;
         for first in 0..WIDTH {
-            let Some((lead, lead_centred)) = choice[first] else { continue };
-            let lead = &slices[first][lead as usize];
-            let mut members = Vec::with_capacity(WIDTH);
-            for index in first..WIDTH {
-                let Some((patch, centred)) = choice[index] else { continue };
-                let patch = &slices[index][patch as usize];
-                // An off-centre stencil is shared only by patches whose edges coincide.
-                let same_stencil = centred && lead_centred || patch.layout.grid == lead.layout.grid;
-                if let Some(shift) = patch.lattice_shift(lead).filter(|_| same_stencil) {
-                    let values = patch.values(&self.settings.cache)?;
-                    members.push(Member { values, shape: patch.layout.grid.shape, shift, weight: weights[index] });
-                    choice[index] = None;
+            let Some(lead @ (track, offset)) = stencils[first] else { continue };
+            let (Track { lattice, members: levels, .. }, mut members) =
+                (&self.tiers[tier].tracks[track as usize], Vec::new());
+            for (slice, level) in levels.iter().enumerate() {
+                if let Some(((level, shift), _)) = level.as_ref().zip(stencils[slice].take_if(|own| *own == lead)) {
+                    members.push(Member { source: level.source()?, shift: *shift, weight: weights[slice] });
                 }
             }
-            let (&mut Batch { ref points, ref mut metric, perturbed, .. }, grid) = (&mut *batch, &lead.layout.grid);
-            let (members, adding, lean) = (&members, floor.is_finite(), perturbed.into());
-            self.settings.arch.dispatch(Interpolate { grid, members, packet, points, metric, adding, lean, buffers });
-            floor = grid.spacing.iter().fold(floor, |floor, spacing| floor.min(CELLS_IN_LEAST_STEP * spacing));
+            let (members, rays, adding) = (&members[..], (packet, &batch.points[..]), floor.is_finite());
+            let metric = &mut batch.metric[..];
+            self.settings.arch.dispatch(Interpolate { lattice, offset, members, rays, metric, adding, buffers })?;
+            floor = lattice.spacing.iter().fold(floor, |floor, spacing| floor.min(CELLS_IN_LEAST_STEP * spacing));
         }
         Ok(floor)
     }
 
-    /// The times of the slices on which no box holds the point, or nothing if there are no boxes.
+    /// Names a bad value in the stencils of a point, if there is one.
+    pub fn flaw(&self, time: f64, point: &[f64; 3]) -> Option<String> {
+        let weights: Vec<_> = self.tiers.iter().map(|tier| time_weights(&tier.times, time)).collect();
+        let Choice { tier, stencils } = self.choose(point, &weights)?;
+        stencils.into_iter().enumerate().find_map(|(slice, stencil)| {
+            let (level, points) = self.tiers[tier].stencil(point, slice, stencil?);
+            level.flaw(points)
+        })
+    }
+
+    /// The times of the slices on which no level has a stencil for the point, or nothing if there are no boxes.
     pub fn lacking(&self, point: &[f64; 3]) -> Option<Vec<f64>> {
         let lacking = |tier: &Tier| {
-            let slices = tier
-                .slices
-                .iter()
-                .zip(&tier.times)
-                .filter(|(slice, _)| !slice.iter().any(|patch| patch.holds(point, false)));
-            slices.map(|(_, &time)| time).collect::<Vec<_>>()
+            let slices = (0..tier.times.len()).filter(|&slice| tier.off_centre(point, slice).is_none());
+            slices.map(|slice| tier.times[slice]).collect::<Vec<_>>()
         };
-        self.tiers.iter().map(lacking).min_by_key(Vec::len)
+        self.tiers.iter().rev().map(lacking).min_by_key(Vec::len)
     }
 }
 
@@ -148,29 +254,4 @@ fn corners(points: impl Iterator<Item = [f64; 3]>) -> [[f64; 3]; 2] {
         }
     }
     [low, high]
-}
-
-impl Tier {
-    /// What [`choose`](Self::choose) gives for every point between two corners, if that is one centred choice.
-    fn choose_throughout(&self, corners: &[[f64; 3]; 2], weights: &[f64; WIDTH]) -> Option<Patches> {
-        let mut choice = [None; WIDTH];
-        for (index, slice) in self.slices.iter().enumerate().filter(|&(index, _)| weights[index] != 0.0) {
-            let best = slice.iter().position(|patch| patch.centres_any(corners))?;
-            if !corners.iter().all(|corner| slice[best].holds(corner, true)) {
-                return None;
-            }
-            choice[index] = Some((best as u32, true));
-        }
-        Some(choice)
-    }
-
-    /// On each slice, the best patch that holds the centred stencil or, failing that, the point.
-    fn choose(&self, point: &[f64; 3], weights: &[f64; WIDTH]) -> Option<Patches> {
-        let mut choice = [None; WIDTH];
-        for (index, slice) in self.slices.iter().enumerate().filter(|&(index, _)| weights[index] != 0.0) {
-            let best = |centred| Some((slice.iter().position(|patch| patch.holds(point, centred))? as u32, centred));
-            choice[index] = Some(best(true).or_else(|| best(false))?);
-        }
-        Some(choice)
-    }
 }

@@ -3,8 +3,10 @@
 //! The six points of a stencil along x are one *line* of 60 numbers, which fills vectors of any width well. So the sums
 //! along z and y, which are nearly all the work, act on whole lines, and the sum along x comes last.
 
-use super::Grid;
-use super::planes::{LINE, Member, Planes, Window};
+use super::index_box::IndexBox;
+use super::lattice::{Lattice, Offset};
+use super::planes::{BIAS, LINE, Member, Planes, Window};
+use crate::error::Result;
 use crate::numerics::simd::{BLOCK, Lanes, Row};
 use crate::spacetime::geodesic::{FIELDS, Metric};
 use crate::spacetime::interpolation::WIDTH;
@@ -61,29 +63,28 @@ pub(crate) struct Buffers {
     lines: Vec<Lines>,
 }
 
-/// Finds the fields and their derivatives for the rays of `packet`.
+/// Finds the fields and their derivatives for some rays. Every member must have all their stencils.
 pub(super) struct Interpolate<'a> {
-    pub grid: &'a Grid,
+    pub lattice: &'a Lattice,
+    pub offset: Offset,
     pub members: &'a [Member<'a>],
-    pub packet: &'a [usize],
-    pub points: &'a [[f64; 3]],
+    /// The rays, and the point of each.
+    pub rays: (&'a [usize], &'a [[f64; 3]]),
     pub metric: &'a mut [Metric],
     /// Whether they are added to `metric`, or replace it.
     pub adding: bool,
-    /// By how many points each stencil lies below the centred one.
-    pub lean: isize,
     pub buffers: &'a mut Buffers,
 }
 
 impl pulp::WithSimd for Interpolate<'_> {
-    type Output = ();
+    type Output = Result<()>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let widths = [WIDTH, if self.grid.shape[1] == 1 { 1 } else { WIDTH }, WIDTH];
-        self.place_stencils(widths);
-        let (mut served, mut size) = (0, self.packet.len());
-        while served < self.packet.len() {
+    fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
+        let widths = [WIDTH, if self.lattice.flat { 1 } else { WIDTH }, WIDTH];
+        self.place_stencils();
+        let (mut served, mut size) = (0, self.rays.0.len());
+        while served < self.rays.0.len() {
             let Buffers { stencils, sorted, counts, planes, .. } = &mut *self.buffers;
             let group = &stencils[served..stencils.len().min(served + size)];
             let window = window_around(group, widths);
@@ -91,45 +92,40 @@ impl pulp::WithSimd for Interpolate<'_> {
                 size = group.len().div_ceil(2);
                 continue;
             }
-            (served, size) = (served + group.len(), 2 * size.min(self.packet.len()));
+            (served, size) = (served + group.len(), 2 * size.min(self.rays.0.len()));
             sort_by_row(group, window, counts, sorted);
-            planes.cover(window, widths[1], self.grid.spacing[2], group.iter().map(|stencil| stencil.first));
+            planes.cover(window, widths[1], self.lattice.spacing[2], group.iter().map(|stencil| stencil.first));
             match (widths[1], Lanes::<S>::COUNT) {
                 (1, 4) => self.serve::<S, 1, 3>(simd),
                 (1, _) => self.serve::<S, 1, 4>(simd),
                 (_, 4) => self.serve::<S, WIDTH, 3>(simd),
                 (_, _) => self.serve::<S, WIDTH, 4>(simd),
-            }
+            }?;
         }
+        Ok(())
     }
 }
 
 impl Interpolate<'_> {
-    /// Places each ray's stencil inside every member.
     #[inline(always)]
-    fn place_stencils(&mut self, widths: [usize; 3]) {
-        let (mut least, mut most) = ([0; 3], [isize::MAX; 3]);
-        for member in self.members {
-            for axis in 0..3 {
-                least[axis] = least[axis].max(-member.shift[axis]);
-                most[axis] = most[axis].min((member.shape[axis] - widths[axis]) as isize - member.shift[axis]);
-            }
-        }
-        let per_length = self.grid.spacing.map(f64::recip);
-        self.buffers.stencils.resize(self.packet.len(), Stencil::default());
-        for (stencil, &ray) in self.buffers.stencils.iter_mut().zip(self.packet) {
+    fn place_stencils(&mut self) {
+        let (lattice, (packet, points)) = (*self.lattice, self.rays);
+        let from_cell = lattice.stencils(IndexBox { low: [0; 3], high: [1; 3] }, self.offset).low;
+        self.buffers.stencils.resize(packet.len(), Stencil::default());
+        for (stencil, &ray) in self.buffers.stencils.iter_mut().zip(packet) {
+            let cells = lattice.cells(&points[ray]);
             stencil.ray = ray;
             for axis in 0..3 {
-                let cells = (self.points[ray][axis] - self.grid.origin[axis]) * per_length[axis];
-                let first = (cells as isize - 2 - self.lean).min(most[axis]).max(least[axis]);
-                (stencil.first[axis], stencil.offset[axis]) = (first as usize, cells - first as f64 - 2.5);
+                let first = cells[axis].floor() as i64 + from_cell[axis];
+                (stencil.first[axis], stencil.offset[axis]) =
+                    ((first + BIAS) as usize, cells[axis] - first as f64 - 2.5);
             }
         }
     }
 
     /// Sums the sorted stencils, which span `ROWS` along y, taking `GROUP` vectors of a line at a time.
     #[inline(always)]
-    fn serve<S: Simd, const ROWS: usize, const GROUP: usize>(&mut self, simd: S) {
+    fn serve<S: Simd, const ROWS: usize, const GROUP: usize>(&mut self, simd: S) -> Result<()> {
         let Buffers { sorted, planes, lines, .. } = &mut *self.buffers;
         lines.resize(BLOCK, Lines([[0.0; LINE]; 3]));
         let ([mut along_x, mut along_y], mut leads) = ([Weights::default(); 2], [0; BLOCK]);
@@ -142,17 +138,17 @@ impl Interpolate<'_> {
             for (slot, Stencil { offset, .. }) in stencils.iter().enumerate() {
                 (offsets[0][slot], offsets[1][slot], offsets[2][slot]) = (offset[0], offset[1], offset[2]);
             }
-            weigh(simd, &offsets[0], self.grid.spacing[0], &mut along_x);
+            weigh(simd, &offsets[0], self.lattice.spacing[0], &mut along_x);
             if ROWS > 1 {
-                weigh(simd, &offsets[1], self.grid.spacing[1], &mut along_y);
+                weigh(simd, &offsets[1], self.lattice.spacing[1], &mut along_y);
             }
             for (back, distances) in from_planes.iter_mut().enumerate() {
                 for slot in 0..BLOCK {
-                    distances[slot] = (offsets[2][slot] + (back as f64 - 2.5)) * self.grid.spacing[2];
+                    distances[slot] = (offsets[2][slot] + (back as f64 - 2.5)) * self.lattice.spacing[2];
                 }
             }
             for (slot, (stencil, lines)) in stencils.iter().zip(lines.iter_mut()).enumerate() {
-                planes.reach(simd, stencil.first[2], self.members);
+                planes.reach(simd, stencil.first[2], self.members)?;
                 let place = planes.place(stencil.first);
                 leads[slot] = if place % BLOCK <= spare { place % BLOCK } else { 0 };
                 sum_lines::<S, ROWS, GROUP>(simd, planes, place - leads[slot], &along_y, &from_planes, slot, lines);
@@ -170,6 +166,7 @@ impl Interpolate<'_> {
                 sum_along(simd, by_z, &along_x[0], slot, self.adding, &mut sums[3]);
             }
         }
+        Ok(())
     }
 }
 

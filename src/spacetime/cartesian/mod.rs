@@ -1,17 +1,24 @@
-//! Boxes of evenly spaced points.
+//! Boxes of evenly spaced points, and the levels that they join into.
 
 pub(super) mod boxes;
+mod bricks;
+mod index_box;
 pub(super) mod kernel;
+mod lattice;
+pub(super) mod level;
 mod planes;
 
 use super::cache::{Cache, Extents, Kept};
-use super::fields::{FieldSet, PointFields, invert_metric};
+use super::fields::{Flaw, PointFields, invert_metric};
 use super::geodesic::FIELDS;
 use super::interpolation::WIDTH;
 use super::symmetry::Symmetry;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::limits;
+use crate::numerics::bounds::Bounds;
 use crate::numerics::place;
+pub(crate) use index_box::IndexBox;
+use lattice::Lattice;
 use once_cell::sync::OnceCell;
 use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
@@ -64,6 +71,7 @@ impl Layout {
     pub fn new(given: Grid, symmetry: Symmetry) -> Result<Self> {
         let Grid { origin, spacing, shape } = given;
         require!(origin.iter().all(|x| x.is_finite()), "origin = {origin:?} is not finite");
+        require!(!shape.contains(&0), "shape = {shape:?} has no points");
         let points: f64 = shape.iter().map(|&count| count as f64).product();
         require!(
             points <= limits::PATCH_POINTS as f64,
@@ -73,7 +81,7 @@ impl Layout {
         // A patch is in memory as it is read and as it is kept.
         limits::require_memory(2.0 * points * size_of::<PointFields>() as f64, format_args!("shape = {shape:?}"))?;
         let mut grid = given;
-        for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
+        for axis in 0..3 {
             if symmetry.axial && axis == 1 {
                 require!(shape[1] == 1, "axial data have one point along y, not {}", shape[1]);
                 require!(origin[1].abs() <= 1e-9 * spacing[0], "axial data lie on y = 0, not y = {}", origin[1]);
@@ -90,41 +98,50 @@ impl Layout {
                     grid.shape[axis] += added;
                 }
             }
-            require!(
-                grid.shape[axis] >= WIDTH,
-                "shape = {shape:?} has {} points along {name}; interpolation needs {WIDTH}{}",
-                shape[axis],
-                if axis == 1 && shape[1] == 1 { ", or the symmetry \"axial\"" } else { "" }
-            );
         }
         Ok(Self { given, grid, symmetry })
     }
 
-    /// Checks the given fields and lays them out for interpolation: point by point, with `gamma^ij` for `gamma_ij`.
-    /// The inverse stays bounded at a puncture, so it interpolates far better.
+    /// Lays the given fields out for interpolation: point by point, with `gamma^ij` for `gamma_ij`. The inverse stays
+    /// bounded at a puncture, so it interpolates far better. A bad point is only marked, since no ray may come near it.
     pub fn prepare(&self, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Vec<f64>> {
-        self.prepare_set(FieldSet::ThreePlusOne, fields)
-    }
-
-    pub fn prepare_set(&self, set: FieldSet, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Vec<f64>> {
         let mut values = Vec::with_capacity(self.grid.len() * FIELDS);
         let parities = [0, 1, 2].map(|axis| self.symmetry.parity(axis).unwrap_or([1.0; FIELDS]));
-        let offsets = [0, 1, 2].map(|axis| (2.0 * self.given.origin[axis] / self.given.spacing[axis]).round() as isize);
         for kept in self.grid.indices() {
-            let signed =
-                [0, 1, 2].map(|axis| (kept[axis] + self.given.shape[axis]) as isize - self.grid.shape[axis] as isize);
-            let index = [0, 1, 2]
-                .map(|axis| if signed[axis] < 0 { -signed[axis] - offsets[axis] } else { signed[axis] } as usize);
-            let mut point = set.split(fields(index)).and_then(invert_metric).map_err(|error| {
-                error.within(format!("at index {index:?}, position {}", place(&self.given.point(index))))
-            })?;
-            for axis in (0..3).filter(|&axis| signed[axis] < 0) {
-                point.iter_mut().zip(parities[axis]).for_each(|(value, sign)| *value *= sign);
-            }
-            values.extend(point);
+            let (index, mirrored) = self.given_index(kept);
+            let reflect = |mut point: PointFields| {
+                for axis in (0..3).filter(|&axis| mirrored[axis]) {
+                    point.iter_mut().zip(parities[axis]).for_each(|(value, sign)| *value *= sign);
+                }
+                point
+            };
+            values.extend(invert_metric(fields(index)).map_or_else(Flaw::mark, reflect));
         }
-        require!(values.iter().step_by(FIELDS).any(|&lapse| lapse > 0.0), "the lapse is nowhere positive");
+        let (points, is_large) = (values.as_chunks_mut::<FIELDS>().0, self.given.len() >= WIDTH * WIDTH);
+        // Excised points are NaN or all alike. Fields that vary, and are nowhere a metric, are in the wrong order.
+        let indefinite = |point: &PointFields| Flaw::marked(point).filter(|flaw| flaw.is_indefinite());
+        if let Some(flaw) =
+            indefinite(&points[0]).filter(|_| is_large && points.iter().all(|point| indefinite(point).is_some()))
+        {
+            require!(self.given.indices().all(|index| fields(index) == fields([0; 3])), "at every point, {flaw}");
+        }
+        if is_large && !points.iter().any(|point| point[0] > 0.0) {
+            points.iter_mut().filter(|point| !point[0].is_nan()).for_each(|point| *point = Flaw::NO_LAPSE.mark());
+        }
         Ok(values)
+    }
+
+    /// The given point that a kept one is, and the axes along which it is mirrored.
+    #[inline]
+    fn given_index(&self, kept: [usize; 3]) -> ([usize; 3], [bool; 3]) {
+        let signed =
+            [0, 1, 2].map(|axis| (kept[axis] + self.given.shape[axis]) as isize - self.grid.shape[axis] as isize);
+        let image =
+            |axis: usize| -signed[axis] - (2.0 * self.given.origin[axis] / self.given.spacing[axis]).round() as isize;
+        (
+            [0, 1, 2].map(|axis| if signed[axis] < 0 { image(axis) } else { signed[axis] } as usize),
+            signed.map(|at| at < 0),
+        )
     }
 }
 
@@ -135,52 +152,60 @@ pub(crate) type Loader = Arc<dyn Fn(&Layout) -> Result<Vec<f64>> + Send + Sync>;
 pub(crate) struct Patch {
     pub level: i32,
     pub layout: Layout,
-    /// The corners of the region where a centred stencil fits, and of the whole box.
-    bounds: [[[f64; 3]; 2]; 2],
+    /// Where it came from, for messages.
+    pub origin: String,
     pub extents: Extents,
     values: OnceCell<Kept>,
-    loader: Loader,
+    loader: Option<Loader>,
 }
 
 impl Patch {
-    pub fn on_demand(level: i32, layout: Layout, loader: Loader) -> Self {
-        let grid = layout.grid;
-        let mut bounds = [WIDTH / 2 - 1, 0].map(|margin| {
-            let margins = grid.shape.map(|count| if count == 1 { 0 } else { margin });
-            // A point on the edge belongs to the box, whatever the rounding.
-            [(margins, -1e-9), ([0, 1, 2].map(|axis| grid.shape[axis] - 1 - margins[axis]), 1e-9)]
-                .map(|(index, slack)| [0, 1, 2].map(|axis| grid.point(index)[axis] + slack * grid.spacing[axis]))
-        });
-        // Cell-centred points stop half a cell short of the planes that a turn maps onto each other.
-        for axis in layout.symmetry.turn.cut_axes().filter(|&axis| grid.origin[axis] < 0.51 * grid.spacing[axis]) {
-            bounds[1][0][axis] = bounds[1][0][axis].min(0.0);
-        }
-        Self { level, layout, bounds, extents: Extents::default(), values: OnceCell::new(), loader }
+    pub fn on_demand(level: i32, layout: Layout, origin: String, loader: Loader) -> Self {
+        Self { level, layout, origin, extents: Extents::default(), values: OnceCell::new(), loader: Some(loader) }
     }
 
-    /// A patch whose values are at hand, and cannot be had again.
-    pub fn copied(level: i32, layout: Layout, read: impl Fn([usize; 3]) -> PointFields, cache: &Cache) -> Result<Self> {
-        let values = OnceCell::with_value(cache.keep(layout.prepare(read)?)?);
-        let gone: Loader = Arc::new(|_| Err(crate::Error::MissingData("a patch was needed after its release".into())));
-        Ok(Self { values, ..Self::on_demand(level, layout, gone) })
+    /// A patch whose prepared values are at hand, and cannot be had again.
+    pub fn copied(level: i32, layout: Layout, origin: String, values: Kept) -> Self {
+        Self { level, layout, origin, extents: Extents::default(), values: values.into(), loader: None }
     }
 
-    pub fn unloaded(&self) -> Self {
-        Self { extents: self.extents.clone(), ..Self::on_demand(self.level, self.layout.clone(), self.loader.clone()) }
+    fn load(&self) -> Result<Vec<f64>> {
+        let gone = || Error::MissingData("a patch was needed after its release".into());
+        self.loader.as_ref().ok_or_else(gone)?(&self.layout)
+    }
+
+    fn lattice(&self) -> Lattice {
+        Lattice { origin: self.layout.grid.origin, spacing: self.layout.grid.spacing, flat: self.layout.symmetry.axial }
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        let grid = self.layout.grid;
+        Bounds { low: grid.origin.into(), high: grid.point(grid.shape.map(|count| count - 1)).into() }
+    }
+
+    /// Says what is wrong with one of its kept points, if anything is.
+    fn flaw(&self, kept: [usize; 3], cache: &Cache) -> Option<String> {
+        let ([i, j, k], [nx, ny, _]) = (kept, self.layout.grid.shape);
+        let flaw = Flaw::marked(&self.values(cache).ok()?[((k * ny + j) * nx + i) * FIELDS..])?;
+        let index = self.layout.given_index(kept).0;
+        Some(format!(
+            "{}: at index {index:?}, position {}: {flaw}",
+            self.origin,
+            place(&self.layout.given.point(index))
+        ))
     }
 
     pub fn values(&self, cache: &Cache) -> Result<&[f64]> {
-        Ok(self.values.get_or_try_init(|| cache.keep((self.loader)(&self.layout)?))?)
+        Ok(self.values.get_or_try_init(|| cache.keep(self.load()?))?)
     }
 
-    /// Reads the lapse, the shift and `gamma_ij` at each given index, past the cache.
-    pub fn read(&self) -> Result<impl Fn([usize; 3]) -> Result<PointFields> + use<>> {
-        let (values, Layout { given, grid, .. }) = ((self.loader)(&self.layout)?, self.layout.clone());
+    /// Reads the lapse, the shift and `gamma_ij` at each given index, past the cache. A bad point has NaN.
+    pub fn read(&self) -> Result<impl Fn([usize; 3]) -> PointFields + use<>> {
+        let (values, Layout { given, grid, .. }) = (self.load()?, self.layout.clone());
         Ok(move |index: [usize; 3]| {
             let [i, j, k] = [0, 1, 2].map(|axis| index[axis] + grid.shape[axis] - given.shape[axis]);
-            invert_metric(std::array::from_fn(|field| {
-                values[((k * grid.shape[1] + j) * grid.shape[0] + i) * FIELDS + field]
-            }))
+            invert_metric(values.as_chunks().0[(k * grid.shape[1] + j) * grid.shape[0] + i])
+                .unwrap_or([f64::NAN; FIELDS])
         })
     }
 
@@ -188,41 +213,11 @@ impl Patch {
         self.values.get().is_some()
     }
 
-    /// Whether it has the level of another slice's patch, and holds its middle.
-    pub fn succeeds(&self, other: &Self) -> bool {
-        let grid = other.layout.grid;
-        self.level == other.level && self.holds(&grid.point(grid.shape.map(|count| count / 2)), false)
-    }
-
-    #[inline]
-    pub fn holds(&self, point: &[f64; 3], centred: bool) -> bool {
-        let [low, high] = &self.bounds[usize::from(!centred)];
-        (0..3).all(|axis| low[axis] <= point[axis] && point[axis] <= high[axis])
-    }
-
-    /// Whether it holds the centred stencil of any point between two corners.
-    #[inline]
-    pub fn centres_any(&self, [least, greatest]: &[[f64; 3]; 2]) -> bool {
-        let [low, high] = &self.bounds[0];
-        (0..3).all(|axis| low[axis] <= greatest[axis] && least[axis] <= high[axis])
-    }
-
     /// Higher levels first, then by geometry, so that the order in which patches arrive does not matter.
-    pub fn precedence(&self, other: &Self) -> Ordering {
+    fn precedence(&self, other: &Self) -> Ordering {
         let key = |patch: &Self| {
             (-i64::from(patch.level), patch.layout.grid.spacing, patch.layout.grid.origin, patch.layout.grid.shape)
         };
         key(self).partial_cmp(&key(other)).unwrap_or(Ordering::Equal)
-    }
-
-    /// The index in this patch of the other's first point, if both lie on one lattice.
-    pub fn lattice_shift(&self, other: &Self) -> Option<[isize; 3]> {
-        let (own, other) = (&self.layout.grid, &other.layout.grid);
-        let shift = [0, 1, 2].map(|axis| (other.origin[axis] - own.origin[axis]) / own.spacing[axis]);
-        let aligned = |axis: usize| {
-            (other.spacing[axis] / own.spacing[axis] - 1.0).abs() < 1e-13
-                && (shift[axis] - shift[axis].round()).abs() < 1e-10
-        };
-        (0..3).all(aligned).then(|| shift.map(|cells| cells.round() as isize))
     }
 }

@@ -3,6 +3,7 @@
 //! Rays are served in the order of their planes of constant z, so each plane is made once, and advances a table of
 //! differences that all the rays share. Newton's form then gives a value and its derivative in 9 multiply-adds, not 12.
 
+use crate::error::Result;
 use crate::numerics::blend::weighted_sum;
 use crate::numerics::simd::{BLOCK, Lanes};
 use crate::spacetime::geodesic::FIELDS;
@@ -12,23 +13,42 @@ use pulp::Simd;
 /// The numbers of a stencil along x, rounded up to whole vectors of any width.
 pub(super) const LINE: usize = (WIDTH * FIELDS).next_multiple_of(BLOCK);
 
-/// One slice's patch on the lattice.
+/// Added to every index of the lattice, so that none is negative.
+pub(super) const BIAS: i64 = 1 << 30;
+
+/// Points that do not lie together in memory.
+pub(super) trait Rows {
+    /// The fields of as many points along x as `buffer` has room for, from `first` on.
+    fn row<'a>(&'a self, first: [i64; 3], buffer: &'a mut [f64]) -> Result<&'a [f64]>;
+}
+
+pub(super) enum Source<'a> {
+    /// The values and the shape of a single box.
+    Box(&'a [f64], [usize; 3]),
+    Blocks(&'a dyn Rows),
+}
+
+/// One slice's level on the lattice.
 pub(super) struct Member<'a> {
-    pub values: &'a [f64],
-    pub shape: [usize; 3],
-    /// Added to a lattice index, gives the patch's own.
-    pub shift: [isize; 3],
+    pub source: Source<'a>,
+    /// Added to a lattice index, gives the level's own.
+    pub shift: [i64; 3],
     /// Its weight in time.
     pub weight: f64,
 }
 
-impl<'a> Member<'a> {
+impl Member<'_> {
     /// Its values from a point of the lattice on.
     #[inline(always)]
-    fn from(&self, [i, j, k]: [usize; 3]) -> &'a [f64] {
+    fn from<'a>(&'a self, [i, j, k]: [usize; 3], buffer: &'a mut [f64]) -> Result<&'a [f64]> {
         let [x, y, z] = self.shift;
-        let row = k.wrapping_add_signed(z) * self.shape[1] + j.wrapping_add_signed(y);
-        &self.values[(row * self.shape[0] + i.wrapping_add_signed(x)) * FIELDS..]
+        let [i, j, k] = [i as i64 + x - BIAS, j as i64 + y - BIAS, k as i64 + z - BIAS];
+        match self.source {
+            Source::Box(values, [nx, ny, _]) => {
+                Ok(&values[((k as usize * ny + j as usize) * nx + i as usize) * FIELDS..])
+            }
+            Source::Blocks(rows) => rows.row([i, j, k], buffer),
+        }
     }
 }
 
@@ -65,6 +85,8 @@ pub(super) struct Planes {
     values: Vec<f64>,
     /// A row of the plane that is being made.
     row: Vec<f64>,
+    /// The same row of each member, where it must be gathered.
+    gathered: Vec<f64>,
     /// What each order is multiplied by, for the next.
     per_span: [f64; WIDTH],
     /// The first place in `values` that starts a line of the cache, as each row then does.
@@ -97,6 +119,7 @@ impl Planes {
         (self.window, self.made, self.stride) = (window, 0, (shape[0] * FIELDS).next_multiple_of(BLOCK));
         self.values.resize(self.values.len().max(WIDTH * shape[1] * self.stride + LINE + BLOCK), 0.0);
         self.row.resize(self.stride, 0.0);
+        self.gathered.resize(WIDTH * self.stride, 0.0);
         self.per_span = std::array::from_fn(|order| 1.0 / ((order + 1) as f64 * spacing));
         self.aligned = self.values.as_ptr().align_offset(BLOCK * size_of::<f64>()) % BLOCK;
     }
@@ -107,13 +130,12 @@ impl Planes {
 
     /// Makes the planes that a stencil from `k` on needs. `k` must not fall from one call to the next.
     #[inline(always)]
-    pub fn reach<S: Simd>(&mut self, simd: S, k: usize, members: &[Member]) {
+    pub fn reach<S: Simd>(&mut self, simd: S, k: usize, members: &[Member]) -> Result<()> {
         let Window { low, shape } = self.window;
         let needed = k - low[2] + WIDTH;
         if self.made == needed {
-            return;
+            return Ok(());
         }
-        let mut terms = [(&[][..], 0.0); WIDTH];
         for plane in self.made.max(needed - WIDTH)..needed {
             for row in 0..shape[1] {
                 let run = self.runs[plane * shape[1] + row];
@@ -121,8 +143,11 @@ impl Planes {
                     continue;
                 }
                 let (i, length) = (run.start as usize, (run.end - run.start) as usize * FIELDS);
-                for (term, member) in terms.iter_mut().zip(members) {
-                    *term = (member.from([i, low[1] + row, low[2] + plane]), member.weight);
+                let mut terms = [(&[][..], 0.0); WIDTH];
+                for ((term, member), buffer) in
+                    terms.iter_mut().zip(members).zip(self.gathered.chunks_exact_mut(self.stride))
+                {
+                    *term = (member.from([i, low[1] + row, low[2] + plane], &mut buffer[..length])?, member.weight);
                 }
                 let start = (i - low[0]) * FIELDS;
                 weighted_sum(simd, &terms[..members.len()], &mut self.row[start..start + length]);
@@ -130,6 +155,7 @@ impl Planes {
             }
         }
         self.made = needed;
+        Ok(())
     }
 
     /// Takes some vectors of a new row into the differences.

@@ -1,6 +1,7 @@
 //! A metric given as time slices of patches, of which only a sliding window is in memory (the paper, section V).
 
 pub(crate) mod record;
+pub(crate) mod region;
 mod slice;
 #[cfg(test)]
 mod tests;
@@ -8,17 +9,16 @@ mod timeline;
 mod window;
 
 use super::cache::CacheCounters;
-use super::cartesian::boxes::Boxes;
+use super::cartesian::boxes::{Boxes, Tier};
 use super::interpolation::{Settings, WIDTH};
 use super::spectral::Elements;
 use super::symmetry::Symmetry;
 use super::{Source, Span, same_time};
 use crate::error::{Error, Result, require};
-use crate::numerics::lagrange;
-pub(crate) use slice::{Slice, StoredSlice};
+pub(crate) use slice::{LevelSet, Slice, StoredSlice};
 use std::collections::VecDeque;
 use std::sync::Arc;
-#[cfg(feature = "hdf5")]
+use timeline::Stencils;
 pub(crate) use timeline::check_max_gap;
 use window::Window;
 
@@ -43,7 +43,7 @@ pub(crate) struct Slices {
     symmetry: Symmetry,
     pub settings: Settings,
     /// What is kept of the slices that the host feeds.
-    pub region: Vec<record::Ball>,
+    pub region: region::Region,
     feed: Option<Feed>,
     /// The earlier slice of the last span.
     interval: Option<usize>,
@@ -54,8 +54,7 @@ pub(crate) struct Slices {
 impl Slices {
     /// Slices whose patches load themselves on demand.
     #[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
-    pub fn stored(slices: Vec<impl Into<StoredSlice>>, symmetry: Symmetry, settings: Settings) -> Result<Self> {
-        let mut slices: Vec<StoredSlice> = slices.into_iter().map(Into::into).collect();
+    pub fn stored(mut slices: Vec<StoredSlice>, symmetry: Symmetry, settings: Settings) -> Result<Self> {
         slices.sort_by(|a, b| a.time.total_cmp(&b.time));
         require!(slices.len() >= 2, "tracing needs at least 2 time slices, and there are {}", slices.len());
         for pair in slices.windows(2) {
@@ -68,7 +67,21 @@ impl Slices {
     /// No slices yet: the host feeds them, latest first.
     pub fn fed(symmetry: Symmetry, settings: Settings) -> Self {
         let (feed, counters) = (Some(Feed::default()), CacheCounters::default());
-        Self { entries: VecDeque::new(), symmetry, settings, region: Vec::new(), feed, interval: None, counters }
+        Self {
+            entries: VecDeque::new(),
+            symmetry,
+            settings,
+            region: Default::default(),
+            feed,
+            interval: None,
+            counters,
+        }
+    }
+
+    /// With the same symmetry and settings, for a host to feed.
+    #[cfg(feature = "hdf5")]
+    pub fn emptied(&self) -> Self {
+        Self::fed(self.symmetry, self.settings.clone())
     }
 
     pub fn symmetry(&self) -> Symmetry {
@@ -91,17 +104,18 @@ impl Slices {
     }
 
     /// Takes a slice earlier than all before it, or more patches of the last one.
-    pub fn push(&mut self, mut slice: Slice, start_time: Option<f64>) -> Result<()> {
+    pub fn push(&mut self, slice: Slice, start_time: Option<f64>) -> Result<()> {
         let (time, feed) = (slice.time, self.feed.get_or_insert_default());
         let out_of_order = |reason: String| Err(Error::CallOrder(format!("the slice at t = {time} {reason}")));
-        match self.entries.front().map(|last| (last.stored.time, &last.resident)) {
+        match self.entries.front_mut().map(|last| (last.stored.time, last)) {
             _ if feed.finished => return out_of_order("came after the feed was finished".into()),
-            Some((last, Some(part))) if same_time(last, time) => {
+            Some((last, Entry { stored, resident: Some(part), .. })) if same_time(last, time) => {
                 if feed.used == Some(last) {
                     return out_of_order("has been traced through; feed all its patches before the next step".into());
                 }
-                slice = part.joined(&slice).map_err(|error| error.within(format!("at t = {time}")))?;
-                self.entries.pop_front();
+                Arc::make_mut(part).join(&slice).map_err(|error| error.within(format!("at t = {time}")))?;
+                stored.levels = stored.levels.union(&slice.level_set());
+                return Ok(());
             }
             Some((last, _)) if time > last => {
                 return out_of_order(format!("came after the one at t = {last}; feed slices latest first"));
@@ -115,8 +129,10 @@ impl Slices {
                 }
             }
         }
+        // Most slices come whole, and are sorted into levels while their patches are still in the processor's cache.
+        slice.levels(&self.settings);
         let gone = move || Err(Error::CallOrder(format!("the slice at t = {time} was needed after its release")));
-        let stored = StoredSlice::new(slice.time, slice.lowest_level(), gone);
+        let stored = StoredSlice::new(time, slice.level_set(), gone);
         self.entries.push_front(Entry { stored, resident: Some(Arc::new(slice)), openings: 0 });
         Ok(())
     }
@@ -197,41 +213,53 @@ impl Source for Slices {
     fn span_before(&mut self, time: f64) -> Result<Span> {
         let earlier =
             self.entries.partition_point(|entry| entry.stored.time < time && !same_time(entry.stored.time, time));
-        if self.feed.as_ref().is_some_and(|feed| !feed.finished) && !self.has_enough(earlier) {
+        let stencils = earlier.checked_sub(1).filter(|_| earlier < self.entries.len()).and_then(|at| self.stencils(at));
+        let is_final = stencils.as_ref().map_or(earlier > 0 && earlier == self.entries.len(), |found| found.are_final);
+        if self.feed.as_ref().is_some_and(|feed| !feed.finished) && !is_final {
             self.release_passed(earlier, WIDTH);
             return Ok(Span::Waiting { before: self.entries.front().map_or(f64::INFINITY, |entry| entry.stored.time) });
         }
-        if earlier == 0 || earlier == self.entries.len() {
+        let Some(Stencils { all, tiers, .. }) = stencils else {
             return Err(Error::MissingData(format!("no two slices enclose the times just before t = {time}")));
-        }
+        };
         let interval = earlier - 1;
         self.check_gap(interval)?;
         let previous = self.interval.replace(interval);
         if self.feed.is_none() && previous.is_none_or(|previous| previous < interval) {
             self.restart(interval);
         }
-        let stencil = lagrange::stencil(interval, WIDTH, self.entries.len());
-        self.release_passed(earlier, stencil.end - earlier);
-        let (reference, mut first) = (self.open(interval)?, stencil.start);
-        let mut elements = None;
+        self.release_passed(earlier, (WIDTH / 2).max(WIDTH.saturating_sub(earlier)));
+        let (reference, later) = (self.open(interval)?, self.open(earlier)?);
+        let (mut first, mut elements) = (all.slices[all.stencil().start], None);
         if !reference.spectral.elements.is_empty() {
-            first = earlier.saturating_sub(WIDTH);
-            let slices = self.open_all(first..stencil.end)?.iter().map(|slice| slice.spectral.clone()).collect();
-            elements = Some(Elements::new(slices, interval - first, self.settings.clone()));
+            let slices = self.open_all(all.slices[..all.stencil().end].iter().copied())?;
+            let slices = slices.iter().map(|slice| slice.spectral.clone()).collect();
+            (first, elements) = (all.slices[0], Some(Elements::new(slices, all.earlier - 1, self.settings.clone())));
         }
-        let mut tiers = Vec::new();
-        for tier in self.tiers(interval) {
-            first = first.min(tier[0]);
-            tiers.push(self.open_all(tier)?.iter().map(|slice| (slice.time, slice.boxes.clone())).collect());
+        let mut boxes = Vec::new();
+        for (level, indices) in tiers {
+            let slices = self.open_all(indices.iter().copied())?;
+            let levels: Vec<_> = slices.iter().map(|slice| (slice.time, slice.levels(&self.settings))).collect();
+            boxes.push(Tier::new(level, &levels));
+            first = first.min(indices[0]);
+        }
+        // A slice with only fine levels may have no more than a corner of them.
+        if previous.is_none() && later.level_set().lowest() <= 0 {
+            later.require_thickness(&self.settings)?;
         }
         let used = self.time(first);
         match &mut self.feed {
             Some(feed) => feed.used = Some(feed.used.map_or(used, |before| before.min(used))),
-            None if previous != Some(interval) => self.read_ahead(stencil.start),
+            None if previous != Some(interval) => self.read_ahead(all.slices[all.stencil().start]),
             None => {}
         }
-        let boxes = Boxes::new(tiers, self.settings.clone());
-        let window = Window::new(elements, boxes, self.symmetry, self.settings.clone());
+        let window = Window::new(
+            elements,
+            Boxes::new(boxes, self.settings.clone()),
+            later,
+            self.symmetry,
+            self.settings.clone(),
+        );
         Ok(Span::Ready { spacetime: Arc::new(window), earliest: self.time(interval) })
     }
 
@@ -244,6 +272,7 @@ impl Source for Slices {
         if let Some(feed) = &mut self.feed {
             *feed = Feed::default();
             self.entries.clear();
+            self.region.past.clear();
         }
     }
 

@@ -1,45 +1,25 @@
 //! Patches as plain numbers, cropped to the region that is worth keeping: what a host feeds, and an archive stores.
 
 use super::Slice;
-use crate::error::{Error, Result, require};
-use crate::numerics::Vector;
-use crate::spacetime::cache::{Cache, Kept};
+use super::region::{Ball, Region, Shapes};
+use super::slice::FED_TWICE;
+use crate::error::{Result, require};
+use crate::runtime::{Digest, digest};
+use crate::spacetime::cache::Cache;
 use crate::spacetime::cartesian::{Grid, Layout, Patch};
 use crate::spacetime::fields::PointFields;
 use crate::spacetime::geodesic::FIELDS;
-use crate::spacetime::interpolation::{Settings, WIDTH};
-use crate::spacetime::spectral::{self, Bounds, Element, GridFrame, Header, Transform};
+use crate::spacetime::interpolation::Settings;
+use crate::spacetime::spectral::{self, Element, GridFrame, Header, Transform};
 use crate::spacetime::symmetry::Symmetry;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::sync::Arc;
-
-/// A part of the region that is worth keeping, in the inertial frame.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Ball {
-    /// Its centre.
-    pub center: [f64; 3],
-    /// Its radius.
-    pub radius: f64,
-}
-
-impl Ball {
-    pub(crate) fn check(&self) -> Result<()> {
-        let Self { center, radius } = self;
-        let sound = center.iter().all(|x| x.is_finite()) && *radius > 0.0;
-        require!(sound, "the region has a ball of radius {radius} about {center:?}");
-        Ok(())
-    }
-
-    fn meets(&self, bounds: &Bounds) -> bool {
-        let center = Vector::from(self.center);
-        (center.sup(&bounds.low).inf(&bounds.high) - center).norm() <= self.radius
-    }
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Outline {
-    /// Its fields are the lapse, the shift and `gamma_ij`.
-    Box { grid: Grid, level: i32 },
+    /// Its fields are the lapse, the shift and `gamma_ij`. `place` tells it from the other parts of all boxes.
+    Box { grid: Grid, level: i32, place: Digest },
     /// `positions` is empty if the header has a map.
     Element { header: Header, positions: Vec<f64> },
 }
@@ -59,65 +39,51 @@ pub(crate) struct Records {
     pub time: f64,
     pub patches: Vec<Record>,
     pub frame: GridFrame,
-    /// Patches that miss it are left out. Without balls it is all of space.
+    /// What lies outside it is left out. It has these shapes on each level.
     #[serde(skip)]
-    region: Vec<Ball>,
+    region: (Region, BTreeMap<i32, Shapes>),
     symmetry: Symmetry,
 }
 
 impl Records {
-    pub fn new(time: f64, frame: GridFrame, region: &[Ball], symmetry: Symmetry) -> Result<Self> {
+    pub fn new(time: f64, frame: GridFrame, region: &Region, symmetry: Symmetry) -> Result<Self> {
         require!(time.is_finite(), "a slice has the time {time}");
         frame.check().map_err(|error| error.within(format!("the slice at t = {time}")))?;
-        // A ball stands for its images too.
-        let folded = |ball: &Ball| {
-            symmetry.images(ball.center).into_iter().map(|center| Ball { center, ..*ball }).collect::<Vec<_>>()
-        };
-        Ok(Self { time, patches: Vec::new(), frame, region: region.iter().flat_map(folded).collect(), symmetry })
+        Ok(Self { time, patches: Vec::new(), frame, region: (region.clone(), BTreeMap::new()), symmetry })
     }
 
-    /// Adds the part of a box that the stencils of points in the region reach.
+    fn shapes(&mut self, level: i32) -> &Shapes {
+        let (region, shapes) = &mut self.region;
+        shapes.entry(level).or_insert_with(|| region.shapes(level, self.time, self.symmetry))
+    }
+
+    /// The levels that this rank has given, whether or not any of them is kept.
+    pub fn given_levels(&self) -> Vec<i32> {
+        self.region.1.keys().copied().collect()
+    }
+
+    /// Adds the parts of a box that the stencils of points in the region reach.
     pub fn add_box(
         &mut self,
         origin: String,
         whole: Grid,
         level: i32,
-        fields: impl Fn([usize; 3]) -> Result<PointFields>,
+        fields: impl Fn([usize; 3]) -> PointFields,
     ) -> Result<()> {
         Layout::new(whole, self.symmetry).map_err(|error| error.within(&origin))?;
-        let Some((first, shape)) = self.crop(&whole) else { return Ok(()) };
-        let grid = Grid { origin: whole.point(first), shape, ..whole };
-        let mut values = vec![0.0; FIELDS * grid.len()];
-        for (point, index) in grid.indices().enumerate() {
-            let index = [0, 1, 2].map(|axis| first[axis] + index[axis]);
-            let fields = fields(index).map_err(|error| error.within(format!("{origin}: at index {index:?}")))?;
-            fields.into_iter().enumerate().for_each(|(field, value)| values[field * grid.len() + point] = value);
+        for (number, part) in self.shapes(level).crop(&whole).into_iter().enumerate() {
+            let first = part.low.map(|index| index as usize);
+            let grid = Grid { origin: whole.point(first), shape: part.shape(), ..whole };
+            let (mut values, count) = (vec![0.0; FIELDS * grid.len()], grid.len());
+            for (point, [i, j, k]) in grid.indices().enumerate() {
+                let fields = fields([first[0] + i, first[1] + j, first[2] + k]).into_iter();
+                fields.enumerate().for_each(|(field, value)| values[field * count + point] = value);
+            }
+            let origin = if first == [0; 3] { origin.clone() } else { format!("{origin}, from index {first:?} on") };
+            let place = digest(&(whole.origin.map(|x| x + 0.0), whole.spacing, whole.shape, level, number));
+            self.patches.push(Record { origin, outline: Outline::Box { grid, level, place }, values });
         }
-        self.patches.push(Record { origin, outline: Outline::Box { grid, level }, values });
         Ok(())
-    }
-
-    /// The first index and the shape of the part to keep.
-    fn crop(&self, grid: &Grid) -> Option<([usize; 3], [usize; 3])> {
-        let (mut first, mut shape) = ([0; 3], grid.shape);
-        if self.region.is_empty() {
-            return Some((first, shape));
-        }
-        let whole = Bounds { low: grid.origin.into(), high: grid.point(grid.shape.map(|count| count - 1)).into() };
-        let around = |ball: &Ball| {
-            let center = Vector::from(ball.center);
-            Bounds { low: center.add_scalar(-ball.radius), high: center.add_scalar(ball.radius) }
-        };
-        let mut balls = self.region.iter().filter(|ball| ball.meets(&whole)).peekable();
-        balls.peek()?;
-        let wanted = Bounds::around(balls.map(around));
-        for axis in (0..3).filter(|&axis| grid.shape[axis] > WIDTH) {
-            let cell = |x: f64| ((x - grid.origin[axis]) / grid.spacing[axis]) as usize;
-            first[axis] = cell(wanted.low[axis]).saturating_sub(WIDTH / 2 - 1).min(grid.shape[axis] - WIDTH);
-            let end = cell(wanted.high[axis]).saturating_add(WIDTH / 2 + 1);
-            shape[axis] = end.clamp(first[axis] + WIDTH, grid.shape[axis]) - first[axis];
-        }
-        Some((first, shape))
     }
 
     /// Adds an element whole if it meets the region. Its header has been checked.
@@ -130,10 +96,10 @@ impl Records {
     ) -> Result<()> {
         require!(!self.symmetry.axial, "{origin}: a spectral patch cannot have the symmetry \"axial\"");
         // A position that is not finite is kept, so that it is reported.
-        if !self.region.is_empty() && positions.iter().all(|x| x.is_finite()) {
+        if !self.shapes(0).is_everything() && positions.iter().all(|x| x.is_finite()) {
             let frame = Transform::new(self.frame.clone());
             let cells = header.cells(&positions, 13, |point| frame.to_inertial(&point).0);
-            if !cells.iter().any(|cell| self.region.iter().any(|ball| ball.meets(cell))) {
+            if !cells.iter().any(|cell| self.shapes(0).meet(cell)) {
                 return Ok(());
             }
         }
@@ -149,22 +115,47 @@ impl Records {
         self.patches.iter_mut().flat_map(|patch| &mut patch.values).for_each(|value| *value = f64::from(*value as f32));
     }
 
-    /// Checks every number, and lays them out for tracing.
-    pub fn prepare(&self, settings: &Settings) -> Result<Slice> {
-        let (mut boxes, mut elements) = (Vec::new(), Vec::new());
-        for Record { origin, outline, values } in &self.patches {
-            match outline {
-                Outline::Box { grid, level } => {
-                    let patch = Layout::new(*grid, self.symmetry)
-                        .and_then(|layout| Patch::copied(*level, layout, grid.reader(values), &settings.cache));
-                    boxes.push(patch.map_err(|error: Error| error.within(origin))?);
-                }
-                Outline::Element { header, positions } => {
-                    elements.push(Element::copied(header.clone(), origin.clone(), positions, values, settings)?);
-                }
+    /// The record, the layout and the level of each box.
+    fn boxes(&self) -> impl Iterator<Item = Result<(&Record, Layout, i32)>> {
+        self.patches.iter().filter_map(|record| match record.outline {
+            Outline::Box { grid, level, .. } => {
+                Some(Layout::new(grid, self.symmetry).map(|layout| (record, layout, level)))
             }
+            Outline::Element { .. } => None,
+        })
+    }
+
+    fn elements(&self) -> impl Iterator<Item = (&Record, &Header, &[f64])> {
+        self.patches.iter().filter_map(|record| match &record.outline {
+            Outline::Element { header, positions } => Some((record, header, &positions[..])),
+            Outline::Box { .. } => None,
+        })
+    }
+
+    /// Lays the numbers out for tracing, and checks those of spectral patches.
+    pub fn prepare(&self, settings: &Settings) -> Result<Slice> {
+        let boxes = self.boxes().collect::<Result<Vec<_>>>()?;
+        let prepare = |(record, layout, _): &(&Record, Layout, i32)| {
+            layout.prepare(layout.given.reader(&record.values)).map_err(|error| error.within(&record.origin))
+        };
+        let values = settings.cache.keep_all(boxes.iter().map(prepare))?.into_iter();
+        let boxes = values
+            .zip(boxes)
+            .map(|(values, (record, layout, level))| Patch::copied(level, layout, record.origin.clone(), values));
+        let element = |(record, header, positions): (&Record, &Header, _)| {
+            Element::copied(header.clone(), record.origin.clone(), positions, &record.values, settings)
+        };
+        self.slice(boxes.collect(), self.elements().map(element).collect::<Result<_>>()?)
+    }
+
+    fn slice(&self, boxes: Vec<Patch>, elements: Vec<Element>) -> Result<Slice> {
+        let mut slice = Slice::new(self.time, boxes).with_elements(self.frame.clone(), elements)?;
+        for Record { origin, outline, values } in &self.patches {
+            let &Outline::Box { place, .. } = outline else { continue };
+            let values = xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(values));
+            require!(*slice.fed.entry(place).or_insert(values) == values, "{origin}: {FED_TWICE}");
         }
-        Slice::new(self.time, boxes).with_elements(self.frame.clone(), elements)
+        Ok(slice)
     }
 
     /// Joins every rank's part of one slice. That of the rank `own` has been prepared as `prepared`. The others' were
@@ -173,46 +164,40 @@ impl Records {
         if parts.len() < 2 {
             return Ok(prepared);
         }
-        (0..).zip(parts).try_fold(Slice::new(prepared.time, Vec::new()), |whole, (rank, part)| {
-            let slice = if rank == own { prepared.clone() } else { part.deferred(settings)? };
-            whole
-                .joined(&slice)
-                .map_err(|error| error.within(format!("at t = {}, with rank {rank}'s patches", part.time)))
-        })
+        let mut whole = Slice::new(prepared.time, Vec::new());
+        for (rank, part) in parts.iter().enumerate() {
+            let joined = if rank == own { whole.join(&prepared) } else { whole.join(&part.deferred(settings)?) };
+            joined.map_err(|error| error.within(format!("at t = {}, with rank {rank}'s patches", part.time)))?;
+        }
+        Ok(whole)
     }
 
     fn deferred(&self, settings: &Settings) -> Result<Slice> {
-        let (mut boxes, mut elements) = (Vec::new(), Vec::new());
-        let loader = |kept: Kept| -> spectral::Loader { Box::new(move || Ok(kept.to_vec())) };
-        for Record { origin, outline, values } in &self.patches {
-            let values = settings.cache.keep(values.clone())?;
-            match *outline {
-                Outline::Box { grid, level } => {
-                    let load = Arc::new(move |layout: &Layout| layout.prepare(grid.reader(&values)));
-                    boxes.push(Patch::on_demand(level, Layout::new(grid, self.symmetry)?, load));
-                }
-                Outline::Element { ref header, ref positions } => {
-                    let positions = header.map.is_none().then(|| settings.cache.keep(positions.clone())).transpose()?;
-                    elements.push(Element::on_demand(
-                        header.clone(),
-                        origin.clone(),
-                        positions.map(loader),
-                        loader(values),
-                    )?);
-                }
-            }
-        }
-        Slice::new(self.time, boxes).with_elements(self.frame.clone(), elements)
+        let boxes = self.boxes().collect::<Result<Vec<_>>>()?;
+        let values = settings.cache.keep_all(boxes.iter().map(|(record, ..)| Ok(record.values.clone())))?.into_iter();
+        let boxes = values.zip(boxes).map(|(values, (record, layout, level))| {
+            let load = Arc::new(move |layout: &Layout| layout.prepare(layout.given.reader(&values)));
+            Patch::on_demand(level, layout, record.origin.clone(), load)
+        });
+        let loader = |values: &[f64]| {
+            settings.cache.keep(values.into()).map(|kept| -> spectral::Loader { Box::new(move || Ok(kept.to_vec())) })
+        };
+        let element = |(record, header, positions): (&Record, &Header, _)| {
+            let positions = header.map.is_none().then(|| loader(positions)).transpose()?;
+            Element::on_demand(header.clone(), record.origin.clone(), positions, loader(&record.values)?)
+        };
+        self.slice(boxes.collect(), self.elements().map(element).collect::<Result<_>>()?)
     }
 
-    /// Reads the patches of a stored slice that meet the region.
+    /// Reads the patches of a stored slice that meet some balls.
     #[cfg_attr(not(feature = "cli"), expect(dead_code))]
-    pub fn read(slice: &Slice, region: &[Ball], symmetry: Symmetry) -> Result<Self> {
-        let mut records = Self::new(slice.time, slice.spectral.frame.clone(), region, symmetry)?;
-        for patch in slice.boxes.iter().filter(|patch| records.crop(&patch.layout.given).is_some()).collect::<Vec<_>>()
-        {
-            let origin = format!("a box of level {} at t = {}", patch.level, slice.time);
-            records.add_box(origin, patch.layout.given, patch.level, patch.read()?)?;
+    pub fn read(slice: &Slice, balls: &[Ball], symmetry: Symmetry) -> Result<Self> {
+        let region = Region { balls: balls.into(), ..Region::default() };
+        let mut records = Self::new(slice.time, slice.spectral.frame.clone(), &region, symmetry)?;
+        for patch in &slice.boxes {
+            if !records.shapes(patch.level).crop(&patch.layout.given).is_empty() {
+                records.add_box(patch.origin.clone(), patch.layout.given, patch.level, patch.read()?)?;
+            }
         }
         for element in &slice.spectral.elements {
             let positions = element.positions(&Cache::default())?.to_vec();

@@ -1,23 +1,31 @@
 //! The patches of one time.
 
-use crate::error::Result;
+use crate::error::{Result, invalid, require};
+use crate::numerics::bounds::{Bounds, Tree};
+use crate::runtime::Digest;
 use crate::spacetime::cartesian::Patch;
+use crate::spacetime::cartesian::level::{self, Level};
+use crate::spacetime::interpolation::{Settings, WIDTH};
 use crate::spacetime::spectral::{Element, ElementSlice, GridFrame};
+use once_cell::sync::OnceCell;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 #[derive(Clone)]
 pub(crate) struct Slice {
     pub time: f64,
-    /// Best first.
-    pub boxes: Arc<[Arc<Patch>]>,
+    pub boxes: Vec<Arc<Patch>>,
     pub spectral: Arc<ElementSlice>,
+    /// For each box that a host has fed, the digests of where it lies and of its values.
+    pub fed: HashMap<Digest, Digest>,
+    levels: OnceCell<Vec<Arc<Level>>>,
 }
 
 impl Slice {
     pub fn new(time: f64, patches: Vec<Patch>) -> Self {
-        let mut boxes: Vec<_> = patches.into_iter().map(Arc::new).collect();
-        boxes.sort_by(|a, b| a.precedence(b));
-        Self { time, boxes: boxes.into(), spectral: Arc::new(ElementSlice { time, ..ElementSlice::default() }) }
+        let (boxes, spectral) =
+            (patches.into_iter().map(Arc::new).collect(), ElementSlice { time, ..Default::default() });
+        Self { time, boxes, spectral: Arc::new(spectral), fed: HashMap::new(), levels: OnceCell::new() }
     }
 
     pub fn with_elements(mut self, frame: GridFrame, elements: Vec<Element>) -> Result<Self> {
@@ -27,16 +35,48 @@ impl Slice {
         Ok(self)
     }
 
-    /// With the patches of another part of the same slice. The order of the parts does not matter.
-    pub fn joined(&self, other: &Self) -> Result<Self> {
-        let mut boxes = [&self.boxes[..], &other.boxes].concat();
-        boxes.sort_by(|a, b| a.precedence(b));
-        Ok(Self { time: self.time, boxes: boxes.into(), spectral: Arc::new(self.spectral.joined(&other.spectral)?) })
+    /// Refuses another part of the same slice that contradicts this one. Otherwise returns the elements of both.
+    pub fn admit(&self, other: &Self) -> Result<ElementSlice> {
+        let differs = |(place, values)| self.fed.get(place).is_some_and(|own| own != values);
+        require!(!other.fed.iter().any(differs), "{FED_TWICE}");
+        self.spectral.joined(&other.spectral)
     }
 
-    /// The coarsest level. Spectral patches count as level 0.
-    pub fn lowest_level(&self) -> i32 {
-        self.boxes.iter().map(|patch| patch.level).chain(self.spectral.elements.first().map(|_| 0)).min().unwrap_or(0)
+    /// Gains the patches of another part, or is left as it was. The order of the parts does not matter.
+    pub fn join(&mut self, other: &Self) -> Result<()> {
+        (self.spectral, self.levels) = (Arc::new(self.admit(other)?), OnceCell::new());
+        self.boxes.extend_from_slice(&other.boxes);
+        self.fed.extend(&other.fed);
+        Ok(())
+    }
+
+    /// Its boxes, joined. Best first.
+    pub(super) fn levels(&self, settings: &Settings) -> &[Arc<Level>] {
+        self.levels.get_or_init(|| level::levels(&self.boxes, settings))
+    }
+
+    /// Refuses boxes among which no stencil could lie.
+    pub(super) fn require_thickness(&self, settings: &Settings) -> Result<()> {
+        let thin = |level: &Arc<Level>| {
+            level.lattice.axes().map(|axis| (axis, level.extent.shape()[axis])).find(|side| side.1 < WIDTH)
+        };
+        let thin: Option<Vec<_>> = self.levels(settings).iter().map(thin).collect();
+        let Some(&(axis, count)) =
+            thin.as_ref().and_then(|all| all.first()).filter(|_| self.spectral.elements.is_empty())
+        else {
+            return Ok(());
+        };
+        let (name, hint) =
+            (["x", "y", "z"][axis], if (axis, count) == (1, 1) { ", or the symmetry \"axial\"" } else { "" });
+        Err(invalid!(
+            "{}: its level has {count} points along {name}; interpolation needs {WIDTH}{hint}",
+            self.boxes[0].origin
+        ))
+    }
+
+    /// Spectral patches count as level 0.
+    pub fn level_set(&self) -> LevelSet {
+        self.boxes.iter().map(|patch| patch.level).chain(self.spectral.elements.first().map(|_| 0)).collect()
     }
 
     pub(super) fn loaded_patches(&self) -> u64 {
@@ -47,37 +87,74 @@ impl Slice {
     /// Starts reading the patches that lie where rays have needed those of `later`. Returns how many.
     pub(super) fn read_ahead(&self, later: &Self) -> u64 {
         let touched: Vec<_> = later.boxes.iter().filter(|patch| patch.is_loaded()).collect();
-        let boxes = self.boxes.iter().filter(|own| touched.iter().any(|other| own.succeeds(other)));
-        let elements = later
-            .spectral
-            .elements
-            .iter()
-            .filter(|other| other.is_loaded())
-            .filter_map(|other| self.spectral.counterpart(other));
+        let tree = Tree::new(touched.iter().map(|patch| patch.bounds()));
+        let boxes = self.boxes.iter().filter(|own| {
+            let (Bounds { low, high }, mut succeeds) = (own.bounds(), false);
+            tree.visit(&low.lerp(&high, 0.5), |other| succeeds |= touched[other].level == own.level);
+            succeeds
+        });
+        let loaded = later.spectral.elements.iter().filter(|other| other.is_loaded());
+        let elements = loaded.filter_map(|other| self.spectral.counterpart(other));
         let extents = boxes.map(|patch| &patch.extents).chain(elements.map(|element| &element.extents));
         extents.filter(|extents| extents.read_ahead()).count() as u64
+    }
+}
+
+pub(super) const FED_TWICE: &str = "a box was fed twice, with other values; to replace a slice, make a new finder";
+
+/// The levels that a slice has.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct LevelSet {
+    /// Ascending.
+    named: Vec<i32>,
+    /// Whether it may have any finer one too.
+    is_open: bool,
+}
+
+impl FromIterator<i32> for LevelSet {
+    fn from_iter<I: IntoIterator<Item = i32>>(levels: I) -> Self {
+        Self { named: levels.into_iter().collect::<BTreeSet<_>>().into_iter().collect(), is_open: false }
+    }
+}
+
+impl LevelSet {
+    /// For a slice of which only the lowest level is known.
+    #[cfg(feature = "hdf5")]
+    pub fn from_lowest(level: i32) -> Self {
+        Self { named: vec![level], is_open: true }
+    }
+
+    pub fn named(&self) -> &[i32] {
+        &self.named
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.is_open
+    }
+
+    pub fn lowest(&self) -> i32 {
+        self.named.first().copied().unwrap_or(0)
+    }
+
+    pub fn has(&self, level: i32) -> bool {
+        self.named.contains(&level) || self.is_open && level >= self.lowest()
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        Self { is_open: self.is_open || other.is_open, ..self.named.iter().chain(&other.named).copied().collect() }
     }
 }
 
 /// A slice in a file. Not even its layout is in memory until a pass comes near.
 pub(crate) struct StoredSlice {
     pub time: f64,
-    pub lowest_level: i32,
+    pub levels: LevelSet,
     pub open: Box<dyn Fn() -> Result<Slice> + Send>,
 }
 
 impl StoredSlice {
-    /// `lowest_level` is that of the slice which `open` gives.
-    pub fn new(time: f64, lowest_level: i32, open: impl Fn() -> Result<Slice> + Send + 'static) -> Self {
-        Self { time, lowest_level, open: Box::new(open) }
-    }
-}
-
-/// For a slice of boxes that load on demand.
-impl From<Slice> for StoredSlice {
-    fn from(slice: Slice) -> Self {
-        Self::new(slice.time, slice.lowest_level(), move || {
-            Ok(Slice { boxes: slice.boxes.iter().map(|patch| Arc::new(patch.unloaded())).collect(), ..slice.clone() })
-        })
+    /// `levels` are those of the slice which `open` gives.
+    pub fn new(time: f64, levels: LevelSet, open: impl Fn() -> Result<Slice> + Send + 'static) -> Self {
+        Self { time, levels, open: Box::new(open) }
     }
 }

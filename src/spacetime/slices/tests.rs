@@ -19,7 +19,7 @@ fn fields(time: f64, [x, y, z]: [f64; 3]) -> [f64; 10] {
 }
 
 fn slice(time: f64, kind: &str, symmetry: Symmetry) -> Result<Records> {
-    let mut records = Records::new(time, GridFrame::default(), &[], symmetry)?;
+    let mut records = Records::new(time, GridFrame::default(), &Default::default(), symmetry)?;
     if kind == "spectral" {
         let (bases, map) = ([Basis::ChebyshevLobatto; 3], Some(Map::new(MapKind::Brick, [-1.0; 3], [1.0; 3])));
         let (shape, set) = ([9, 10, 11], FieldSet::ThreePlusOne);
@@ -30,7 +30,7 @@ fn slice(time: f64, kind: &str, symmetry: Symmetry) -> Result<Records> {
     } else {
         let (origin, shape) = if symmetry.axial { ([0.05, 0.0, -1.0], [16, 1, 21]) } else { ([-1.0; 3], [21; 3]) };
         let grid = Grid { origin, spacing: [0.1; 3], shape };
-        records.add_box(String::new(), grid, 0, |index| Ok(fields(time, grid.point(index))))?;
+        records.add_box(String::new(), grid, 0, |index| fields(time, grid.point(index)))?;
     }
     Ok(records)
 }

@@ -1,21 +1,29 @@
 //! Which slices make the stencils of an interval, and which intervals are gaps.
 //!
-//! Coarse levels may be written less often than fine ones. So there is a *tier* of slices for each level: those that
-//! hold it or a coarser one. Every rule here looks only at slices that a replaying host has been asked for, so that
-//! it gets the bits that a file would give.
+//! Coarse levels may be written less often than fine ones, so each level is interpolated through its own times: its
+//! *tier*. Every rule here looks only at slices that a replaying host has been asked for, so that it gets the bits that a
+//! file would give.
 
 use super::Slices;
 use crate::error::{Error, Result};
 use crate::numerics::lagrange;
 use crate::spacetime::interpolation::WIDTH;
+use crate::spacetime::same_time;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-/// How many slices on each side of an interval are searched for those of a coarse level.
+/// How many slices on each side of an interval are searched for those of a coarse level: enough for eight levels that
+/// each halve the step. A replaying host may have to feed as many ahead.
 const REACH: usize = 512;
 /// An interval that is this many times as long as the two before it and the two after it is a gap. It lets three
 /// outputs in a row be missing, though not four: the error in time is by then some hundred times the usual.
 const GAP_RATIO: f64 = 4.5;
+/// A slice that is nearer to its neighbour than this part of the interval is left out of the interval's stencil. With
+/// less, noise in the data is magnified over tenfold; with more, uneven output loses useful slices.
+const CROWDED: f64 = 0.125;
+/// A level that ends less than this part of its step before an interval does is continued to it. That errs less than
+/// interpolation does, and serves levels whose clocks have drifted apart.
+const SLIVER: f64 = 0.01;
 
 fn gap([earlier, later]: [f64; 2], why: String) -> Error {
     Error::MissingData(format!("there is a gap in time between the slices at t = {earlier} and t = {later}: {why}"))
@@ -29,13 +37,48 @@ pub(crate) fn check_max_gap(times: [f64; 2], max_gap: Option<f64>) -> Result<()>
     }
 }
 
+/// The slices that a polynomial in time could go through, up to [`WIDTH`] on each side of an interval.
+pub(super) struct Nodes {
+    pub slices: Vec<usize>,
+    /// How many are on its earlier side.
+    pub earlier: usize,
+}
+
+impl Nodes {
+    /// Those nearest to the interval, by their places in `slices`.
+    pub fn stencil(&self) -> Range<usize> {
+        lagrange::stencil(self.earlier - 1, WIDTH, self.slices.len())
+    }
+
+    fn is_full(&self) -> bool {
+        self.earlier >= WIDTH / 2 && self.slices.len() >= WIDTH
+    }
+}
+
+/// The stencils in time of one interval.
+pub(super) struct Stencils {
+    /// Among all slices.
+    pub all: Nodes,
+    /// Finest first: the coarsest level that each serves, and its slices.
+    pub tiers: Vec<(i32, Vec<usize>)>,
+    /// Whether earlier slices would change none of them.
+    pub are_final: bool,
+}
+
 impl Slices {
-    pub(super) fn check_gap(&self, interval: usize) -> Result<()> {
+    pub(crate) fn check_gap(&self, interval: usize) -> Result<()> {
         let times = [self.time(interval), self.time(interval + 1)];
-        let around =
-            (interval.saturating_sub(2)..(interval + 3).min(self.entries.len() - 1)).filter(|&i| i != interval);
-        let usual = around.map(|index| self.time(index + 1) - self.time(index)).reduce(f64::max);
-        match usual.filter(|usual| self.settings.max_gap.is_none() && times[1] - times[0] > GAP_RATIO * usual) {
+        let longest = |reach: usize| {
+            let around = interval.saturating_sub(reach)..(interval + reach + 1).min(self.entries.len() - 1);
+            around
+                .filter(|&index| index != interval)
+                .map(|index| self.time(index + 1) - self.time(index))
+                .reduce(f64::max)
+        };
+        // Slivers between levels whose clocks differ say nothing of the usual step.
+        let usual = longest(2).filter(|&usual| usual > 0.1 * SLIVER * (times[1] - times[0])).or(longest(16));
+        let is_sliver = |usual: f64| usual < 1e-6 * (times[1] - times[0]);
+        match usual.filter(|&usual| self.is_gap(times[1] - times[0], usual) && !is_sliver(usual)) {
             Some(usual) => Err(gap(
                 times,
                 format!("those around it are at most {usual:.6} apart; set metric.max_gap to trace across it"),
@@ -44,60 +87,116 @@ impl Slices {
         }
     }
 
-    /// The slices within reach of the time at which `earlier` slices have gone by: those before it and those after.
-    fn within_reach(&self, earlier: usize) -> [Range<usize>; 2] {
-        [earlier.saturating_sub(REACH)..earlier, earlier..self.entries.len().min(earlier + REACH)]
+    fn is_gap(&self, interval: f64, usual: f64) -> bool {
+        self.settings.max_gap.is_none() && interval > GAP_RATIO * usual
     }
 
-    fn tier(&self, level: i32, indices: Range<usize>) -> impl Iterator<Item = usize> {
-        indices.filter(move |&index| self.entries[index].stored.lowest_level <= level)
+    /// The slices within reach of the time at which `earlier` slices have gone by.
+    fn within_reach(&self, earlier: usize) -> Range<usize> {
+        earlier.saturating_sub(REACH)..self.entries.len().min(earlier + REACH)
     }
 
-    /// The levels whose tier leaves out some slice, finest first.
-    fn sparse_levels(&self, earlier: usize) -> Vec<i32> {
-        let [before, after] = self.within_reach(earlier);
-        let level = |index: usize| self.entries[index].stored.lowest_level;
-        let finest = (before.start..after.end).map(level).max();
-        after.map(level).filter(|&level| Some(level) < finest).collect::<BTreeSet<_>>().into_iter().rev().collect()
+    fn having(&self, level: i32, indices: Range<usize>) -> impl Iterator<Item = usize> {
+        indices.filter(move |&index| self.entries[index].stored.levels.has(level))
     }
 
-    /// Whether a replaying host has fed every slice that a stencil could use.
-    pub(super) fn has_enough(&self, earlier: usize) -> bool {
-        let reference = earlier.checked_sub(1).and_then(|interval| self.entries[interval].resident.as_ref());
+    fn levels(&self, indices: Range<usize>) -> BTreeSet<i32> {
+        indices.flat_map(|index| self.entries[index].stored.levels.named()).copied().collect()
+    }
+
+    /// Among the ascending `members`, if they enclose the interval.
+    fn nodes(&self, members: impl Iterator<Item = usize>, interval: usize) -> Option<Nodes> {
+        let at_hand = |&index: &usize| self.feed.is_none() || self.entries[index].resident.is_some();
+        let members: Vec<usize> = members.filter(at_hand).collect();
+        let earlier = members.partition_point(|&index| index <= interval).max(1).min(members.len().checked_sub(1)?);
+        let [from, to] = [members[earlier.checked_sub(1)?], members[earlier]].map(|index| self.time(index));
+        if (from - self.time(interval)).max(self.time(interval + 1) - to) > SLIVER * (to - from) {
+            return None;
+        }
+        let spaced = |outward: &mut dyn Iterator<Item = &usize>| {
+            let mut kept: Vec<usize> = Vec::new();
+            for &index in outward {
+                let is_clear = |&last: &usize| (self.time(index) - self.time(last)).abs() >= CROWDED * (to - from);
+                if kept.len() < WIDTH && kept.last().is_none_or(is_clear) {
+                    kept.push(index);
+                }
+            }
+            kept
+        };
+        // Later slices than these have been released.
+        let later = spaced(&mut members[earlier..].iter().take((WIDTH / 2).max(WIDTH.saturating_sub(earlier))));
+        let mut slices = spaced(&mut members[..earlier].iter().rev());
+        slices.reverse();
+        Some(Nodes { earlier: slices.len(), slices: [slices, later].concat() })
+    }
+
+    /// `None` unless the interval lies between two slices.
+    pub(super) fn stencils(&self, interval: usize) -> Option<Stencils> {
+        let mut range = self.within_reach(interval + 1);
+        let all = self.nodes(range.clone(), interval)?;
         // The stencil of a spectral patch may lean toward earlier slices.
-        let needed = if reference.is_some_and(|slice| !slice.spectral.elements.is_empty()) { WIDTH } else { WIDTH / 2 };
-        let [before, after] = self.within_reach(earlier);
-        let filled = |level: i32| {
-            let count = self.tier(level, before.clone()).count();
-            earlier >= REACH || count >= WIDTH / 2 && count + self.tier(level, after.clone()).count() >= WIDTH
-        };
-        earlier >= needed && filled(i32::MAX) && self.sparse_levels(earlier).into_iter().all(filled)
-    }
-
-    /// The distinct stencils of an interval, densest first.
-    pub(super) fn tiers(&self, interval: usize) -> Vec<Vec<usize>> {
-        let [before, after] = self.within_reach(interval + 1);
-        let stencil = |level: i32| {
-            let at_hand = |&index: &usize| self.feed.is_none() || self.entries[index].resident.is_some();
-            let members: Vec<usize> = self.tier(level, before.start..after.end).filter(at_hand).collect();
-            let earlier = members.partition_point(|&index| index <= interval);
-            (0 < earlier && earlier < members.len())
-                .then(|| members[lagrange::stencil(earlier - 1, WIDTH, members.len())].to_vec())
-        };
-        let mut tiers: Vec<_> =
-            [i32::MAX].into_iter().chain(self.sparse_levels(interval + 1)).filter_map(stencil).collect();
-        tiers.dedup();
-        tiers
+        let is_spectral =
+            self.entries[interval].resident.as_ref().is_some_and(|slice| !slice.spectral.elements.is_empty());
+        let mut are_final = all.is_full() && (!is_spectral || all.earlier == WIDTH);
+        let (mut tiers, mut is_bounded) = (Vec::<(i32, Vec<usize>)>::new(), false);
+        let mut levels = self.levels(interval.saturating_sub(WIDTH / 2 - 1)..range.end);
+        // Slices that name only their lowest level may have any of the finer ones that others name.
+        if self.entries[interval + 1].stored.levels.is_open() {
+            levels.extend(self.levels(range.clone()));
+        }
+        // From coarse to fine. A finer level must have as many slices in the same span, or else it begins or ends there
+        // or is written less often; then it serves only at a coarser one's times.
+        for level in levels {
+            let Some(nodes) = self.nodes(self.having(level, range.clone()), interval) else {
+                let has_ended = self.having(level, range.start..interval + 1).count() > 1;
+                are_final &= is_bounded || has_ended;
+                continue;
+            };
+            are_final &= is_bounded || nodes.is_full();
+            let (stencil, own) = (nodes.stencil(), &nodes.slices[nodes.stencil()]);
+            let step = |place: usize| self.time(nodes.slices[place]) - self.time(nodes.slices[place - 1]);
+            let usual =
+                (stencil.start + 1..stencil.end).filter(|&place| place != nodes.earlier).map(step).reduce(f64::max);
+            let has_gap = usual.is_some_and(|usual| self.is_gap(step(nodes.earlier), usual));
+            if has_gap || tiers.last().is_some_and(|(_, coarser)| own.len() < coarser.len() || own == coarser) {
+                continue;
+            }
+            if nodes.earlier - stencil.start >= WIDTH / 2 {
+                (range.start, is_bounded) = (own[0], true);
+            }
+            if stencil.end - nodes.earlier >= WIDTH / 2 {
+                range.end = own[own.len() - 1] + 1;
+            }
+            tiers.push((level, own.to_vec()));
+        }
+        tiers.reverse();
+        // As a last resort any level serves on any slice.
+        let whole = all.slices[all.stencil()].to_vec();
+        tiers.pop_if(|(_, coarsest)| *coarsest == whole);
+        tiers.push((i32::MIN, whole));
+        Some(Stencils { all, tiers, are_final: are_final || interval + 1 >= REACH })
     }
 
     /// Frees the slices that every generator has passed: all from `earlier` on but the first `kept`, and those that
-    /// a sparse tier may still need.
+    /// some level may still need.
     pub(super) fn release_passed(&mut self, earlier: usize, kept: usize) {
-        let [_, after] = self.within_reach(earlier);
-        let tiers =
-            self.sparse_levels(earlier).into_iter().map(|level| self.tier(level, after.clone()).take(WIDTH - 1));
-        let needed: BTreeSet<usize> = tiers.flatten().collect();
-        let end = self.entries.len().min(after.end + 1);
+        let (reach, mut needed) = (self.within_reach(earlier), BTreeSet::new());
+        for level in self.levels(earlier..reach.end) {
+            let is_sparse = self.having(level, reach.clone()).count() < reach.len();
+            needed.extend(self.having(level, earlier..reach.end).take(if is_sparse { WIDTH - 1 } else { 0 }));
+        }
+        let end = self.entries.len().min(reach.end + 1);
         self.release((earlier + kept..end).filter(|index| !needed.contains(index)));
+    }
+
+    /// The latest time before that of a slice at which there is a level that the slice lacks. If that cannot be told
+    /// yet, the time before which the host must feed another.
+    pub(crate) fn fuller_before(&self, time: f64) -> Option<std::result::Result<f64, f64>> {
+        let index = self.entries.iter().rposition(|entry| same_time(entry.stored.time, time))?;
+        let own = &self.entries[index].stored.levels;
+        let is_fuller = |&other: &usize| self.entries[other].stored.levels.named().iter().any(|&level| !own.has(level));
+        let may_come = self.feed.as_ref().is_some_and(|feed| !feed.finished) && own.lowest() > 0 && index < REACH / 8;
+        let found = (self.within_reach(index).start..index).rfind(is_fuller);
+        found.map(|other| Ok(self.time(other))).or(may_come.then(|| Err(self.time(0))))
     }
 }

@@ -1,16 +1,19 @@
 //! The metric between two slices: rays are folded into the stored part of space, and looked up in the spectral
 //! patches and then in the boxes.
 
+use super::slice::Slice;
 use crate::error::Result;
+use crate::numerics::bounds::Bounds;
 use crate::numerics::simd::{BLOCK, Row};
 use crate::runtime::BufferPool;
 use crate::spacetime::cartesian::boxes::Boxes;
 use crate::spacetime::cartesian::kernel::Buffers;
 use crate::spacetime::geodesic::{Geodesics, Metric};
 use crate::spacetime::interpolation::{Batch, Settings};
-use crate::spacetime::spectral::{self, Elements};
+use crate::spacetime::spectral::{self, Elements, Transform};
 use crate::spacetime::symmetry::{Fold, Symmetry};
 use crate::spacetime::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, SMALL_PACKET, STEP_FLOOR, Spacetime};
+use std::sync::Arc;
 
 /// A larger packet shares more of the data, but its own stages no longer stay in the processor's cache.
 const LARGE_PACKET: usize = 1024;
@@ -18,6 +21,8 @@ const LARGE_PACKET: usize = 1024;
 pub(super) struct Window {
     elements: Option<Elements>,
     boxes: Boxes,
+    /// The slice at its later end.
+    later: Arc<Slice>,
     symmetry: Symmetry,
     settings: Settings,
     scratch: BufferPool<Scratch>,
@@ -38,8 +43,14 @@ fn column(rows: &[Row], lane: usize) -> [f64; 3] {
 }
 
 impl Window {
-    pub fn new(elements: Option<Elements>, boxes: Boxes, symmetry: Symmetry, settings: Settings) -> Self {
-        Self { elements, boxes, symmetry, settings, scratch: BufferPool::default() }
+    pub fn new(
+        elements: Option<Elements>,
+        boxes: Boxes,
+        later: Arc<Slice>,
+        symmetry: Symmetry,
+        settings: Settings,
+    ) -> Self {
+        Self { elements, boxes, later, symmetry, settings, scratch: BufferPool::default() }
     }
 
     /// Moves the rays into the stored part of space, as a batch with no metric yet.
@@ -143,8 +154,25 @@ impl Spacetime for Window {
         rays.div_ceil(packets).clamp(SMALL_PACKET, LARGE_PACKET).next_multiple_of(BLOCK)
     }
 
+    fn regions(&self) -> Result<Vec<Bounds>> {
+        const MOST: usize = 256;
+        let (spectral, levels) = (&self.later.spectral, self.later.levels(&self.settings));
+        let extents = levels.iter().take(MOST).map(|level| level.corners().map(Into::into));
+        let mut regions: Vec<_> = extents.map(|[low, high]| Bounds { low, high }).collect();
+        regions.extend(levels.iter().take(MOST / 16).flat_map(|level| level.some_blocks(MOST)));
+        let frame = Transform::new(spectral.frame.clone());
+        for element in spectral.elements.iter().step_by(spectral.elements.len().div_ceil(MOST).max(1)) {
+            let positions = element.positions(&self.settings.cache)?;
+            regions.push(Bounds::around(element.header.cells(positions, 3, |point| frame.to_inertial(&point).0)));
+        }
+        Ok(regions)
+    }
+
     fn missing_at(&self, time: f64, mut position: [f64; 3]) -> String {
         self.symmetry.fold(&mut position, &mut [1.0, 0.0, 0.0]);
+        if let Some(flaw) = self.boxes.flaw(time, &position) {
+            return flaw;
+        }
         let spectral = self.elements.as_ref().map(|elements| elements.lacking(time, position));
         let Some(lacking) = spectral.into_iter().chain(self.boxes.lacking(&position)).min_by_key(Vec::len) else {
             return "the slice before that time has no patches".into();

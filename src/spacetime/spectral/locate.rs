@@ -1,7 +1,6 @@
 //! From points in the grid frame to elements and logical coordinates.
 
 use super::basis::Family;
-use super::bounds::Tree;
 use super::chart::{jacobian, seed};
 use super::frame::inverse;
 use super::kernel::Jet;
@@ -11,6 +10,7 @@ use super::track::{Track, swept_bounds};
 use super::{Element, ElementSlice, Matrix};
 use crate::error::Result;
 use crate::numerics::Vector;
+use crate::numerics::bounds::Tree;
 use crate::spacetime::interpolation::Settings;
 use once_cell::sync::OnceCell;
 use std::ops::Range;

@@ -1,7 +1,6 @@
 //! Spectral patches, here called *elements*: curved, on a moving grid, and rebuilt at regrids.
 
 mod basis;
-mod bounds;
 mod cells;
 mod chart;
 mod frame;
@@ -18,9 +17,9 @@ use super::geodesic::FIELDS;
 use super::interpolation::Settings;
 use crate::error::{Error, Result, require};
 use crate::numerics::Vector;
+use crate::numerics::bounds::Bounds;
 pub use basis::Basis;
 use basis::Family;
-pub(crate) use bounds::Bounds;
 use cells::Fields;
 use chart::Chart;
 pub(crate) use frame::Transform;

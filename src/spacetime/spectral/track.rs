@@ -1,8 +1,9 @@
 //! One piece of the grid, followed from slice to slice for as long as it moves smoothly.
 
 use super::chart::Chart;
-use super::{Bounds, Element, ElementSlice};
+use super::{Element, ElementSlice};
 use crate::error::Result;
+use crate::numerics::bounds::Bounds;
 use crate::numerics::{Vector, lagrange};
 use crate::spacetime::interpolation::{Settings, WIDTH, time_weights};
 use std::ops::Range;

@@ -1,11 +1,11 @@
 //! The outputs of a simulation: for each iteration, the datasets of the latest segment that has it whole.
 
-use super::boxes::IndexBox;
 use super::index::{Index, Piece, family};
 use super::level::Level;
 use crate::error::{Result, invalid, require};
 use crate::formats::files::{self, folder_of};
 use crate::formats::h5;
+use crate::spacetime::cartesian::IndexBox;
 use crate::spacetime::same_time;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;

@@ -1,10 +1,9 @@
 //! One variable on one refinement level at one time: the union of its components.
 
-use super::boxes::IndexBox;
 use super::index::Piece;
 use crate::error::{Result, invalid, require};
 use crate::formats::h5;
-use crate::numerics::place;
+use crate::spacetime::cartesian::IndexBox;
 use hdf5::{Hyperslab, SliceOrIndex};
 
 /// Ghost and buffer points together are at most this many ghost widths deep, as with a four-stage time stepper.
@@ -71,7 +70,7 @@ impl Level {
         let touched = self.components.iter().filter_map(|part| Some((part, part.stored.intersection(&region)?)));
         let touched: Vec<(&Component, IndexBox)> = touched.collect();
         let count = region.shape().iter().product();
-        let (mut values, mut owners) = (vec![f64::NAN; count], vec![(-1, 0); count]);
+        let (mut values, mut depths_held) = (vec![f64::NAN; count], vec![-1; count]);
         for_each_dataset(touched.iter().map(|part| &part.0.piece), |owner, dataset| {
             let (&Component { stored, .. }, common) = touched[owner];
             let axes = axes(dataset.ndim());
@@ -85,20 +84,12 @@ impl Level {
                 let depths =
                     axes.iter().map(|&axis| (point[axis] - stored.low[axis]).min(stored.high[axis] - 1 - point[axis]));
                 let (depth, offset) = (depths.min().unwrap_or(0), region.offset(point));
-                if depth > owners[offset].0 {
-                    (values[offset], owners[offset]) = (value, (depth, owner));
+                if depth > depths_held[offset] {
+                    (values[offset], depths_held[offset]) = (value, depth);
                 }
             }
             Ok(())
         })?;
-        for ((point, value), (depth, owner)) in region.points().zip(&values).zip(owners) {
-            require!(
-                depth < 0 || value.abs() < 1e60,
-                "{}: holds {value:e} at {}, which is unset memory or a failed evolution",
-                touched[owner].0.piece.place(),
-                place(&self.lattice.point(point))
-            );
-        }
         Ok(values)
     }
 }

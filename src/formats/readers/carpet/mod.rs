@@ -1,6 +1,5 @@
 //! Reads the Einstein Toolkit's Carpet HDF5 output. `docs/other-codes.md` says what is read.
 
-mod boxes;
 mod catalog;
 mod index;
 mod level;
@@ -9,13 +8,11 @@ mod symmetry;
 mod tests;
 
 use super::{Opened, Reader};
-use crate::error::{Result, invalid, require};
+use crate::error::{Result, require};
 use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
-use crate::numerics::place;
-use crate::spacetime::cartesian::Patch;
+use crate::spacetime::cartesian::{IndexBox, Patch};
 use crate::spacetime::slices::Slice;
 use crate::spacetime::{Grid, Layout, StoredSlice, Symmetry};
-use boxes::{IndexBox, maximal_boxes};
 use catalog::{Catalog, Levels};
 use index::{Coverage, Index, Piece};
 use level::Level;
@@ -41,9 +38,8 @@ const METRIC: [&str; 10] = [
 const HOW_TO_OUTPUT: &str =
     "set IOHDF5::out_vars = \"ADMBase::lapse ADMBase::shift ADMBase::metric\" and IOHDF5::out_every";
 
-/// A level is read in tiles, so that only the part near the horizon is in memory. They overlap by more than a stencil.
-const TILE_SIDE: i64 = 56;
-const TILE_OVERLAP: i64 = 8;
+/// A level is read in tiles, so that only the part near the horizon is in memory.
+const TILE_SIDE: i64 = 48;
 
 fn variables<'a>(indices: &[&'a Index]) -> BTreeSet<&'a str> {
     indices.iter().flat_map(|index| &index.pieces).map(Piece::variable).collect()
@@ -112,8 +108,8 @@ impl Reader for Carpet {
         let coarsest =
             catalog.outputs.iter().filter_map(|output| output.levels.keys().next().copied()).min().unwrap_or(0);
         let slice = |output: catalog::Output| {
-            let (maps, lowest) = (maps.clone(), output.levels.keys().next().copied().unwrap_or(0));
-            StoredSlice::new(output.time, lowest, move || {
+            let (maps, levels) = (maps.clone(), output.levels.keys().copied().collect());
+            StoredSlice::new(output.time, levels, move || {
                 Ok(Slice::new(output.time, patches(&output.levels, coarsest, symmetry, &maps)?))
             })
         };
@@ -184,12 +180,6 @@ impl Fields {
         let read = |pieces: &Vec<Piece>| Level::read(pieces, Some(self.lattice));
         let levels = self.levels.get_or_try_init(|| self.pieces.iter().map(read).collect::<Result<Vec<_>>>())?;
         let values = levels.iter().map(|level| level.values(tile)).collect::<Result<Vec<_>>>()?;
-        for (values, pieces) in values.iter().zip(&self.pieces) {
-            if let Some((point, _)) = tile.points().zip(values).find(|(_, value)| value.is_nan()) {
-                let point = place(&self.lattice.point(point));
-                return Err(invalid!("{}: no component holds {point}, where the lapse is given", pieces[0].place()));
-            }
-        }
         let [nx, ny, _] = tile.shape();
         (self.maps.iter().try_for_each(|map| map.check(levels, tile, &values)))
             .and_then(|()| {
@@ -200,7 +190,7 @@ impl Fields {
 }
 
 fn patches(levels: &Levels, coarsest: i32, symmetry: Symmetry, maps: &Arc<Vec<Map>>) -> Result<Vec<Patch>> {
-    let (mut patches, mut too_thin) = (Vec::new(), None);
+    let mut patches = Vec::new();
     for (&number, pieces) in levels {
         let lapse = Level::read(&pieces[0], None)?;
         let lattice = lapse.lattice;
@@ -214,16 +204,12 @@ fn patches(levels: &Levels, coarsest: i32, symmetry: Symmetry, maps: &Arc<Vec<Ma
                 .filter_map(|part| part.intersection(&part.between(1, plane, plane.saturating_add(1))))
                 .collect();
         }
-        for tile in maximal_boxes(&union).into_iter().flat_map(|part| part.tiles(TILE_SIDE, TILE_OVERLAP)) {
+        for tile in IndexBox::merged(union).into_iter().flat_map(|part| part.tiles(TILE_SIDE)) {
             let grid = Grid { origin: lattice.point(tile.low), spacing: lattice.spacing, shape: tile.shape() };
-            let fields = fields.clone();
-            match Layout::new(grid, symmetry) {
-                Ok(layout) => {
-                    patches.push(Patch::on_demand(number, layout, Arc::new(move |layout| fields.load(tile, layout))))
-                }
-                Err(error) => too_thin = Some(error.within(pieces[0][0].place())),
-            }
+            let (fields, origin) = (fields.clone(), format!("{} and the variables beside it", pieces[0][0].place()));
+            let layout = Layout::new(grid, symmetry).map_err(|error| error.within(pieces[0][0].place()))?;
+            patches.push(Patch::on_demand(number, layout, origin, Arc::new(move |layout| fields.load(tile, layout))));
         }
     }
-    too_thin.filter(|_| patches.is_empty()).map_or(Ok(patches), Err)
+    Ok(patches)
 }

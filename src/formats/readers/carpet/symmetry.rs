@@ -1,11 +1,11 @@
 //! A run's symmetry: what its parameters say, and whether its data agree.
 
-use super::boxes::IndexBox;
 use super::index::METADATA;
 use super::level::Level;
 use crate::error::{Result, require};
 use crate::formats::h5;
 use crate::numerics::{Vector, place};
+use crate::spacetime::cartesian::IndexBox;
 use crate::text::folded;
 use hdf5::types::{FixedAscii, VarLenAscii, VarLenUnicode};
 use nalgebra::Matrix3;

@@ -62,7 +62,7 @@ fn coordinates_fix_the_order_of_the_axes() {
         let Some(catalog) = catalog(name, &format!("GRID::{variable}")) else { return };
         for pieces in catalog.unwrap().outputs.iter().flat_map(|output| output.levels.values()) {
             let level = Level::read(&pieces[0], None).unwrap();
-            let boxes = maximal_boxes(&level.stored());
+            let boxes = IndexBox::merged(level.stored());
             assert_eq!(boxes.len(), 1, "{name}");
             for (point, value) in boxes[0].points().zip(level.values(boxes[0]).unwrap()) {
                 assert!((value - level.lattice.point(point)[axis]).abs() < 1e-15, "{name} at {point:?}");
@@ -96,17 +96,18 @@ fn the_evolved_region_does_not_depend_on_the_process_count() {
         let level = Level::read(&output.levels[&1][0], None).unwrap();
         // `active` is 6 to 11; the three symmetry points below it are kept, and the twelve above it are not.
         let evolved = IndexBox { low: [3; 3], high: [12; 3] };
-        assert_eq!(maximal_boxes(&level.evolved()), [evolved]);
+        assert_eq!(IndexBox::merged(level.evolved()), [evolved]);
         assert!(level.values(evolved).unwrap().iter().all(|&lapse| lapse == 1.0));
     }
 }
 
 #[test]
-fn wrong_labels_unset_memory_missing_parts_and_mixed_runs_are_refused() {
+fn unset_memory_is_a_flaw_and_wrong_labels_missing_parts_and_mixed_runs_are_refused() {
     let Some(unset) = catalog("subcycling/rho.xy.h5", "HYDROBASE::rho") else { return };
+    let (_, garbage) = value(&unset.unwrap(), 1, [0.0; 3]).unwrap();
+    assert!(garbage.abs() > 1e243, "{garbage}");
     let refusal = |name: &str, variable: &str| catalog(name, variable).unwrap().err();
     let refusals = [
-        (value(&unset.unwrap(), 1, [0.0; 3]).err(), ["rho.xy.h5", "e243"]),
         (refusal("mislabelled", "GRID::r"), ["grid.coordinates.xyz.file_0.h5", "labels are wrong"]),
         (refusal("mislabelled/*.xz.h5", "GRID::r"), ["grid.coordinates.xz.h5", "labels are wrong"]),
         (refusal("tov-lapse/alp.file_0.h5", METRIC[0]), ["alp.file_1.h5 is missing", "2 parts"]),

@@ -9,7 +9,7 @@ use crate::formats::h5;
 use crate::formats::readers::Opened;
 use crate::spacetime::slices::Slice;
 use crate::spacetime::spectral::{self, Basis, GridFrame, Header, Loader};
-use crate::spacetime::{FieldSet, StoredSlice, Symmetry, same_time};
+use crate::spacetime::{FieldSet, LevelSet, StoredSlice, Symmetry, same_time};
 use once_cell::sync::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -352,7 +352,8 @@ pub(crate) fn open(subfiles: &[Subfile], symmetry: Option<&str>) -> Result<Opene
         Fields::among(&subfile.datasets).map_err(|error| error.within(place))?;
     }
     let (moments, notes) = moments(subfiles)?;
-    let stored = |moment: Moment| StoredSlice::new(moment.parts[0].time, 0, move || slice(&moment));
+    let stored =
+        |moment: Moment| StoredSlice::new(moment.parts[0].time, LevelSet::from_iter([0]), move || slice(&moment));
     let symmetry = Symmetry::parse(symmetry.unwrap_or_default())?;
     Ok(Opened { slices: moments.into_iter().map(stored).collect(), symmetry, notes })
 }

@@ -1,4 +1,6 @@
 use super::*;
+use crate::spacetime::cartesian::Grid;
+use crate::spacetime::cartesian::planes::Source;
 use pulp::Arch;
 
 /// Too large for one window, and with another spacing along each axis.
@@ -22,16 +24,18 @@ fn scattered_rays_get_a_quintic_exactly_and_the_same_bits_as_alone() {
     let [nx, ny, _] = GRID.shape;
     let nodes = (0..GRID.len()).map(|index| GRID.point([index % nx, index / nx % ny, index / nx / ny]));
     let values: Vec<f64> = nodes.flat_map(at_node).collect();
-    let members = [Member { values: &values, shape: GRID.shape, shift: [0; 3], weight: 1.0 }];
+    let members = [Member { source: Source::Box(&values, GRID.shape), shift: [0; 3], weight: 1.0 }];
     let mut random = fastrand::Rng::with_seed(5);
-    let mut along = |axis: usize| GRID.origin[axis] + random.f64() * GRID.spacing[axis] * (GRID.shape[axis] - 1) as f64;
+    let mut along =
+        |axis: usize| GRID.origin[axis] + GRID.spacing[axis] * (2.0 + random.f64() * (GRID.shape[axis] - 5) as f64);
     let scattered = std::iter::repeat_with(|| [0, 1, 2].map(&mut along));
     let points: Vec<[f64; 3]> = scattered.filter(|&point| !in_hole(point, 0.1)).take(300).collect();
     let (everyone, mut buffers): (Vec<usize>, _) = ((0..points.len()).collect(), Buffers::default());
     for arch in [Arch::new(), Arch::Scalar] {
         let mut serve = |packet: &[usize], metric: &mut [Metric], adding| {
-            let (members, points, buffers) = (&members, &points, &mut buffers);
-            arch.dispatch(Interpolate { grid: &GRID, members, packet, points, metric, adding, lean: 0, buffers });
+            let lattice = &Lattice { origin: GRID.origin, spacing: GRID.spacing, flat: false };
+            let (members, rays, buffers) = (&members, (packet, &points[..]), &mut buffers);
+            arch.dispatch(Interpolate { lattice, offset: [0; 3], members, rays, metric, adding, buffers }).unwrap();
         };
         let [mut together, mut alone] = [(); 2].map(|_| vec![[[f64::NAN; FIELDS]; 4]; points.len()]);
         serve(&everyone, &mut together, false);

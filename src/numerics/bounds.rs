@@ -1,6 +1,6 @@
 //! Boxes around patches, and a tree that finds those around a point in logarithmic time.
 
-use crate::numerics::Vector;
+use super::Vector;
 use rstar::RTree;
 use rstar::primitives::{GeomWithData, Rectangle};
 use std::ops::ControlFlow;

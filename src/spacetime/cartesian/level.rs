@@ -1,0 +1,319 @@
+//! The blocks of one slice that have one level and lie on one lattice, as a single grid. A stencil may span any of them.
+//!
+//! Where blocks overlap, a point comes from the one that holds it deepest, so that ghost points are used only where
+//! nothing else has them. Where a finer level has taken their place, as in an octree's leaves, the points next to the
+//! blocks are *restricted*: interpolated from that level. So stencils stay centred across a refinement boundary.
+
+use super::Patch;
+use super::bricks::{self, Bricks};
+use super::index_box::IndexBox;
+use super::kernel::{Buffers, Interpolate};
+use super::lattice::{Lattice, Offset};
+use super::planes::{Member, Rows, Source};
+use crate::error::Result;
+use crate::numerics::bounds::Bounds;
+use crate::spacetime::geodesic::FIELDS;
+use crate::spacetime::interpolation::Settings;
+use once_cell::sync::OnceCell;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+/// How far points are restricted. A finer level's own stencils fail within 1.25 of these cells of the boundary, and a
+/// centred one reaches three further.
+const RESTRICTED_DEPTH: i64 = 4;
+/// Blocks whose points miss one lattice by less than this part of a cell are on it: coordinates in single precision do.
+const ON_LATTICE: f64 = 1e-4;
+/// A larger region is not worth testing brick by brick.
+const MOST_POINTS_TESTED: usize = 32 * 32 * 32;
+
+/// In place of a block's number.
+const RESTRICTED: u32 = u32::MAX - 1;
+const NOBODY: u32 = u32::MAX;
+
+struct Brick {
+    /// For each plane of constant z, a bit for each point that has an owner.
+    held: [u64; 8],
+    owners: [u32; bricks::POINTS],
+    /// The fields of all its points, of which only the restricted ones are set.
+    restricted: OnceCell<Vec<f64>>,
+}
+
+/// For how many of some cells a level has the centred stencil.
+#[derive(PartialEq)]
+pub(super) enum Coverage {
+    All,
+    Nothing,
+    Unknown,
+}
+
+pub(crate) struct Level {
+    pub number: i32,
+    pub lattice: Lattice,
+    blocks: Vec<(IndexBox, Arc<Patch>)>,
+    /// Around the blocks, and around the restricted points too.
+    pub extent: IndexBox,
+    reach: IndexBox,
+    /// The next finer levels, but for those that lie within a block.
+    finer: Vec<Arc<Level>>,
+    bricks: Bricks<Brick>,
+    settings: Settings,
+}
+
+/// Sorts patches into levels, best first. The order in which they come matters only between two on the same points.
+pub(crate) fn levels(patches: &[Arc<Patch>], settings: &Settings) -> Vec<Arc<Level>> {
+    let (mut patches, mut groups) = (patches.to_vec(), Vec::<Vec<Arc<Patch>>>::new());
+    patches.sort_by(|a, b| a.precedence(b));
+    let mut alike = HashMap::<_, Vec<usize>>::new();
+    for patch in patches {
+        let fits = |group: &[Arc<Patch>]| {
+            group[0].level == patch.level && group[0].lattice().index_of(&patch.lattice(), ON_LATTICE).is_some()
+        };
+        if let Some(last) = groups.last_mut().filter(|last| fits(last)) {
+            last.push(patch);
+            continue;
+        }
+        let known = alike.entry((patch.level, patch.lattice().key())).or_default();
+        match known.iter().find(|&&group| fits(&groups[group])) {
+            Some(&group) => groups[group].push(patch),
+            None => {
+                known.push(groups.len());
+                groups.push(vec![patch]);
+            }
+        }
+    }
+    let mut levels: Vec<Arc<Level>> = Vec::new();
+    let mut finer = 0..0;
+    for group in groups {
+        let spacing = group[0].layout.grid.spacing[0];
+        if levels.get(finer.end).is_some_and(|last| 1.1 * last.lattice.spacing[0] < spacing) {
+            finer = finer.end..levels.len();
+        }
+        levels.push(Arc::new(Level::new(group, &levels[finer.clone()], settings)));
+    }
+    levels
+}
+
+impl Level {
+    fn new(patches: Vec<Arc<Patch>>, finer: &[Arc<Self>], settings: &Settings) -> Self {
+        let (number, mut lattice) = (patches[0].level, patches[0].lattice());
+        for (axis, origin) in lattice.origin.iter_mut().enumerate() {
+            *origin = patches.iter().map(|patch| patch.layout.grid.origin[axis]).fold(*origin, f64::min);
+        }
+        let place = |patch: Arc<Patch>| {
+            let (grid, low) = (patch.layout.grid, lattice.cells(&patch.layout.grid.origin).map(|at| at.round() as i64));
+            (IndexBox { low, high: [0, 1, 2].map(|axis| low[axis] + grid.shape[axis] as i64) }, patch)
+        };
+        let blocks: Vec<_> = patches.into_iter().map(place).collect();
+        let extent = blocks.iter().fold(blocks[0].0, |extent, block| extent.hull(&block.0));
+        let sticks_out = |other: &&Arc<Self>| {
+            let cells = lattice.cells_between(&other.corners());
+            other.lattice.spacing[0] < lattice.spacing[0] && !blocks.iter().any(|block| block.0.contains(&cells))
+        };
+        let finer: Vec<_> = finer.iter().filter(sticks_out).cloned().collect();
+        let reach = if finer.is_empty() { extent } else { extent.grown(lattice.axes(), RESTRICTED_DEPTH) };
+        Self {
+            number,
+            lattice,
+            blocks,
+            extent,
+            reach,
+            finer,
+            bricks: Bricks::around(reach),
+            settings: settings.clone(),
+        }
+    }
+
+    /// The least and the greatest point of its extent.
+    pub fn corners(&self) -> [[f64; 3]; 2] {
+        [self.extent.low, self.extent.high.map(|end| end - 1)].map(|index| self.lattice.point(index))
+    }
+
+    /// At most so many, evenly spread.
+    pub fn some_blocks(&self, count: usize) -> impl Iterator<Item = Bounds> {
+        self.blocks.iter().step_by(self.blocks.len().div_ceil(count)).map(|block| block.1.bounds())
+    }
+
+    fn is_one_box(&self) -> bool {
+        self.blocks.len() == 1 && self.finer.is_empty()
+    }
+
+    #[inline]
+    fn brick(&self, point: [i64; 3]) -> Option<&Brick> {
+        let margin = self.extent.low[0] - self.reach.low[0];
+        let is_near = |block: u32, cube: &IndexBox| self.blocks[block as usize].0.grown(0..3, margin).meets(cube);
+        self.bricks.find(point, (self.blocks.len(), is_near), |cube, blocks| self.make_brick(cube, blocks))
+    }
+
+    fn make_brick(&self, cube: IndexBox, blocks: &[u32]) -> Brick {
+        let (mut owners, mut depths, mut held) = ([NOBODY; bricks::POINTS], [0; bricks::POINTS], [0; 8]);
+        for &block in blocks {
+            let own = self.blocks[block as usize].0;
+            for point in own.intersection(&cube).into_iter().flat_map(IndexBox::points) {
+                let inside = |axis: usize| (point[axis] - own.low[axis]).min(own.high[axis] - 1 - point[axis]);
+                let (depth, slot) = (self.lattice.axes().map(inside).fold(i64::MAX, i64::min), cube.offset(point));
+                if depth >= depths[slot] {
+                    (owners[slot], depths[slot]) = (block, depth);
+                }
+            }
+        }
+        for (slot, point) in cube.points().enumerate() {
+            if owners[slot] == NOBODY && self.reach.holds(point) && self.restriction(point).is_some() {
+                owners[slot] = RESTRICTED;
+            }
+            held[slot / 64] |= u64::from(owners[slot] != NOBODY) << (slot % 64);
+        }
+        Brick { held, owners, restricted: OnceCell::new() }
+    }
+
+    /// The finer level that gives a point, and its stencil there.
+    fn restriction(&self, point: [i64; 3]) -> Option<(usize, Offset)> {
+        let place = self.lattice.point(point);
+        self.finer.iter().enumerate().find_map(|(index, finer)| Some((index, finer.fit(&place)?)))
+    }
+
+    /// For each plane of each brick that a region touches: the bits of the region, and those of them that are held.
+    fn planes(&self, region: IndexBox) -> impl Iterator<Item = [u64; 2]> {
+        self.bricks.touched(region).flat_map(move |low| {
+            let along = |axis: usize| (region.low[axis] - low[axis]).max(0)..(region.high[axis] - low[axis]).min(8);
+            let (row, brick) = ((1_u64 << along(0).end) - (1 << along(0).start), self.brick(low));
+            let wanted = along(1).fold(0, |bits, j| bits | row << (8 * j));
+            along(2).map(move |k| [wanted, brick.map_or(0, |brick| brick.held[k as usize] & wanted)])
+        })
+    }
+
+    pub(super) fn covers(&self, region: IndexBox) -> bool {
+        self.reach.contains(&region) && (self.is_one_box() || self.planes(region).all(|[wanted, held]| wanted == held))
+    }
+
+    pub(super) fn coverage(&self, cells: IndexBox) -> Coverage {
+        let stencils = self.lattice.stencils(cells, [0; 3]);
+        let Some(inside) = cells.intersection(&self.reach) else { return Coverage::Nothing };
+        if !self.is_one_box()
+            && stencils.shape().iter().map(|&side| side as f64).product::<f64>() > MOST_POINTS_TESTED as f64
+        {
+            Coverage::Unknown
+        } else if self.covers(stencils) {
+            Coverage::All
+        } else if cells.shape() == [1; 3] || !self.is_one_box() && self.planes(inside).all(|[_, held]| held == 0) {
+            Coverage::Nothing
+        } else {
+            Coverage::Unknown
+        }
+    }
+
+    /// The stencil for a point that is nearest to the centred one, if any holds it.
+    pub(super) fn fit(&self, point: &[f64; 3]) -> Option<Offset> {
+        self.fit_cell(self.lattice.cells_between(&[*point; 2]), self.lattice.offsets(point))
+    }
+
+    /// The same for a point in `cell`, within a range of offsets.
+    pub(super) fn fit_cell(&self, cell: IndexBox, [least, mut most]: [Offset; 2]) -> Option<Offset> {
+        let (centred, mut clamped) = (self.lattice.stencils(cell, [0; 3]), [0; 3]);
+        // Cell-centred points stop half a cell short of the planes that a turn maps onto each other.
+        let is_cut =
+            |&axis: &usize| cell.low[axis] == -1 && self.lattice.origin[axis] < 0.51 * self.lattice.spacing[axis];
+        self.blocks[0].1.layout.symmetry.turn.cut_axes().filter(is_cut).for_each(|axis| most[axis] = 3);
+        let within = |offset: &Offset| (0..3).all(|axis| (least[axis]..=most[axis]).contains(&offset[axis]));
+        for axis in 0..3 {
+            let room = [self.reach.low[axis] - centred.low[axis], self.reach.high[axis] - centred.high[axis]];
+            clamped[axis] = room[1].min(0).max(room[0]).clamp(-9, 9) as i8;
+        }
+        let fits = |offset: &Offset| within(offset) && self.covers(self.lattice.stencils(cell, *offset));
+        if !within(&clamped) || fits(&clamped) {
+            return Some(clamped).filter(within);
+        }
+        let corners = IndexBox { high: cell.high.map(|end| end + 1), ..cell }.intersection(&self.reach)?;
+        if self.is_one_box() || self.planes(corners).all(|[_, held]| held == 0) {
+            return None;
+        }
+        OFFSETS.iter().copied().find(fits)
+    }
+
+    pub(super) fn source(&self) -> Result<Source<'_>> {
+        match &self.blocks[..] {
+            [(_, patch)] if self.is_one_box() => {
+                Ok(Source::Box(patch.values(&self.settings.cache)?, patch.layout.grid.shape))
+            }
+            _ => Ok(Source::Blocks(self)),
+        }
+    }
+
+    /// The fields of a brick's points, of which only the restricted ones are set.
+    fn restrict(&self, brick: &Brick, cube: IndexBox) -> Result<Vec<f64>> {
+        let mut packets = BTreeMap::<_, Vec<usize>>::new();
+        for (slot, point) in cube.points().enumerate().filter(|&(slot, _)| brick.owners[slot] == RESTRICTED) {
+            self.restriction(point).into_iter().for_each(|choice| packets.entry(choice).or_default().push(slot));
+        }
+        let points: Vec<[f64; 3]> = cube.points().map(|point| self.lattice.point(point)).collect();
+        let (mut metric, mut buffers) = (vec![[[f64::NAN; FIELDS]; 4]; points.len()], Buffers::default());
+        for ((finer, offset), packet) in packets {
+            let (lattice, source) = (&self.finer[finer].lattice, self.finer[finer].source()?);
+            let (members, rays) = (&[Member { source, shift: [0; 3], weight: 1.0 }], (&packet[..], &points[..]));
+            let (metric, buffers) = (&mut metric[..], &mut buffers);
+            self.settings.arch.dispatch(Interpolate {
+                lattice,
+                offset,
+                members,
+                rays,
+                metric,
+                adding: false,
+                buffers,
+            })?;
+        }
+        Ok(metric.iter().flat_map(|metric| metric[0]).collect())
+    }
+
+    /// Names a bad value that goes into some of its points, if there is one.
+    pub(super) fn flaw(&self, region: IndexBox) -> Option<String> {
+        region.intersection(&self.reach)?.points().find_map(|point| {
+            match self.brick(point)?.owners[self.bricks.extent(point).offset(point)] {
+                NOBODY => None,
+                RESTRICTED => {
+                    let (finer, offset) =
+                        self.restriction(point).map(|(index, offset)| (&self.finer[index], offset))?;
+                    finer.flaw(
+                        finer.lattice.stencils(finer.lattice.cells_between(&[self.lattice.point(point); 2]), offset),
+                    )
+                }
+                block => {
+                    let (own, patch) = &self.blocks[block as usize];
+                    patch.flaw([0, 1, 2].map(|axis| (point[axis] - own.low[axis]) as usize), &self.settings.cache)
+                }
+            }
+        })
+    }
+}
+
+/// All offsets, nearest first.
+static OFFSETS: std::sync::LazyLock<Vec<Offset>> = std::sync::LazyLock::new(|| {
+    let mut all: Vec<Offset> =
+        IndexBox { low: [-3; 3], high: [4; 3] }.points().map(|at| at.map(|at| at as i8)).collect();
+    all.sort_by_key(|offset| offset.iter().map(|at| at * at).sum::<i8>());
+    all
+});
+
+impl Rows for Level {
+    fn row<'a>(&'a self, mut point: [i64; 3], buffer: &'a mut [f64]) -> Result<&'a [f64]> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            let (cube, brick, left) = (self.bricks.extent(point), self.brick(point), (buffer.len() - filled) / FIELDS);
+            let slot = cube.offset(point);
+            let owners = brick.map_or(&[NOBODY; 8][slot % 8..], |brick| &brick.owners[slot..slot - slot % 8 + 8]);
+            let count = owners.iter().take_while(|&&owner| owner == owners[0]).count().min(left);
+            let values = match (owners[0], brick) {
+                // Such points lie between stencils, and in none.
+                (NOBODY, _) | (_, None) => &[0.0; 8 * FIELDS][..],
+                (RESTRICTED, Some(brick)) => {
+                    &brick.restricted.get_or_try_init(|| self.restrict(brick, cube))?[slot * FIELDS..]
+                }
+                (block, _) => {
+                    let (own, patch) = &self.blocks[block as usize];
+                    &patch.values(&self.settings.cache)?[own.offset(point) * FIELDS..]
+                }
+            };
+            buffer[filled..][..count * FIELDS].copy_from_slice(&values[..count * FIELDS]);
+            (filled, point[0]) = (filled + count * FIELDS, point[0] + count as i64);
+        }
+        Ok(buffer)
+    }
+}
