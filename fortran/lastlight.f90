@@ -11,6 +11,10 @@ module lastlight
   integer(c_int), parameter :: LASTLIGHT_PHASE_ESTIMATE = 4
   integer(c_int), parameter :: LASTLIGHT_FLOAT64 = 0
   integer(c_int), parameter :: LASTLIGHT_FLOAT32 = 1
+  integer(c_int), parameter :: LASTLIGHT_PHYSICAL = 0
+  integer(c_int), parameter :: LASTLIGHT_CONFORMAL_CHI = 1
+  integer(c_int), parameter :: LASTLIGHT_CONFORMAL_W = 2
+  integer(c_int), parameter :: LASTLIGHT_CONFORMAL_PHI = 3
   integer(c_int), parameter :: LASTLIGHT_REFINE_EVERYWHERE = 0
   integer(c_int), parameter :: LASTLIGHT_REFINE_TRIANGLES = 1
   integer(c_int), parameter :: LASTLIGHT_REFINE_JOINS = 2
@@ -88,6 +92,11 @@ module lastlight
     real(c_double) :: radius
   end type
 
+  type, bind(c) :: lastlight_apparent_horizon_t
+    real(c_double) :: center(3)
+    real(c_double) :: radii(2)
+  end type
+
   type, bind(c) :: lastlight_cache_counters_t
     integer(c_size_t) :: struct_size
     integer(c_int64_t) :: patches_read
@@ -150,6 +159,8 @@ module lastlight
     type(lastlight_array_t) :: spatial_metric(6)
     type(lastlight_array_t) :: spacetime_metric(10)
     type(lastlight_array_t) :: gradient(10, 3)
+    type(lastlight_array_t) :: conformal_factor
+    integer(c_int32_t) :: conformal
   end type
 
   type, bind(c) :: lastlight_refinement_t
@@ -255,6 +266,14 @@ module lastlight
       type(lastlight_ball_t), intent(in) :: balls(*)
       integer(c_size_t), value :: count
       integer(c_int) :: lastlight_keep_region
+    end function
+
+    function lastlight_keep_horizons(finder, horizons, count) bind(c)
+      import
+      type(c_ptr), value :: finder
+      type(lastlight_apparent_horizon_t), intent(in) :: horizons(*)
+      integer(c_size_t), value :: count
+      integer(c_int) :: lastlight_keep_horizons
     end function
 
     function lastlight_cache_counters_init(counters, size) bind(c)

@@ -43,6 +43,26 @@
 #define LASTLIGHT_FLOAT32 1
 
 /**
+ * `lastlight_patch.conformal`: `spatial_metric` is the physical metric.
+ */
+#define LASTLIGHT_PHYSICAL 0
+
+/**
+ * `lastlight_patch.conformal`: the physical metric is `spatial_metric / chi`.
+ */
+#define LASTLIGHT_CONFORMAL_CHI 1
+
+/**
+ * `lastlight_patch.conformal`: the physical metric is `spatial_metric / W^2`.
+ */
+#define LASTLIGHT_CONFORMAL_W 2
+
+/**
+ * `lastlight_patch.conformal`: the physical metric is `exp(4 phi) spatial_metric`.
+ */
+#define LASTLIGHT_CONFORMAL_PHI 3
+
+/**
  * `lastlight_refinement.mode`: in every triangle.
  */
 #define LASTLIGHT_REFINE_EVERYWHERE 0
@@ -372,6 +392,20 @@ typedef struct lastlight_ball {
 } lastlight_ball;
 
 /**
+ * Where an apparent horizon is, in the inertial frame.
+ */
+typedef struct lastlight_apparent_horizon {
+  /**
+   * Its centre.
+   */
+  double center[3];
+  /**
+   * Its least and its greatest distance from that.
+   */
+  double radii[2];
+} lastlight_apparent_horizon;
+
+/**
  * What the finder has done with stored or fed patches, over all passes.
  */
 typedef struct lastlight_cache_counters {
@@ -534,8 +568,8 @@ typedef struct lastlight_frame {
 } lastlight_frame;
 
 /**
- * A Cartesian box of at least six points along each axis, or a spectral subdomain. Its fields are components in the
- * inertial frame: either `lapse`, `shift` and `spatial_metric`, or `spacetime_metric`.
+ * A Cartesian box, with any number of ghost points, or a spectral subdomain. Its fields are components in the inertial
+ * frame: either `lapse`, `shift` and `spatial_metric`, or `spacetime_metric`.
  */
 typedef struct lastlight_patch {
   /**
@@ -608,6 +642,14 @@ typedef struct lastlight_patch {
    * For `spacetime_metric` they are the generalised harmonic Phi_iab. Time derivatives, Pi and K_ij are not needed.
    */
   struct lastlight_array gradient[3][10];
+  /**
+   * chi, W or phi, if `spatial_metric` is the conformal metric of a BSSN or Z4 code. Not with `gradient`.
+   */
+  struct lastlight_array conformal_factor;
+  /**
+   * Which of them it is: `LASTLIGHT_PHYSICAL`, the default, or one of `LASTLIGHT_CONFORMAL_*`.
+   */
+  int32_t conformal;
 } lastlight_patch;
 
 /**
@@ -767,6 +809,17 @@ enum lastlight_status lastlight_keep_region(struct lastlight_finder *finder,
                                             size_t count);
 
 /**
+ * Of the slices fed from now on, keeps shells about these apparent horizons, the space between those that are close,
+ * and the balls of `lastlight_keep_region`. Name them again as they move; those inside another are passed over.
+ *
+ * # Safety
+ * `finder` is a live handle. `horizons` holds `count` of them.
+ */
+enum lastlight_status lastlight_keep_horizons(struct lastlight_finder *finder,
+                                              const struct lastlight_apparent_horizon *horizons,
+                                              size_t count);
+
+/**
  * Zeroes the counters. `size` is `sizeof *counters`.
  *
  * # Safety
@@ -831,7 +884,7 @@ enum lastlight_status lastlight_feed_metric_slice(struct lastlight_finder *finde
 
 /**
  * Says that no more slices will come. In replay mode the last steps then use the slices at hand, and in live mode
- * the steps can begin.
+ * the steps can begin. A live host may go on feeding afterwards, which drops all that has been found.
  *
  * # Safety
  * `finder` is a live handle.
@@ -899,7 +952,9 @@ enum lastlight_status lastlight_get_values(const struct lastlight_finder *finder
 
 /**
  * Copies the text `name` to `buffer`, with a terminating NUL: "run_file" is the options with their defaults filled
- * in. `*size` is the buffer's size on entry, and the size needed on return. With a null buffer only that is done.
+ * in, and "warnings" has a reason to doubt the result on each line or, while a live host is feeding, a reason why its
+ * last slices would not do. `*size` is the buffer's size on entry, and the size needed on return. With a null buffer
+ * only that is done.
  *
  * # Safety
  * `finder` is a live handle, `name` is a string, `size` is writable, and `buffer` is null or has `*size` bytes.

@@ -7,20 +7,14 @@ namespace {
 
 using namespace CarpetLib;
 
-// lastlight's stencil. A thinner sliver is left to its neighbours' ghost points and to the coarser level.
-const int least_points = 6;
-
-// Adds the ghost points on each face where they hold evolved values, and not the coarser level's.
-ibbox with_ghosts(const cGH* cctkGH, const ibbox& active, const dh::light_dboxes& component, const ibset& level_active) {
+// Adds the points beyond a symmetry plane or the outer boundary. lastlight joins the boxes itself, and needs no others.
+ibbox with_boundary(const cGH* cctkGH, const ibbox& active, const dh::light_dboxes& component) {
   i2vect growth(ivect(0));
   for (int axis = 0; axis < 3; ++axis) {
+    const bool at_edge[] = {active.lower()[axis] == component.owned.lower()[axis],
+                            active.upper()[axis] == component.owned.upper()[axis]};
     for (int side = 0; side < 2; ++side) {
-      i2vect face(ivect(0));
-      face[side][axis] = cctkGH->cctk_nghostzones[axis];
-      const bool at_edge = side == 0 ? active.lower()[axis] == component.owned.lower()[axis]
-                                     : active.upper()[axis] == component.owned.upper()[axis];
-      const bool at_boundary = at_edge && cctkGH->cctk_bbox[2 * axis + side];
-      if (at_boundary || (ibset(active.expand(face)) - level_active).empty()) growth[side][axis] = face[side][axis];
+      if (at_edge[side] && cctkGH->cctk_bbox[2 * axis + side]) growth[side][axis] = cctkGH->cctk_nghostzones[axis];
     }
   }
   return active.expand(growth) & component.exterior;
@@ -63,13 +57,10 @@ void add_component(const cGH* cctkGH, std::vector<lastlight::Patch>& patches) {
   using Carpet::reflevel;
   const dh& grid = *Carpet::vdd.at(Carpet::map);
   const dh::light_dboxes& component = grid.light_boxes.at(mglevel).at(reflevel).at(Carpet::component);
-  const ibset& level_active = grid.level_boxes.at(mglevel).at(reflevel).active;
-
-  const ibset active = level_active & component.owned;
+  const ibset active = grid.level_boxes.at(mglevel).at(reflevel).active & component.owned;
   for (const ibbox& part : active.iterator()) {
-    const ibbox box = with_ghosts(cctkGH, part, component, level_active);
+    const ibbox box = with_boundary(cctkGH, part, component);
     const ivect shape = box.shape() / box.stride();
-    if (any(shape < least_points)) continue;
     patches.push_back(patch_of(cctkGH, (box.lower() - component.exterior.lower()) / box.stride(), shape));
   }
 }

@@ -10,6 +10,7 @@
 #include <sstream>
 
 #include "boxes.hh"
+#include "horizons.hh"
 #include "symmetry.hh"
 
 namespace Lastlight {
@@ -34,6 +35,36 @@ lastlight::Finder& finder() {
   return *the_finder;
 }
 
+void pass_on_warnings(const lastlight::Finder& from) {
+  std::istringstream warnings(from.text("warnings"));
+  for (std::string line; std::getline(warnings, line);) CCTK_WARN(CCTK_WARN_ALERT, line.c_str());
+}
+
+// Shells about the apparent horizons while they are known, and else the ball.
+void choose_region(const cGH* cctkGH) {
+  DECLARE_CCTK_PARAMETERS;
+  static bool was_following = false;
+  std::vector<lastlight_apparent_horizon> horizons;
+  if (follow_horizons) horizons = apparent_horizons(cctkGH);
+  std::vector<lastlight_ball> balls;
+  if (horizons.empty() && radius > 0) balls.push_back({{center[0], center[1], center[2]}, radius});
+  finder().keep_horizons(horizons);
+  finder().keep_region(balls);
+  if (was_following == horizons.empty()) {
+    was_following = !horizons.empty();
+    CCTK_VINFO("From t = %g on, keeping %s", cctkGH->cctk_time,
+               was_following ? "shells about the apparent horizons" : balls.empty() ? "everything" : "the ball");
+  }
+}
+
+// After 2, 8, 32, ... slices: early enough to mend the run, and then seldom enough to cost nothing.
+void review_slices(const cGH* cctkGH) {
+  static long fed = 0, due = 2;
+  if (++fed < due) return;
+  due *= 4;
+  if (CCTK_MyProc(cctkGH) == 0) pass_on_warnings(finder());
+}
+
 void report(const lastlight::Finder& found, const std::string& path) {
   const lastlight::Summary summary = found.summary();
   const std::vector<double> areas = found.values("/horizon/area");
@@ -41,8 +72,7 @@ void report(const lastlight::Finder& found, const std::string& path) {
   if (!std::isnan(summary.merger_time)) {
     CCTK_VINFO("Horizons merge at t = %.6f +- %.1e", summary.merger_time, summary.merger_time_error);
   }
-  std::istringstream warnings(found.text("warnings"));
-  for (std::string line; std::getline(warnings, line);) CCTK_WARN(CCTK_WARN_ALERT, line.c_str());
+  pass_on_warnings(found);
   CCTK_VINFO("Wrote %s, which has %s", path.c_str(), summary.converged ? "converged" : "not converged");
 }
 
@@ -73,10 +103,9 @@ extern "C" void Lastlight_Feed(CCTK_ARGUMENTS) {
   if (every == 0 || cctkGH->cctk_iteration % every != 0) return;
   const double time = cctkGH->cctk_time;
   try {
-    std::vector<lastlight_ball> region;
-    if (radius > 0) region.push_back({{center[0], center[1], center[2]}, radius});
-    finder().keep_region(region);
+    choose_region(cctkGH);
     finder().feed_metric_slice(time, local_boxes(cctkGH, coarsest_level));
+    review_slices(cctkGH);
   } catch (const lastlight::Error& error) {
     CCTK_VERROR("The slice at t = %g was refused: %s", time, error.what());
   }
