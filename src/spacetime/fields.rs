@@ -85,6 +85,10 @@ impl Flaw {
     const INDEFINITE: usize = FIELDS + 1;
     pub const NO_LAPSE: Self = Self(FIELDS + 2, 0.0);
 
+    pub fn field(self) -> Option<usize> {
+        Some(self.0).filter(|&field| field < FIELDS)
+    }
+
     pub fn is_indefinite(self) -> bool {
         self.0 == Self::INDEFINITE
     }

@@ -8,7 +8,7 @@ if(LASTLIGHT_HDF5)
   lastlight_test(binary_of_0_1 "${released}/host.c" lastlight::shared)
   target_include_directories(binary_of_0_1 BEFORE PRIVATE "${released}/include")
 
-  foreach(name busy_host hdf5_host manual random_calls same_as_command_line spectral_merger)
+  foreach(name bssn_host busy_host hdf5_host manual random_calls same_as_command_line spectral_merger)
     lastlight_test(${name} ${name}.cpp)
     target_include_directories(${name} SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS})
     target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/cpp_examples")

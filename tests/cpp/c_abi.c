@@ -73,16 +73,17 @@ static void feed_badly(lastlight_finder* finder) {
   REFUSED(lastlight_feed_metric_slice(finder, 9, NULL, 1), LASTLIGHT_NULL_POINTER, "patch");
   REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 0), LASTLIGHT_WRONG_SIZE, "no patches");
   REFUSED(lastlight_feed_metric_slice(finder, NAN, patches, 1), LASTLIGHT_INVALID_INPUT, "time");
-  patches[1].shape[1] = 3;
-  REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 2), LASTLIGHT_INVALID_INPUT, "3 points along y");
+  patches[1].shape[1] = 0;
+  REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 2), LASTLIGHT_INVALID_INPUT, "shape");
   patches[1].shape[1] = (size_t)1 << 60;
   REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 2), LASTLIGHT_INVALID_INPUT, "limit");
   patches[0].shift[2].data = NULL;
   REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 1), LASTLIGHT_NULL_POINTER, "shift");
   patches[0] = flat_patch();
-  flat[1][2][3][5] = NAN;
-  REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 1), LASTLIGHT_INVALID_INPUT, "[1, 2, 3]");
-  CHECK(strstr(lastlight_last_error(), "spatial_metric is NaN"));
+  patches[0].spatial_metric[0] = patches[0].spatial_metric[1];
+  flat[1][2][3][5] = -1;
+  REFUSED(lastlight_feed_metric_slice(finder, 9, patches, 1), LASTLIGHT_INVALID_INPUT, "at every point");
+  CHECK(strstr(lastlight_last_error(), "not positive definite"));
   REFUSED(lastlight_finish_feed(finder), LASTLIGHT_CALL_ORDER, "first slice");
 }
 

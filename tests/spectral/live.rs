@@ -95,7 +95,8 @@ fn calls_out_of_order_are_refused_and_the_feed_goes_on() {
     refused(live.finish_feed(), &["start.time = 2", "0 to 1"]);
     host.feed(&mut live, 2.0, false).unwrap();
     live.finish_feed().unwrap();
-    refused(host.feed(&mut live, 3.0, false), &["until its feed is finished"]);
+    refused(live.finish_feed(), &["finished already"]);
+    refused(host.feed(&mut live, 3.5, false), &["gap"]);
     assert_eq!(paths(&traced(live)), paths(&host.replay(&run, &[0.0, 1.0, 2.0])));
 }
 

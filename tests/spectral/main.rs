@@ -7,8 +7,12 @@ mod common;
 mod faults;
 mod frames;
 mod host;
+mod levels;
 #[cfg(feature = "hdf5")]
 mod live;
 #[cfg(feature = "hdf5")]
+mod long_runs;
+#[cfg(feature = "hdf5")]
 mod memory;
 mod patches;
+mod remnant;

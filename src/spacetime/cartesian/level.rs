@@ -293,27 +293,21 @@ static OFFSETS: std::sync::LazyLock<Vec<Offset>> = std::sync::LazyLock::new(|| {
 });
 
 impl Rows for Level {
-    fn row<'a>(&'a self, mut point: [i64; 3], buffer: &'a mut [f64]) -> Result<&'a [f64]> {
-        let mut filled = 0;
-        while filled < buffer.len() {
-            let (cube, brick, left) = (self.bricks.extent(point), self.brick(point), (buffer.len() - filled) / FIELDS);
-            let slot = cube.offset(point);
-            let owners = brick.map_or(&[NOBODY; 8][slot % 8..], |brick| &brick.owners[slot..slot - slot % 8 + 8]);
-            let count = owners.iter().take_while(|&&owner| owner == owners[0]).count().min(left);
-            let values = match (owners[0], brick) {
-                // Such points lie between stencils, and in none.
-                (NOBODY, _) | (_, None) => &[0.0; 8 * FIELDS][..],
-                (RESTRICTED, Some(brick)) => {
-                    &brick.restricted.get_or_try_init(|| self.restrict(brick, cube))?[slot * FIELDS..]
-                }
-                (block, _) => {
-                    let (own, patch) = &self.blocks[block as usize];
-                    &patch.values(&self.settings.cache)?[own.offset(point) * FIELDS..]
-                }
-            };
-            buffer[filled..][..count * FIELDS].copy_from_slice(&values[..count * FIELDS]);
-            (filled, point[0]) = (filled + count * FIELDS, point[0] + count as i64);
-        }
-        Ok(buffer)
+    fn row(&self, point: [i64; 3]) -> Result<&[f64]> {
+        // Points that nobody has lie between stencils, and in none.
+        const ABSENT: &[f64] = &[0.0; 8 * FIELDS];
+        let cube = self.bricks.extent(point);
+        let slot = cube.offset(point);
+        let Some(brick) = self.brick(point) else { return Ok(&ABSENT[slot % 8 * FIELDS..]) };
+        let owners = &brick.owners[slot..slot - slot % 8 + 8];
+        let values = match owners[0] {
+            NOBODY => ABSENT,
+            RESTRICTED => &brick.restricted.get_or_try_init(|| self.restrict(brick, cube))?[slot * FIELDS..],
+            block => {
+                let (own, patch) = &self.blocks[block as usize];
+                &patch.values(&self.settings.cache)?[own.offset(point) * FIELDS..]
+            }
+        };
+        Ok(&values[..owners.iter().take_while(|&&owner| owner == owners[0]).count() * FIELDS])
     }
 }

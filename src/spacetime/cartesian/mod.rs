@@ -154,6 +154,8 @@ pub(crate) struct Patch {
     pub layout: Layout,
     /// Where it came from, for messages.
     pub origin: String,
+    /// The same for each field, if they came from different places.
+    pub origins_of_fields: Option<Arc<[String]>>,
     pub extents: Extents,
     values: OnceCell<Kept>,
     loader: Option<Loader>,
@@ -161,12 +163,28 @@ pub(crate) struct Patch {
 
 impl Patch {
     pub fn on_demand(level: i32, layout: Layout, origin: String, loader: Loader) -> Self {
-        Self { level, layout, origin, extents: Extents::default(), values: OnceCell::new(), loader: Some(loader) }
+        Self {
+            level,
+            layout,
+            origin,
+            origins_of_fields: None,
+            extents: Extents::default(),
+            values: OnceCell::new(),
+            loader: Some(loader),
+        }
     }
 
     /// A patch whose prepared values are at hand, and cannot be had again.
     pub fn copied(level: i32, layout: Layout, origin: String, values: Kept) -> Self {
-        Self { level, layout, origin, extents: Extents::default(), values: values.into(), loader: None }
+        Self {
+            level,
+            layout,
+            origin,
+            origins_of_fields: None,
+            extents: Extents::default(),
+            values: values.into(),
+            loader: None,
+        }
     }
 
     fn load(&self) -> Result<Vec<f64>> {
@@ -190,7 +208,7 @@ impl Patch {
         let index = self.layout.given_index(kept).0;
         Some(format!(
             "{}: at index {index:?}, position {}: {flaw}",
-            self.origin,
+            self.origins_of_fields.as_ref().and_then(|all| all.get(flaw.field()?)).unwrap_or(&self.origin),
             place(&self.layout.given.point(index))
         ))
     }

@@ -18,8 +18,8 @@ pub(super) const BIAS: i64 = 1 << 30;
 
 /// Points that do not lie together in memory.
 pub(super) trait Rows {
-    /// The fields of as many points along x as `buffer` has room for, from `first` on.
-    fn row<'a>(&'a self, first: [i64; 3], buffer: &'a mut [f64]) -> Result<&'a [f64]>;
+    /// The fields of some points along x, from `first` on: at least one, and as many as do lie together.
+    fn row(&self, first: [i64; 3]) -> Result<&[f64]>;
 }
 
 pub(super) enum Source<'a> {
@@ -40,14 +40,14 @@ pub(super) struct Member<'a> {
 impl Member<'_> {
     /// Its values from a point of the lattice on.
     #[inline(always)]
-    fn from<'a>(&'a self, [i, j, k]: [usize; 3], buffer: &'a mut [f64]) -> Result<&'a [f64]> {
+    fn from(&self, [i, j, k]: [usize; 3]) -> Result<&[f64]> {
         let [x, y, z] = self.shift;
         let [i, j, k] = [i as i64 + x - BIAS, j as i64 + y - BIAS, k as i64 + z - BIAS];
         match self.source {
             Source::Box(values, [nx, ny, _]) => {
                 Ok(&values[((k as usize * ny + j as usize) * nx + i as usize) * FIELDS..])
             }
-            Source::Blocks(rows) => rows.row([i, j, k], buffer),
+            Source::Blocks(rows) => rows.row([i, j, k]),
         }
     }
 }
@@ -85,8 +85,6 @@ pub(super) struct Planes {
     values: Vec<f64>,
     /// A row of the plane that is being made.
     row: Vec<f64>,
-    /// The same row of each member, where it must be gathered.
-    gathered: Vec<f64>,
     /// What each order is multiplied by, for the next.
     per_span: [f64; WIDTH],
     /// The first place in `values` that starts a line of the cache, as each row then does.
@@ -119,7 +117,6 @@ impl Planes {
         (self.window, self.made, self.stride) = (window, 0, (shape[0] * FIELDS).next_multiple_of(BLOCK));
         self.values.resize(self.values.len().max(WIDTH * shape[1] * self.stride + LINE + BLOCK), 0.0);
         self.row.resize(self.stride, 0.0);
-        self.gathered.resize(WIDTH * self.stride, 0.0);
         self.per_span = std::array::from_fn(|order| 1.0 / ((order + 1) as f64 * spacing));
         self.aligned = self.values.as_ptr().align_offset(BLOCK * size_of::<f64>()) % BLOCK;
     }
@@ -142,16 +139,22 @@ impl Planes {
                 if run.end == 0 {
                     continue;
                 }
-                let (i, length) = (run.start as usize, (run.end - run.start) as usize * FIELDS);
-                let mut terms = [(&[][..], 0.0); WIDTH];
-                for ((term, member), buffer) in
-                    terms.iter_mut().zip(members).zip(self.gathered.chunks_exact_mut(self.stride))
-                {
-                    *term = (member.from([i, low[1] + row, low[2] + plane], &mut buffer[..length])?, member.weight);
+                let [start, end] = [run.start, run.end].map(|i| (i as usize - low[0]) * FIELDS);
+                let (mut terms, mut done) = ([(&[][..], 0.0); WIDTH], start);
+                while done < end {
+                    let mut length = end - done;
+                    for (term, member) in terms.iter_mut().zip(members) {
+                        if term.0.is_empty() {
+                            *term =
+                                (member.from([low[0] + done / FIELDS, low[1] + row, low[2] + plane])?, member.weight);
+                        }
+                        length = length.min(term.0.len());
+                    }
+                    weighted_sum(simd, &terms[..members.len()], &mut self.row[done..done + length]);
+                    terms[..members.len()].iter_mut().for_each(|term| term.0 = &term.0[length..]);
+                    done += length;
                 }
-                let start = (i - low[0]) * FIELDS;
-                weighted_sum(simd, &terms[..members.len()], &mut self.row[start..start + length]);
-                self.advance(simd, row, start / Lanes::<S>::COUNT, (start + length).div_ceil(Lanes::<S>::COUNT));
+                self.advance(simd, row, start / Lanes::<S>::COUNT, end.div_ceil(Lanes::<S>::COUNT));
             }
         }
         self.made = needed;

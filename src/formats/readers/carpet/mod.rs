@@ -204,11 +204,15 @@ fn patches(levels: &Levels, coarsest: i32, symmetry: Symmetry, maps: &Arc<Vec<Ma
                 .filter_map(|part| part.intersection(&part.between(1, plane, plane.saturating_add(1))))
                 .collect();
         }
+        let others = if pieces[0].len() > 1 { " and the other components" } else { "" };
+        let origins: Arc<[String]> = pieces.iter().map(|field| field[0].place() + others).collect();
         for tile in IndexBox::merged(union).into_iter().flat_map(|part| part.tiles(TILE_SIDE)) {
             let grid = Grid { origin: lattice.point(tile.low), spacing: lattice.spacing, shape: tile.shape() };
             let (fields, origin) = (fields.clone(), format!("{} and the variables beside it", pieces[0][0].place()));
             let layout = Layout::new(grid, symmetry).map_err(|error| error.within(pieces[0][0].place()))?;
-            patches.push(Patch::on_demand(number, layout, origin, Arc::new(move |layout| fields.load(tile, layout))));
+            let mut patch = Patch::on_demand(number, layout, origin, Arc::new(move |layout| fields.load(tile, layout)));
+            patch.origins_of_fields = Some(origins.clone());
+            patches.push(patch);
         }
     }
     Ok(patches)
