@@ -5,7 +5,6 @@
 //! the areal radius `R`.
 
 use super::twins::area_change;
-use super::verdict::DATA_LIMIT;
 use super::warnings::LEAST_CELLS;
 use crate::error::Result;
 use crate::mesh::{Angles, Mesh};
@@ -15,7 +14,8 @@ use crate::spacetime::slices::region::ApparentHorizon;
 use crate::spacetime::{Slices, Source, Spacetime, Span};
 use crate::start::{Shape, StartSlice, Surface, apparent, respond};
 
-/// The changes vary in sign over a horizon and in time, so that about this part of their size is left in an area.
+/// The changes vary in sign over a horizon and in time, so that about this part of their size is left in an area. For
+/// Kerr at spacings of 0.3, 0.4 and 0.5 that gives 4e-5, 2e-4 and 5e-4, where the errors are 3e-5, 2e-4 and 6e-4.
 const LEFT: f64 = 0.05;
 /// So many of the last intervals are looked at, to reach the middle of one of the horizon's own level.
 const INTERVALS: usize = 8;
@@ -51,7 +51,7 @@ pub(crate) fn forecast(
         };
         surfaces.push(Surface { center, shape: Shape::Harmonics(series) });
     }
-    let (mesh, limit, mut warnings) = (Mesh::uniform(3, Angles::Spherical)?, DATA_LIMIT * tolerance, Vec::new());
+    let (mesh, mut warnings) = (Mesh::uniform(3, Angles::Spherical)?, Vec::new());
     let middles: Vec<f64> =
         times.windows(2).filter(|pair| pair[1] <= time).map(|pair| 0.5 * (pair[0] + pair[1])).collect();
     for surface in surfaces {
@@ -82,7 +82,7 @@ pub(crate) fn forecast(
         }
         let cells = radius * found.len() as f64 / found.iter().map(|response| response.cell).sum::<f64>();
         let in_space = cost(&*spacetime, time, &rays, radius)?;
-        if in_space > limit || cells < LEAST_CELLS {
+        if in_space > tolerance || cells < LEAST_CELLS {
             warnings.push(format!(
                 "the spacing is too coarse at t = {time} for a tolerance of {tolerance:e}: the radius of the horizon about \
                  {about} spans {cells:.1} cells, which may cost its area {in_space:.0e}"
@@ -94,7 +94,7 @@ pub(crate) fn forecast(
                 in_time = in_time.max(cost(&*spacetime, middle, &rays, radius)?);
             }
         }
-        if in_time > limit.max(4.0 * in_space) {
+        if in_time > tolerance.max(4.0 * in_space) {
             warnings.push(format!(
                 "slices come too seldom before t = {time} for a tolerance of {tolerance:e}: that may cost the area of the \
                  horizon about {about} {in_time:.0e}"

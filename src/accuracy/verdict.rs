@@ -6,7 +6,7 @@ use crate::numerics::Vector;
 
 /// The data limit the answer if their spacing costs this many times the tolerance, since that estimate is often as much
 /// too high. Refinement then stops once the finder's own error is this part of that cost; less would refine noise.
-pub(super) const DATA_LIMIT: f64 = 10.0;
+const DATA_LIMIT: f64 = 10.0;
 const DATA_SHARE: f64 = 0.3;
 /// What the start surface leaves of the tolerance to the mesh and the stepper, at the least. Less costs rounds in vain.
 const LEAST_ROOM: f64 = 0.25;
