@@ -60,7 +60,11 @@ impl Inspection {
                 let times: Vec<f64> = opened.slices.iter().map(|slice| slice.time).collect();
                 report.say("usable times", describe_times(&times));
                 let plane = "nothing, if the run is symmetric about the z axis and you set metric.symmetry = \"axial\"";
-                report.say("missing", if self.is_plane { plane } else { "nothing" });
+                let doubts = (opened.slices[times.len() - 1].open)()?.doubts;
+                doubts.iter().for_each(|doubt| report.say("missing", doubt));
+                if doubts.is_empty() {
+                    report.say("missing", if self.is_plane { plane } else { "nothing" });
+                }
                 self.span = Some([times[0], times[times.len() - 1]]);
             }
             Err(error) if contents.with_data().any(|reader| reader.metric_file().is_some()) => return Err(error),

@@ -3,6 +3,8 @@
 
 #[cfg(feature = "hdf5")]
 pub(crate) mod archive;
+#[cfg(feature = "hdf5")]
+mod checksum;
 #[cfg(feature = "cli")]
 pub(crate) mod convert;
 pub(crate) mod dataset;

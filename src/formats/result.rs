@@ -30,7 +30,8 @@ pub(crate) fn write(
             texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
             write_datasets(file, draft, datasets, runtime)
         };
-        h5::exclusively(|| h5::extend(draft, bytes, fill)).map_err(|error| unwritable(path, error))
+        h5::exclusively(|| h5::extend(draft, bytes, fill)).map_err(|error| unwritable(path, error))?;
+        super::checksum::append(draft).map_err(|error| unwritable(path, error))
     })
 }
 
@@ -90,6 +91,7 @@ pub(crate) struct Reader(std::path::PathBuf);
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
+        super::checksum::verify(path)?;
         h5::exclusively(|| h5::check_format(&h5::open(path)?, "lastlight-horizon", 1)).map(|()| Self(path.into()))
     }
 

@@ -54,6 +54,11 @@ pub(crate) trait Spacetime: Send + Sync {
         "the metric is singular there".into()
     }
 
+    /// What is known to be absent from the data at the later end of its span.
+    fn doubts(&self) -> &[String] {
+        &[]
+    }
+
     /// Boxes around some of the data, if they do not fill all of space.
     fn regions(&self) -> Result<Vec<Bounds>> {
         Ok(Vec::new())

@@ -51,8 +51,12 @@ pub(crate) fn find(slice: StartSlice, center: Option<Vector>) -> Result<(Vector,
         }
         tried.push(center);
     }
+    let advice = match slice.spacetime.doubts() {
+        [] => "start later, or give start.center, or give a start surface".into(),
+        doubts => doubts.join("; "),
+    };
     Err(Error::InvalidInput(format!(
-        "no apparent horizon was found at t = {} about {}: start later, or give start.center, or give a start surface",
+        "no apparent horizon was found at t = {} about {}: {advice}",
         slice.time,
         place(&tried[0].into())
     )))

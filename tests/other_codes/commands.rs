@@ -12,7 +12,7 @@ use tempfile::tempdir;
 
 /// Checks the exit status, and that all of `expected` was printed.
 #[track_caller]
-fn lastlight(folder: &Path, arguments: &[&str], status: i32, expected: &[&str]) {
+pub fn lastlight(folder: &Path, arguments: &[&str], status: i32, expected: &[&str]) {
     let output = Command::new(env!("CARGO_BIN_EXE_lastlight")).args(arguments).current_dir(folder).output().unwrap();
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert_eq!(output.status.code(), Some(status), "{arguments:?}: {text}");

@@ -2,10 +2,12 @@
 #![cfg(feature = "cli")]
 
 mod carpet;
+mod carpet_folders;
 mod commands;
 mod horizons;
 mod simulations;
 mod spectre;
+mod spectre_folders;
 
 use lastlight::{Finder, Options, Result};
 use std::path::{Path, PathBuf};

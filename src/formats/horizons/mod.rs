@@ -13,6 +13,9 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::path::{Path, PathBuf};
 
+/// The format of horizons that belong to no time of an evolution.
+pub(crate) const INITIAL_DATA: &str = "SpECTRE initial data";
+
 /// The radius about a centre, as a series of harmonics.
 #[derive(Debug, Clone)]
 pub(crate) struct Series {
@@ -126,7 +129,11 @@ impl History {
     }
 
     /// One for each name among the parts.
-    pub fn by_name(parts: Vec<Self>) -> Result<Vec<Self>> {
+    pub fn by_name(mut parts: Vec<Self>) -> Result<Vec<Self>> {
+        if parts.iter().any(|part| part.format != INITIAL_DATA) {
+            parts.retain(|part| part.format != INITIAL_DATA);
+        }
+        require_one_resolution(parts.iter().map(|part| files::folder_of(&part.file)))?;
         let mut by_name = BTreeMap::<String, Vec<Self>>::new();
         for part in parts.into_iter().filter(|part| part.horizons.len() + part.diagnostics.len() > 0) {
             by_name.entry(part.name.clone()).or_default().push(part);
@@ -144,7 +151,15 @@ impl History {
             (files::folder_of(&part.file), times.fold(f64::INFINITY, f64::min))
         })?;
         let mut whole = parts.remove(0);
+        let mut folder = files::folder_of(&whole.file).to_owned();
         for part in parts {
+            // A restart abandons all that came after its checkpoint.
+            if let Some(first) =
+                part.times().into_iter().reduce(f64::min).filter(|_| folder != files::folder_of(&part.file))
+            {
+                whole.horizons.retain(|horizon| horizon.time.is_none_or(|time| time < first));
+                folder = files::folder_of(&part.file).into();
+            }
             whole.horizons.extend(part.horizons);
             whole.diagnostics.extend(part.diagnostics);
             whole.caveat = whole.caveat.or(part.caveat);
@@ -160,6 +175,23 @@ impl History {
         }
         Ok(whole)
     }
+}
+
+/// Refuses folders of two resolutions or two eccentricity trials, which SpEC and SpECTRE call `LevN` and `EccN`. They
+/// may branch off one run, and so look like its restarts.
+pub(crate) fn require_one_resolution<'a>(folders: impl Iterator<Item = &'a Path> + Clone) -> Result<()> {
+    for prefix in ["lev", "ecc"] {
+        let number = |folder: &'a Path| {
+            let name = files::file_name(folder);
+            let digits = name.strip_prefix(prefix)?.split('_').next()?;
+            Some((digits.parse::<i32>().ok()?, folder))
+        };
+        let named: BTreeMap<i32, &Path> =
+            folders.clone().filter_map(|folder| folder.ancestors().find_map(number)).collect();
+        let named: Vec<_> = named.values().map(|folder| folder.display().to_string()).collect();
+        require!(named.len() < 2, "{} are different simulations; name one of them", named.join(" and "));
+    }
+    Ok(())
 }
 
 /// From the coefficients `c` of SpEC and SpECTRE, in the order (0,0), (1,-1), (1,0), ..., which mean

@@ -18,6 +18,8 @@ pub(crate) struct Slice {
     pub spectral: Arc<ElementSlice>,
     /// For each box that a host has fed, the digests of where it lies and of its values.
     pub fed: HashMap<Digest, Digest>,
+    /// What its reader saw that would explain missing data, each with its remedy.
+    pub doubts: Vec<String>,
     levels: OnceCell<Vec<Arc<Level>>>,
 }
 
@@ -25,7 +27,14 @@ impl Slice {
     pub fn new(time: f64, patches: Vec<Patch>) -> Self {
         let (boxes, spectral) =
             (patches.into_iter().map(Arc::new).collect(), ElementSlice { time, ..Default::default() });
-        Self { time, boxes, spectral: Arc::new(spectral), fed: HashMap::new(), levels: OnceCell::new() }
+        Self {
+            time,
+            boxes,
+            spectral: Arc::new(spectral),
+            fed: HashMap::new(),
+            doubts: Vec::new(),
+            levels: OnceCell::new(),
+        }
     }
 
     pub fn with_elements(mut self, frame: GridFrame, elements: Vec<Element>) -> Result<Self> {

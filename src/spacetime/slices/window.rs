@@ -154,6 +154,10 @@ impl Spacetime for Window {
         rays.div_ceil(packets).clamp(SMALL_PACKET, LARGE_PACKET).next_multiple_of(BLOCK)
     }
 
+    fn doubts(&self) -> &[String] {
+        &self.later.doubts
+    }
+
     fn regions(&self) -> Result<Vec<Bounds>> {
         const MOST: usize = 256;
         let (spectral, levels) = (&self.later.spectral, self.later.levels(&self.settings));
@@ -178,9 +182,10 @@ impl Spacetime for Window {
             return "the slice before that time has no patches".into();
         };
         let times: Vec<String> = lacking.iter().map(f64::to_string).collect();
+        let doubts: String = self.doubts().iter().map(|doubt| format!("; {doubt}")).collect();
         match times.as_slice() {
             [] => "the interpolated metric is not positive definite there".into(),
-            _ => format!("no patch holds that point on the slices at t = {}", times.join(", ")),
+            _ => format!("no patch holds that point on the slices at t = {}{doubts}", times.join(", ")),
         }
     }
 }

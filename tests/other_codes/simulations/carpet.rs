@@ -33,6 +33,8 @@ pub struct Carpet {
     pub halved: [bool; 3],
     pub plane: bool,
     pub float32: bool,
+    /// Points that an aligned array adds to each row.
+    pub padding: usize,
     pub parameters: &'static str,
 }
 
@@ -52,6 +54,7 @@ impl Carpet {
             halved: [false; 3],
             plane: false,
             float32: false,
+            padding: 0,
             parameters: "ADMBase::metric_type = physical\n",
         }
     }
@@ -84,6 +87,9 @@ impl Carpet {
     }
 
     fn create(&self, path: &Path, processes: usize) -> hdf5::File {
+        if path.exists() {
+            return hdf5::File::open_rw(path).unwrap();
+        }
         let file = hdf5::File::create(path).unwrap();
         let metadata = file.create_group("Parameters and Global Attributes").unwrap();
         attribute(&metadata, "nioprocs", &[if self.file_per_process { processes as i32 } else { 1 }]);
@@ -151,9 +157,16 @@ impl Carpet {
         let corner = |ranges: [[i32; 2]; 3], side: usize| {
             axes.iter().map(|&axis| ranges[axis][side] + MIDDLE).collect::<Vec<_>>()
         };
-        let shape: Vec<usize> =
+        let mut shape: Vec<usize> =
             axes.iter().rev().map(|&axis| (part.stored[axis][1] - part.stored[axis][0] + 1) as usize).collect();
-        let dataset = field(file, name, &shape, values, self.float32);
+        let rows = values.chunks(shape[axes.len() - 1]);
+        let padded: Vec<f64> = rows.flat_map(|row| [row, &vec![f64::NAN; self.padding]].concat()).collect();
+        shape[axes.len() - 1] += self.padding;
+        // A restart writes its checkpoint's iteration again.
+        if file.link_exists(name) {
+            file.unlink(name).unwrap();
+        }
+        let dataset = field(file, name, &shape, &padded, self.float32);
         let origin: Vec<f64> = axes.iter().map(|&axis| f64::from(part.stored[axis][0]) * part.spacing).collect();
         attribute(&dataset, "origin", &origin);
         attribute(&dataset, "delta", &vec![part.spacing; axes.len()]);

@@ -8,7 +8,7 @@ use hdf5::{H5Type, Location};
 
 pub type Vector = nalgebra::Vector3<f64>;
 
-fn attribute<T: H5Type>(place: &Location, name: &str, values: &[T]) {
+pub fn attribute<T: H5Type>(place: &Location, name: &str, values: &[T]) {
     match values {
         [value] => place.new_attr::<T>().create(name).unwrap().write_scalar(value).unwrap(),
         _ => drop(place.new_attr_builder().with_data(values).create(name).unwrap()),

@@ -19,9 +19,10 @@ const PAIRS: [(&str, (usize, usize)); 10] = [
     ("zy", (3, 2)),
     ("zz", (3, 3)),
 ];
-const BASES: [&str; 5] = ["Uninitialized", "Chebyshev", "Legendre", "FiniteDifference", "SphericalHarmonic"];
-const QUADRATURES: [&str; 6] =
-    ["Uninitialized", "Gauss", "GaussLobatto", "CellCentered", "FaceCentered", "Equiangular"];
+const BASES: [&str; 7] =
+    ["Uninitialized", "Chebyshev", "Legendre", "FiniteDifference", "SphericalHarmonic", "ZernikeB2", "ZernikeB3"];
+const QUADRATURES: [&str; 7] =
+    ["Uninitialized", "Gauss", "GaussLobatto", "CellCentered", "FaceCentered", "Equiangular", "GaussRadauUpper"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fields {
@@ -41,6 +42,9 @@ pub struct Spectre {
     pub angle: f64,
     pub turning: f64,
     pub shell: bool,
+    /// The basis of a bent, filled cylinder in place of the wedge along z.
+    pub cap: Option<&'static str>,
+    pub subfile: &'static str,
     pub basis: [&'static str; 2],
     pub fields: Fields,
     pub nodes: usize,
@@ -73,7 +77,8 @@ fn nodes((count, basis): (usize, [&str; 2])) -> Vec<f64> {
         ["Legendre", _] => [vec![-1.0], zeros(count - 2, 1.0), vec![1.0]].concat(),
         ["Chebyshev", "Gauss"] => spaced(&|j| -(PI * (j + 0.5) / count as f64).cos()),
         ["SphericalHarmonic", "Gauss"] => zeros(count, 0.0).iter().map(|x| (-x).acos()).collect(),
-        ["SphericalHarmonic", _] => spaced(&|j| 2.0 * PI * j / count as f64),
+        [_, "GaussRadauUpper"] => [zeros(2 * count - 2, 1.5).split_off(count - 1), vec![1.0]].concat(),
+        [_, "Equiangular"] => spaced(&|j| 2.0 * PI * j / count as f64),
         _ => spaced(&|j| -(PI * j / (count - 1) as f64).cos()),
     }
 }
@@ -88,6 +93,8 @@ impl Spectre {
             angle: 0.0,
             turning: 0.05,
             shell: false,
+            cap: None,
+            subfile: "VolumeData",
             basis: ["Legendre", "GaussLobatto"],
             fields: Fields::Metric,
             nodes: 2,
@@ -117,6 +124,18 @@ impl Spectre {
         let element = |index: usize| {
             let (block, piece) = (index / pieces, index % pieces);
             let mut points = Vec::new();
+            if let Some(basis) = self.cap.filter(|_| block == 2) {
+                let directions =
+                    [(count, [basis, "GaussRadauUpper"]), (4 * count - 3, [basis, "Equiangular"]), directions[2]];
+                for (c, phi) in third.iter().flat_map(|&c| nodes(directions[1]).into_iter().map(move |phi| (c, phi))) {
+                    let on_cap =
+                        |rho: f64| Vector::new(rho.sin() * phi.cos(), rho.sin() * phi.sin(), rho.cos()) * radius(c);
+                    points.extend(
+                        nodes(directions[0]).into_iter().map(|rho| self.hole.position(time) + turn * on_cap(rho)),
+                    );
+                }
+                return Element { name: "[B2,(L0I0,L0I0,L0I0)]".into(), directions, points };
+            }
             for (&c, &b) in third.iter().flat_map(|c| second.iter().map(move |b| (c, b))) {
                 let in_block = first.iter().map(|a| (2.0 * piece as f64 + 1.0 + a) / pieces as f64 - 1.0);
                 points.extend(in_block.map(|a| self.hole.position(time) + turn * place(block, [a, b, c])));
@@ -129,8 +148,9 @@ impl Spectre {
     pub fn write(&self, folder: &Path) {
         std::fs::create_dir_all(folder).unwrap();
         let mut random = fastrand::Rng::with_seed(2);
-        let files = (0..self.nodes).map(|node| hdf5::File::create(folder.join(format!("BbhVolume{node}.h5"))).unwrap());
-        let subfiles: Vec<hdf5::Group> = files.map(|file| file.create_group("VolumeData.vol").unwrap()).collect();
+        let files = (0..self.nodes).map(|node| hdf5::File::append(folder.join(format!("BbhVolume{node}.h5"))).unwrap());
+        let subfiles: Vec<hdf5::Group> =
+            files.map(|file| file.create_group(&format!("{}.vol", self.subfile)).unwrap()).collect();
         subfiles.iter().for_each(|subfile| attribute(subfile, "dimension", &[3_u64]));
         for &time in &self.times {
             // Elements move between nodes, and come in no order.

@@ -1,12 +1,13 @@
 //! The outputs of a simulation: for each iteration, the datasets of the latest segment that has it whole.
 
-use super::index::{Index, Piece, family};
+use super::index::{Index, Piece, family, job_folder};
 use super::level::Level;
 use crate::error::{Result, invalid, require};
-use crate::formats::files::{self, folder_of};
+use crate::formats::files;
 use crate::formats::h5;
 use crate::spacetime::cartesian::IndexBox;
 use crate::spacetime::same_time;
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
@@ -33,7 +34,7 @@ impl Catalog {
     /// Keeps the iterations and levels that have all the `wanted` variables.
     pub fn new(indices: &[&Index], wanted: &[&str]) -> Result<Self> {
         let mut folders = BTreeMap::<&Path, Vec<&Index>>::new();
-        indices.iter().for_each(|index| folders.entry(folder_of(&index.path)).or_default().push(index));
+        indices.iter().for_each(|index| folders.entry(job_folder(&index.path)).or_default().push(index));
         let (mut segments, mut notes) = (Vec::new(), Vec::new());
         for (folder, indices) in folders {
             let outputs = segment(folder, &indices, wanted, &mut notes)?;
@@ -48,7 +49,15 @@ impl Catalog {
         let first_files =
             segments.iter().filter_map(|segment| Some(lead(&segment.1[0].levels)?.file.clone())).collect();
         let all = segments.into_iter().flat_map(|segment| segment.1).map(|output| (output.iteration, output));
-        let outputs: Vec<Output> = all.collect::<BTreeMap<_, _>>().into_values().collect();
+        let mut outputs: Vec<Output> = all.collect::<BTreeMap<_, _>>().into_values().collect();
+        // A level may be dropped at any time, but at the very end a killed job is the likelier cause.
+        if let [.., before, last] = &outputs[..]
+            && last.levels.keys().last() < before.levels.keys().last()
+        {
+            let place = lead(&last.levels).map(Piece::place).unwrap_or_default();
+            notes.push(format!("iteration {} is left out: {place}: the finest level is missing", last.iteration));
+            outputs.pop();
+        }
         for pair in outputs.windows(2) {
             let [before, after] =
                 [&pair[0], &pair[1]].map(|output| lead(&output.levels).map(Piece::place).unwrap_or_default());
@@ -70,6 +79,7 @@ fn lead(levels: &Levels) -> Option<&Piece> {
 /// The whole outputs in one folder.
 fn segment(folder: &Path, indices: &[&Index], wanted: &[&str], notes: &mut Vec<String>) -> Result<Vec<Output>> {
     let mut iterations = gather(indices, wanted)?;
+    keep_one_job(&mut iterations);
     if iterations.is_empty() {
         return Ok(Vec::new());
     }
@@ -83,12 +93,24 @@ fn segment(folder: &Path, indices: &[&Index], wanted: &[&str], notes: &mut Vec<S
     let part_numbers = |levels: &Levels| -> BTreeSet<usize> {
         levels.get(&coarsest).into_iter().flatten().flatten().filter_map(|piece| family(&piece.file).1).collect()
     };
-    let parts: BTreeSet<usize> = iterations.values().flat_map(part_numbers).collect();
+    // A restart on another number of processes splits that level anew, and leaves it whole.
+    let fullest = iterations.values().max_by_key(|levels| part_numbers(levels).len()).cloned().unwrap_or_default();
+    let (parts, whole) = (part_numbers(&fullest), OnceCell::new());
+    let size = |levels: &Levels| {
+        let level = Level::read(&levels.get(&coarsest)?[0], None).ok()?;
+        let hull = level.stored().into_iter().reduce(|hull, part| hull.hull(&part))?;
+        Some((hull.shape(), level.evolved().iter().map(IndexBox::len).sum::<usize>()))
+    };
+    let is_whole = |levels: &Levels| {
+        let sizes = size(levels).zip(*whole.get_or_init(|| size(&fullest)));
+        sizes.is_some_and(|(own, whole)| {
+            own.0 == whole.0 && own.1 as f64 >= whole.1 as f64 * (1.0 - 0.5 / parts.len() as f64)
+        })
+    };
     let check = |levels: &Levels| {
         let present = part_numbers(levels);
-        if let (Some(absent), Some(piece)) =
-            (parts.difference(&present).next().filter(|_| !present.is_empty()), lead(levels))
-        {
+        let absent = parts.difference(&present).next().filter(|_| !present.is_empty() && !is_whole(levels));
+        if let (Some(absent), Some(piece)) = (absent, lead(levels)) {
             return Err(invalid!("{}: the part file_{absent} lacks this iteration", piece.place()));
         }
         levels.values().try_for_each(|level| same_components(level))
@@ -137,9 +159,7 @@ fn gather(indices: &[&Index], wanted: &[&str]) -> Result<BTreeMap<u64, Levels>> 
                 match pieces.first().map(|other| (other, family(&other.file))) {
                     // Both of Carpet's writers were asked for it.
                     Some((_, (other, _))) if other != *name && other == name.replace(".xyz.", ".") => {}
-                    Some((other, (other_name, part)))
-                        if other_name != *name || part.is_some() != family(&piece.file).1.is_some() =>
-                    {
+                    Some((other, (other_name, _))) if other_name != *name => {
                         return Err(invalid!(
                             "{} is in {} too; move one away, or choose the files with a glob",
                             other.place(),
@@ -152,6 +172,22 @@ fn gather(indices: &[&Index], wanted: &[&str]) -> Result<BTreeMap<u64, Levels>> 
         }
     }
     Ok(iterations)
+}
+
+/// A job of one process writes `alp.h5`, and one of several `alp.file_N.h5`. Where a restart in the same folder has
+/// changed between the two, the job that got further supersedes the other.
+fn keep_one_job(iterations: &mut BTreeMap<u64, Levels>) {
+    let is_split = |piece: &Piece| family(&piece.file).1.is_some();
+    let mut ends = BTreeMap::new();
+    for piece in iterations.values().flat_map(Levels::values).flatten().flatten() {
+        ends.insert(is_split(piece), piece.iteration);
+    }
+    let later = ends.get(&true) >= ends.get(&false);
+    for pieces in iterations.values_mut().flat_map(Levels::values_mut).flatten().filter(|_| ends.len() == 2) {
+        if pieces.iter().any(|piece| is_split(piece) == later) {
+            pieces.retain(|piece| is_split(piece) == later);
+        }
+    }
 }
 
 fn check_parts(members: &[&Index]) -> Result<()> {
@@ -194,10 +230,6 @@ fn check_finished<'a>(levels: &Levels, prior: impl Iterator<Item = &'a Levels> +
         let lacking = levels.values().find_map(|level| level.iter().position(Vec::is_empty)).unwrap_or(0);
         return Err(invalid!("{place}: {} is missing at this iteration", names[lacking]));
     }
-    require!(
-        finest(levels) >= prior.clone().find_map(finest),
-        "{place}: the finest level is missing at this iteration"
-    );
     for (number, level) in levels.iter().filter(|level| is_whole(level.1)) {
         let before = prior.clone().find_map(|levels| levels.get(number).filter(|level| is_whole(level)));
         level.iter().try_for_each(|pieces| Level::read(pieces, None).map(drop))?;

@@ -6,8 +6,6 @@ use crate::formats::h5;
 use crate::spacetime::cartesian::IndexBox;
 use hdf5::{Hyperslab, SliceOrIndex};
 
-/// Ghost and buffer points together are at most this many ghost widths deep, as with a four-stage time stepper.
-const DEEPEST_RIM: i64 = 4;
 /// No index on a real lattice is larger.
 const LARGEST_INDEX: f64 = 1e12;
 
@@ -36,6 +34,10 @@ struct Component {
     stored: IndexBox,
     /// The points that were evolved on this level, and those beyond an outer or symmetry boundary next to them.
     evolved: Vec<IndexBox>,
+    /// The first of those, whether or not they were written.
+    active: Vec<IndexBox>,
+    /// Whether each lower face may be an outer or symmetry boundary.
+    is_bounded: [bool; 3],
 }
 
 pub(crate) struct Level {
@@ -48,8 +50,7 @@ impl Level {
     pub fn read(pieces: &[Piece], mut lattice: Option<Lattice>) -> Result<Self> {
         let mut components = Vec::new();
         for_each_dataset(pieces.iter(), |index, dataset| {
-            let (stored, evolved) = geometry(dataset, &mut lattice, pieces.len() == 1)?;
-            components.push(Component { piece: pieces[index].clone(), stored, evolved });
+            components.push(component(&pieces[index], dataset, &mut lattice, pieces.len() == 1)?);
             Ok(())
         })?;
         Ok(Self { lattice: lattice.ok_or_else(|| invalid!("a level has no components"))?, components })
@@ -61,6 +62,25 @@ impl Level {
 
     pub fn evolved(&self) -> Vec<IndexBox> {
         self.components.iter().flat_map(|component| component.evolved.clone()).collect()
+    }
+
+    /// A point that a component evolved and that none holds.
+    pub fn unwritten(&self) -> Option<(&Piece, [i64; 3])> {
+        let corners = |part: &IndexBox| [part.low, part.high.map(|end| end - 1)];
+        self.components.iter().find_map(|own| {
+            let is_held =
+                |point| own.stored.holds(point) || self.components.iter().any(|other| other.stored.holds(point));
+            Some((&own.piece, own.active.iter().flat_map(corners).find(|&point| !is_held(point))?))
+        })
+    }
+
+    /// Whether the domain's lower face lies at zero, give or take its ghost points.
+    pub fn begins_at_zero(&self, axis: usize) -> bool {
+        let lowest = self.components.iter().min_by_key(|own| own.stored.low[axis]);
+        lowest.is_some_and(|own| {
+            let cells = self.lattice.point(own.stored.low)[axis] / self.lattice.spacing[axis];
+            own.is_bounded[axis] && own.stored.shape()[axis] > 1 && (-5.1..0.51).contains(&cells)
+        })
     }
 
     /// The values in a box, with x fastest, and NaN where no component has the point.
@@ -127,7 +147,7 @@ fn vector(dataset: &hdf5::Dataset, name: &str, across: f64) -> Result<[f64; 3]> 
     }
 }
 
-fn geometry(dataset: &hdf5::Dataset, lattice: &mut Option<Lattice>, alone: bool) -> Result<(IndexBox, Vec<IndexBox>)> {
+fn component(piece: &Piece, dataset: &hdf5::Dataset, lattice: &mut Option<Lattice>, alone: bool) -> Result<Component> {
     let shape = match dataset.shape()[..] {
         [nz, ny, nx] => [nx, ny, nz],
         [nz, nx] => [nx, 1, nz],
@@ -152,27 +172,46 @@ fn geometry(dataset: &hdf5::Dataset, lattice: &mut Option<Lattice>, alone: bool)
     let low = lattice.index(origin).filter(|_| same_spacing).ok_or_else(|| {
         invalid!("origin = {origin:?} and delta = {spacing:?} are not on the lattice of the level's other datasets")
     })?;
-    let stored = IndexBox { low, high: [0, 1, 2].map(|axis| low[axis] + shape[axis] as i64) };
+    let mut stored = IndexBox { low, high: [0, 1, 2].map(|axis| low[axis] + shape[axis] as i64) };
     let shift = first.map(|first| [0, 1, 2].map(|axis| low[axis].saturating_sub(first[axis] as i64)));
     let active = h5::text(dataset, "active").ok().zip(shift).and_then(|(text, shift)| active_boxes(&text, shift));
-    let Some(active) = active else { return Ok((stored, vec![stored])) };
     let ghosts =
         vector(dataset, "cctk_nghostzones", 0.0).unwrap_or_default().map(|width| width.clamp(3.0, 64.0) as i64);
     let flags = dataset.attr("cctk_bbox").and_then(|flags| flags.read_raw::<i32>()).unwrap_or_default();
+    let axes = axes(dataset.ndim());
+    let flag = |axis: usize, side: usize| flags.get(2 * axes.iter().position(|&own| own == axis)? + side).copied();
+    let (piece, is_bounded) = (piece.clone(), [0, 1, 2].map(|axis| flag(axis, 0) != Some(0)));
+    let Some(active) = active else {
+        return Ok(Component { piece, stored, evolved: vec![stored], active: Vec::new(), is_bounded });
+    };
+    let parts: Vec<IndexBox> = active.iter().filter_map(|part| part.intersection(&stored)).collect();
+    let margin = |stored: IndexBox, part: IndexBox, axis: usize, side: usize| {
+        [part.low[axis] - stored.low[axis], stored.high[axis] - part.high[axis]][side]
+    };
+    let (faces, mut rim) = (|| axes.iter().flat_map(|&axis| [(axis, 0), (axis, 1)]), 0);
+    if let Some(hull) = parts.iter().copied().reduce(|hull, part| hull.hull(&part)) {
+        // For components that were merged on output, `active` describes only one, which has the rim on some face.
+        let inner = faces().filter(|&(axis, side)| flag(axis, side) != Some(1));
+        rim = inner.map(|(axis, side)| margin(stored, hull, axis, side)).min().unwrap_or(0);
+        // A build with aligned arrays pads each row, past the ghost points of a boundary.
+        if flag(0, 1) == Some(1) {
+            let widest = faces().filter(|&(axis, side)| flag(axis, side) == Some(1) && (axis, side) != (0, 1));
+            let width = widest.map(|(axis, side)| margin(stored, hull, axis, side)).fold(ghosts[0], i64::max);
+            stored.high[0] = stored.high[0].min(hull.high[0] + width);
+        }
+    }
     let widen = |mut part: IndexBox| {
-        for (entry, &axis) in axes(dataset.ndim()).iter().enumerate() {
-            let margins = [part.low[axis] - stored.low[axis], stored.high[axis] - part.high[axis]];
-            let [low, high] = [0, 1].map(|side| match flags.get(2 * entry + side) {
-                Some(1) if margins[side] <= ghosts[axis] || alone => 0,
-                // For components that were merged on output, `active` describes only one.
-                _ if alone => margins[side].min(DEEPEST_RIM * ghosts[axis]),
-                _ => margins[side],
+        for &axis in axes {
+            let [low, high] = [0, 1].map(|side| match (flag(axis, side), margin(stored, part, axis, side)) {
+                (Some(1), margin) if margin <= ghosts[axis] || alone => 0,
+                (_, margin) if alone => margin.min(rim),
+                (_, margin) => margin,
             });
             part = part.between(axis, stored.low[axis] + low, stored.high[axis] - high);
         }
         part
     };
-    Ok((stored, active.iter().filter_map(|part| part.intersection(&stored)).map(widen).collect()))
+    Ok(Component { piece, stored, evolved: parts.into_iter().map(widen).collect(), active, is_bounded })
 }
 
 /// From `...{([..]:[..]:[..]/[low]:[high]/[shape]/size),...}...`, whose limits are inclusive.

@@ -1,6 +1,7 @@
 //! Reads the Einstein Toolkit's Carpet HDF5 output. `docs/other-codes.md` says what is read.
 
 mod catalog;
+mod doubts;
 mod index;
 mod level;
 mod symmetry;
@@ -67,7 +68,8 @@ impl Reader for Carpet {
     }
 
     fn take(&mut self, file: &hdf5::File, path: &Path, members: &[String]) -> Result<bool> {
-        Ok(Index::read(file, path, members).map(|index| self.0.push(index)).is_some())
+        let index = Index::read(file, path, members);
+        Ok(index.map(|index| self.0.extend((!index::is_checkpoint(path)).then_some(index))).is_some())
     }
 
     fn has_data(&self) -> bool {
@@ -97,7 +99,8 @@ impl Reader for Carpet {
             !parameters.get("admbase::metric_type").contains("conformal"),
             "ADMBase::metric_type is \"static conformal\", so gxx and the rest are not the physical metric"
         );
-        let words = symmetry.map_or_else(|| parameters.symmetry(), Into::into);
+        let words = parameters.symmetry_with(symmetry)?;
+        let upper_mirrors = parameters.upper_mirrors();
         let symmetry = Symmetry::parse(&words)?;
         require!(
             coverage == Coverage::Volume || symmetry.axial,
@@ -110,7 +113,10 @@ impl Reader for Carpet {
         let slice = |output: catalog::Output| {
             let (maps, levels) = (maps.clone(), output.levels.keys().copied().collect());
             StoredSlice::new(output.time, levels, move || {
-                Ok(Slice::new(output.time, patches(&output.levels, coarsest, symmetry, &maps)?))
+                let (patches, widest) = patches(&output.levels, coarsest, symmetry, &maps)?;
+                let mut slice = Slice::new(output.time, patches);
+                slice.doubts.extend(widest.iter().flat_map(|level| doubts::doubts(level, symmetry, upper_mirrors)));
+                Ok(slice)
             })
         };
         Ok(Opened { slices: catalog.outputs.into_iter().map(slice).collect(), symmetry, notes: catalog.notes })
@@ -189,8 +195,14 @@ impl Fields {
     }
 }
 
-fn patches(levels: &Levels, coarsest: i32, symmetry: Symmetry, maps: &Arc<Vec<Map>>) -> Result<Vec<Patch>> {
-    let mut patches = Vec::new();
+/// With the layout of the first level.
+fn patches(
+    levels: &Levels,
+    coarsest: i32,
+    symmetry: Symmetry,
+    maps: &Arc<Vec<Map>>,
+) -> Result<(Vec<Patch>, Option<Level>)> {
+    let (mut patches, mut first) = (Vec::new(), None);
     for (&number, pieces) in levels {
         let lapse = Level::read(&pieces[0], None)?;
         let lattice = lapse.lattice;
@@ -214,6 +226,7 @@ fn patches(levels: &Levels, coarsest: i32, symmetry: Symmetry, maps: &Arc<Vec<Ma
             patch.origins_of_fields = Some(origins.clone());
             patches.push(patch);
         }
+        first.get_or_insert(lapse);
     }
-    Ok(patches)
+    Ok((patches, first))
 }

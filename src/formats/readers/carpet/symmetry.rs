@@ -5,6 +5,7 @@ use super::level::Level;
 use crate::error::{Result, require};
 use crate::formats::h5;
 use crate::numerics::{Vector, place};
+use crate::spacetime::Symmetry;
 use crate::spacetime::cartesian::IndexBox;
 use crate::text::folded;
 use hdf5::types::{FixedAscii, VarLenAscii, VarLenUnicode};
@@ -38,6 +39,20 @@ impl Parameters {
 
     fn is_on(&self, name: &str) -> bool {
         ["yes", "true", "1"].contains(&self.get(name))
+    }
+
+    pub fn upper_mirrors(&self) -> [bool; 3] {
+        ["x", "y", "z"].map(|axis| self.is_on(&format!("reflectionsymmetry::reflection_upper_{axis}")))
+    }
+
+    /// The run file's words add to the recorded mirrors, but for upright ones that a turn contradicts, and for "none".
+    pub fn symmetry_with(&self, given: Option<&str>) -> Result<String> {
+        let (recorded, Some(given)) = (self.symmetry(), given) else { return Ok(self.symmetry()) };
+        let own = Symmetry::parse(given)?;
+        let turns = own.axial || folded(given).contains("turn");
+        let stays =
+            |word: &&str| own != Symmetry::default() && (*word == "reflect-z" || word.starts_with("reflect") && !turns);
+        Ok(recorded.split(' ').filter(stays).fold(given.into(), |words: String, word| words + " " + word))
     }
 
     /// In the words of `metric.symmetry`.

@@ -4,8 +4,9 @@ use super::observation::{self, COORDINATES, Observation};
 use super::{strings, subfiles};
 use crate::error::{Result, invalid, require};
 use crate::formats::h5;
-use crate::formats::horizons::{History, Horizon, Outline, from_spherepack};
+use crate::formats::horizons::{History, Horizon, INITIAL_DATA, Outline, from_spherepack};
 use crate::numerics::Vector;
+use std::collections::HashSet;
 use std::path::Path;
 
 /// The columns before the coefficients: time, centre and `Lmax`.
@@ -16,10 +17,12 @@ const MOST_ROWS: usize = 1 << 26;
 pub(crate) fn read(path: &Path) -> Result<Vec<History>> {
     let histories = h5::exclusively(|| {
         let (file, mut histories) = (h5::open(path)?, Vec::new());
-        for subfile in subfiles(&file, ".vol")? {
+        // An excision boundary is written just as a horizon is.
+        let is_horizon = |subfile: &String| !subfile.to_lowercase().contains("excision");
+        for subfile in subfiles(&file, ".vol")?.into_iter().filter(is_horizon) {
             histories.extend(surfaces(&file, path, &subfile)?);
         }
-        for subfile in subfiles(&file, ".dat")? {
+        for subfile in subfiles(&file, ".dat")?.into_iter().filter(is_horizon) {
             histories.extend(coefficients(&file, path, &subfile).map_err(|error| error.within(&subfile))?);
         }
         Ok(histories)
@@ -76,17 +79,23 @@ fn coefficients(file: &hdf5::File, path: &Path, subfile: &str) -> Result<Option<
     );
     let leading =
         table.read_slice_2d::<f64, _>((.., ..LEADING)).map_err(|error| invalid!("cannot be read: {error}"))?;
-    let mut horizons = Vec::new();
+    let (mut horizons, mut seen) = (Vec::<Horizon>::new(), HashSet::new());
     // A killed job can leave a row that was made but not filled.
     for (row, start) in leading.outer_iter().enumerate().filter(|row| row.1.iter().any(|&value| value != 0.0)) {
         require!(start[0].abs() < 1e100, "row {row} has the time {:e}", start[0]);
+        // Rows may come a little out of order, but a time that comes again marks a restart, which abandons the later.
+        if !seen.insert(start[0].to_bits()) {
+            horizons.retain(|horizon| horizon.time < Some(start[0]));
+            seen = horizons.iter().filter_map(|horizon| horizon.time).chain([start[0]]).map(f64::to_bits).collect();
+        }
         let place = format!("{}: {subfile}, row {row}", path.display());
         let (path, subfile, frame) = (path.to_owned(), subfile.to_owned(), frame.to_owned());
         horizons.push(Horizon::new(Some(start[0]), place.clone(), move || {
             h5::exclusively(|| coefficient_row(&path, &subfile, &frame, row)).map_err(|error| error.within(&place))
         }));
     }
-    let history = History::new(horizon_name(subfile), "SpECTRE coefficients", path, horizons);
+    let format = if subfile.ends_with("/Coefficients.dat") { INITIAL_DATA } else { "SpECTRE coefficients" };
+    let history = History::new(horizon_name(subfile), format, path, horizons);
     Ok(Some(History { usable: frame == "Inertial", ..history }))
 }
 

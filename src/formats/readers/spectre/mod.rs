@@ -1,5 +1,8 @@
 //! Reads SpECTRE's HDF5 files. `docs/other-codes.md` says what is read.
 
+mod disc;
+mod elements;
+mod history;
 mod horizons;
 mod observation;
 mod volume;
@@ -9,6 +12,7 @@ use crate::error::Result;
 use crate::formats::horizons::History;
 use crate::formats::report::{Report, describe_extent, describe_times, listed};
 use crate::formats::{files, h5};
+use crate::spacetime::{LevelSet, StoredSlice, Symmetry};
 use crate::text::excerpt;
 use hdf5::types::{FixedAscii, VarLenAscii, VarLenUnicode};
 use std::collections::{BTreeMap, BTreeSet};
@@ -40,7 +44,18 @@ impl Reader for Spectre {
     }
 
     fn open(&self, symmetry: Option<&str>) -> Result<Opened> {
-        volume::open(&self.0, symmetry)
+        if self.metric_file().is_none() {
+            let nearest = self.0.iter().max_by_key(|subfile| (subfile.dimension, subfile.datasets.len()));
+            nearest.map_or(Ok(()), Subfile::require_metric)?;
+        }
+        let (moments, notes) = history::moments(&self.0)?;
+        let stored = |moment: history::Moment| {
+            StoredSlice::new(moment.time(), LevelSet::from_iter([0]), move || {
+                elements::slice(&moment.parts, moment.grid)
+            })
+        };
+        let symmetry = Symmetry::parse(symmetry.unwrap_or_default())?;
+        Ok(Opened { slices: moments.into_iter().map(stored).collect(), symmetry, notes })
     }
 
     fn horizons(&self, path: &Path) -> Result<Vec<History>> {

@@ -34,6 +34,13 @@ pub(super) struct Element {
     pub range: Range<usize>,
 }
 
+impl Element {
+    /// For one of three dimensions.
+    pub fn shape(&self) -> [usize; 3] {
+        [0, 1, 2].map(|axis| self.directions[axis].points)
+    }
+}
+
 /// The dimension of a subfile and its observations, in no order.
 pub(super) fn observations(file: &hdf5::File, path: &Path, subfile: &str) -> Result<(usize, Vec<Observation>)> {
     let group = file.group(subfile).map_err(|error| invalid!("{subfile} is not a readable group: {error}"))?;

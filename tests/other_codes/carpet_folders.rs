@@ -1,0 +1,104 @@
+//! The folders that Carpet's restarts and settings leave, and what `inspect` says of them.
+
+use crate::commands::lastlight;
+use crate::simulations::carpet::Carpet;
+use crate::simulations::kerr::{Kerr, TILTED};
+use crate::{distance, edit, real, trace_files, worst_miss};
+use std::fs;
+use std::path::Path;
+use tempfile::tempdir;
+
+fn on(processes: usize, iterations: std::ops::RangeInclusive<u32>) -> Carpet {
+    let cuts = [if processes > 2 { vec![1] } else { vec![] }, if processes > 1 { vec![-1] } else { vec![] }];
+    Carpet { cuts, file_per_process: processes > 1, file_per_group: true, iterations, ..Carpet::new(TILTED) }
+}
+
+fn paths(write: impl Fn(&Path)) -> Vec<(f64, Vec<crate::Vector>)> {
+    let folder = tempdir().unwrap();
+    write(folder.path());
+    trace_files(folder.path(), &TILTED, 1.5, "").unwrap()
+}
+
+#[test]
+fn restarts_in_one_folder_folders_for_each_process_and_checkpoints_change_nothing() {
+    let expected = paths(|folder| on(1, 0..=6).write(folder));
+    for [before, after] in [[1, 2], [2, 1], [2, 4], [4, 2]] {
+        let found = paths(|folder| [on(before, 0..=2), on(after, 2..=6)].iter().for_each(|job| job.write(folder)));
+        assert!(distance(&found, &expected) < 1e-12, "{before} processes, then {after}");
+    }
+    let scattered = paths(|folder| {
+        on(2, 0..=6).write(folder);
+        fs::copy(folder.join("admbase-metric.file_0.h5"), folder.join("restart.it_6.file_0.h5")).unwrap();
+        for (part, group) in (0..2).flat_map(|part| ["lapse", "shift", "metric"].map(|group| (part, group))) {
+            let (name, own) = (format!("admbase-{group}.file_{part}.h5"), folder.join(format!("proc{part:04}")));
+            fs::create_dir_all(&own).and_then(|()| fs::rename(folder.join(&name), own.join(&name))).unwrap();
+        }
+    });
+    assert!(distance(&scattered, &expected) < 1e-12);
+}
+
+#[test]
+fn padded_rows_are_cut_off() {
+    let folder = tempdir().unwrap();
+    // Without the fine level, the horizon's stencils reach the end of each row.
+    Carpet { spacing: 0.125, reach: [1.75, 0.25], padding: 5, ..on(1, 0..=6) }.write(folder.path());
+    assert!(worst_miss(&TILTED, &trace_files(folder.path(), &TILTED, 1.5, "").unwrap()) < 2e-3);
+}
+
+#[test]
+fn no_output_is_lost_when_a_level_is_dropped() {
+    let folder = tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    let small = |iterations| Carpet { spacing: 1.0, reach: [6.0, 4.0], ..on(1, iterations) };
+    small(0..=4).write(&at("output-0000"));
+    small(6..=8).write(&at("output-0001"));
+    for group in ["lapse", "shift", "metric"] {
+        for (segment, dropped) in [("output-0000", "it=4 tl=0 rl=1"), ("output-0001", "rl=1")] {
+            edit(at(segment).join(format!("admbase-{group}.h5")), |file| {
+                file.member_names()?.iter().filter(|name| name.contains(dropped)).try_for_each(|name| file.unlink(name))
+            });
+        }
+    }
+    lastlight(folder.path(), &["inspect", "."], 0, &["7, from t = 0 to 2"]);
+}
+
+#[test]
+fn an_unrecorded_turn_is_named_and_adds_to_the_recorded_mirror() {
+    let (folder, hole) = (tempdir().unwrap(), Kerr::at_rest([0.0, 0.0, 0.7], [0.0; 3]));
+    let (halved, parameters) = ([true, false, true], "ReflectionSymmetry::reflection_z = yes");
+    Carpet { halved, parameters, ..Carpet::new(hole) }.write(folder.path());
+    let cause = ["the data stop at x = 0,", "metric.symmetry = \"half-turn\" or \"reflect-x\""];
+    lastlight(folder.path(), &["inspect", "."], 0, &cause);
+    lastlight(folder.path(), &["find", "."], 2, &cause);
+    assert!(worst_miss(&hole, &trace_files(folder.path(), &hole, 1.5, "symmetry = 'half-turn'").unwrap()) < 1e-4);
+}
+
+#[test]
+fn what_real_output_lacks_is_named() {
+    let cases = [
+        ("schwarzschild-unchunked-gap", "leaves a gap", "out_unchunked"),
+        ("kerr-boosted-restart/output-0001", "stop at z = 0", "\"reflect-z\""),
+    ];
+    for (name, cause, remedy) in cases {
+        let (Some(path), folder) = (real(&format!("carpet-kerr/{name}")), tempdir().unwrap()) else { return };
+        lastlight(folder.path(), &["inspect", path.to_str().unwrap()], 0, &[cause, remedy]);
+        lastlight(folder.path(), &["find", path.to_str().unwrap()], 2, &[cause, remedy]);
+    }
+}
+
+#[test]
+fn damage_anywhere_in_a_result_is_noticed() {
+    let folder = tempdir().unwrap();
+    let run = "metric.source = 'kerr-schild'\nstart.time = 1\ntrace.end_time = 0\nmesh.level = 1";
+    fs::write(folder.path().join("run.toml"), run).unwrap();
+    lastlight(folder.path(), &["find", "run.toml", "-o", "whole.h5"], 0, &[]);
+    let (whole, mut random) = (fs::read(folder.path().join("whole.h5")).unwrap(), fastrand::Rng::with_seed(3));
+    for _ in 0..12 {
+        let mut bytes = whole.clone();
+        bytes[random.usize(..whole.len() - 32)] ^= 1 << random.u8(..8);
+        fs::write(folder.path().join("hit.h5"), bytes).unwrap();
+        lastlight(folder.path(), &["inspect", "hit.h5"], 2, &["hit.h5"]);
+    }
+    edit(folder.path().join("whole.h5"), |file| file.attr("converged")?.write_scalar(&0_i64));
+    lastlight(folder.path(), &["inspect", "whole.h5"], 0, &["generators"]);
+}
