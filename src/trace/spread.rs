@@ -55,6 +55,10 @@ impl Spacetime for Spread<'_> {
         Ok(())
     }
 
+    fn doubts(&self) -> &[String] {
+        self.spacetime.doubts()
+    }
+
     fn regions(&self) -> Result<Vec<Bounds>> {
         self.spacetime.regions()
     }

@@ -17,12 +17,15 @@ fn halves(first: u32, last: u32) -> impl Iterator<Item = f64> {
     (first..=last).map(|step| 0.5 * f64::from(step))
 }
 
-/// The times that a run would cover, and its warnings.
+/// The times that a run would cover, and what `inspect` says.
 fn outline(path: &Path) -> Result<([f64; 2], String)> {
     let run = format!("mesh.level = 0\nmetric = {{ source = 'file', path = {path:?} }}");
     let finder = lastlight::Finder::new(Options::parse(&run)?)?;
     let options = Options::parse(&finder.text("run_file")?)?;
-    Ok(([options.trace.end_time.unwrap(), options.start.time.unwrap()], finder.text("warnings")?))
+    Ok((
+        [options.trace.end_time.unwrap(), options.start.time.unwrap()],
+        lastlight::tools::inspect(path)?.lines.join("\n"),
+    ))
 }
 
 fn miss(folder: &Path, start: f64) -> Result<f64> {

@@ -94,7 +94,8 @@ fn segment(folder: &Path, indices: &[&Index], wanted: &[&str], notes: &mut Vec<S
         levels.get(&coarsest).into_iter().flatten().flatten().filter_map(|piece| family(&piece.file).1).collect()
     };
     // A restart on another number of processes splits that level anew, and leaves it whole.
-    let fullest = iterations.values().max_by_key(|levels| part_numbers(levels).len()).cloned().unwrap_or_default();
+    let fullest =
+        iterations.values().rev().max_by_key(|levels| part_numbers(levels).len()).cloned().unwrap_or_default();
     let (parts, whole) = (part_numbers(&fullest), OnceCell::new());
     let size = |levels: &Levels| {
         let level = Level::read(&levels.get(&coarsest)?[0], None).ok()?;

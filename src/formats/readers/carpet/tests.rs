@@ -62,9 +62,9 @@ fn coordinates_fix_the_order_of_the_axes() {
         let Some(catalog) = catalog(name, &format!("GRID::{variable}")) else { return };
         for pieces in catalog.unwrap().outputs.iter().flat_map(|output| output.levels.values()) {
             let level = Level::read(&pieces[0], None).unwrap();
-            let boxes = IndexBox::merged(level.stored());
-            assert_eq!(boxes.len(), 1, "{name}");
-            for (point, value) in boxes[0].points().zip(level.values(boxes[0]).unwrap()) {
+            // A point that no component held would be NaN.
+            let hull = level.stored().into_iter().reduce(|hull, part| hull.hull(&part)).unwrap();
+            for (point, value) in hull.points().zip(level.values(hull).unwrap()) {
                 assert!((value - level.lattice.point(point)[axis]).abs() < 1e-15, "{name} at {point:?}");
             }
         }
