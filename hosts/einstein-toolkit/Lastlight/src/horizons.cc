@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <map>
+#include <set>
 #include <string>
 
 namespace Lastlight {
@@ -39,9 +41,11 @@ lastlight_apparent_horizon measured(int horizon) {
   return found;
 }
 
+// A common horizon shrinks in coordinates as it settles, so this allows for half as much again.
 bool holds(const lastlight_apparent_horizon& horizon, const Point& point) {
   const double* center = horizon.center;
-  return std::hypot(std::hypot(point[0] - center[0], point[1] - center[1]), point[2] - center[2]) < horizon.radii[1];
+  return std::hypot(std::hypot(point[0] - center[0], point[1] - center[1]), point[2] - center[2]) <
+         1.5 * horizon.radii[1];
 }
 
 }  // namespace
@@ -50,7 +54,9 @@ std::vector<lastlight_apparent_horizon> apparent_horizons(const cGH* cctkGH) {
   if (!CCTK_IsThornActive("AHFinderDirect")) return {};
   const CCTK_INT count = *static_cast<const CCTK_INT*>(CCTK_ParameterGet("N_horizons", "AHFinderDirect", nullptr));
   std::vector<lastlight_apparent_horizon> current;
-  std::vector<Point> lost;
+  std::map<int, Point> lost;
+  // A kicked remnant leaves behind the last places of the horizons that it has swallowed.
+  static std::set<int> swallowed;
   for (int horizon = 1; horizon <= count; ++horizon) {
     if (!saved<CCTK_INT>(cctkGH, "ah_centroid_valid", horizon)) continue;
     const auto real = [&](const char* name) { return saved<CCTK_REAL>(cctkGH, name, horizon); };
@@ -58,12 +64,15 @@ std::vector<lastlight_apparent_horizon> apparent_horizons(const cGH* cctkGH) {
     // In this time a puncture moves by less than the shell's margin of a quarter of the radius.
     if (found.radii[0] > 0 && cctkGH->cctk_time - real("ah_centroid_t") <= 0.75 * found.radii[0]) {
       current.push_back(found);
-    } else {
-      lost.push_back({real("ah_centroid_x"), real("ah_centroid_y"), real("ah_centroid_z")});
+      swallowed.erase(horizon);
+    } else if (!swallowed.count(horizon)) {
+      lost[horizon] = {real("ah_centroid_x"), real("ah_centroid_y"), real("ah_centroid_z")};
     }
   }
-  for (const Point& point : lost) {
-    if (std::none_of(current.begin(), current.end(), [&](const auto& other) { return holds(other, point); })) return {};
+  for (const auto& last : lost) {
+    const auto is_around = [&](const lastlight_apparent_horizon& other) { return holds(other, last.second); };
+    if (std::none_of(current.begin(), current.end(), is_around)) return {};
+    swallowed.insert(last.first);
   }
   return current;
 }
