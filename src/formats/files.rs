@@ -15,6 +15,39 @@ pub(crate) struct Listing {
     pub named: bool,
 }
 
+/// A file of simulation output that is known by its name, and not as one of the HDF5 files.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum NamedFile {
+    /// AMReX's `Header`.
+    PlotfileHeader,
+    /// AthenaK's `NAME.00012.bin`.
+    NumberedBinary,
+    /// CarpetX's `NAME.it00000128.silo`.
+    SiloIndex,
+    /// The index in an ADIOS2 folder.
+    Adios2,
+    /// One with values, which another file leads to.
+    Values,
+}
+
+impl NamedFile {
+    pub fn of(path: &Path) -> Option<Self> {
+        let (name, folder) = (file_name(path), file_name(folder_of(path)));
+        let is_count = |word: &str| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit());
+        let mut words = name.rsplit('.');
+        match (words.next()?, words.next()) {
+            // AMReX renames a plotfile that a restart repeats, and one that it is writing has a name of its own.
+            ("header", None) if !folder.contains(".old.") && !folder.ends_with(".temp") => Some(Self::PlotfileHeader),
+            ("bin", Some(count)) if is_count(count) => Some(Self::NumberedBinary),
+            ("silo", Some(count)) if count.strip_prefix("it").is_some_and(is_count) => Some(Self::SiloIndex),
+            ("idx", Some("md")) if folder.contains(".bp") => Some(Self::Adios2),
+            ("silo", _) if folder.ends_with(".silo.dir") => Some(Self::Values),
+            (name, None) if name.starts_with("cell_") && folder.starts_with("level_") => Some(Self::Values),
+            _ => None,
+        }
+    }
+}
+
 impl Listing {
     pub fn new(pattern: &Path) -> Result<Self> {
         let text = pattern.to_string_lossy();
@@ -49,10 +82,23 @@ impl Listing {
             (name.ends_with(".h5") || name.ends_with(".hdf5")) && (self.named || !look_alike)
         });
         if by_name.is_empty() {
-            passing(&|file| (self.named || !file_name(file).contains(".h5")) && begins_as_hdf5(file))
+            passing(&|file| {
+                (self.named || !file_name(file).contains(".h5"))
+                    && NamedFile::of(file).is_none()
+                    && begins_as_hdf5(file)
+            })
         } else {
             by_name
         }
+    }
+
+    /// The HDF5 files, and those of other kinds that may hold a metric.
+    pub fn data_files(&self) -> Vec<PathBuf> {
+        let is_output = |file: &&PathBuf| {
+            NamedFile::of(file).is_some()
+                && ![file, folder_of(file)].iter().any(|part| file_name(part).contains(".chkpt."))
+        };
+        self.hdf5_files().into_iter().chain(self.files.iter().filter(is_output).cloned()).collect()
     }
 }
 

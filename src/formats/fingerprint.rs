@@ -13,7 +13,7 @@ const MOST_BYTES_READ: u64 = 256 << 20;
 /// A digest of the files' bytes or, if those are many, of their sizes and times of change.
 pub(crate) fn fingerprint(pattern: &Path) -> Result<Digest> {
     let listing = Listing::new(pattern)?;
-    let mut files = if listing.named { listing.files } else { listing.hdf5_files() };
+    let mut files = if listing.named { listing.files } else { listing.data_files() };
     // Results may be written beside the data.
     #[cfg(feature = "hdf5")]
     files.retain(|file| super::result::Reader::open(file).is_err());

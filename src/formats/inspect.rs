@@ -28,7 +28,7 @@ pub struct Inspection {
 /// Reads layouts and horizons, and no metric fields.
 pub fn inspect(path: &Path) -> Result<Inspection> {
     let listing = Listing::new(path)?;
-    let contents = Contents::new(&listing.hdf5_files())?;
+    let contents = Contents::new(&listing.data_files())?;
     let mut inspection = Inspection { path: path.into(), ..Inspection::default() };
     let mut report = Report::default();
     let mut outcomes = vec![inspection.metric(&contents, &mut report)];

@@ -3,6 +3,7 @@
 
 #[cfg(feature = "hdf5")]
 pub(crate) mod archive;
+mod athenak;
 #[cfg(feature = "hdf5")]
 mod checksum;
 #[cfg(feature = "cli")]

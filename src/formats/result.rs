@@ -152,7 +152,7 @@ pub fn would_replace(output: &Path, input: &Path) -> bool {
         path.canonicalize().ok().or_else(planned).unwrap_or_else(|| path.into())
     };
     let own = resolved(output);
-    let is_listed = |listing: Listing| listing.hdf5_files().iter().any(|file| resolved(file) == own);
+    let is_listed = |listing: Listing| listing.data_files().iter().any(|file| resolved(file) == own);
     resolved(input) == own
         || output.exists() && Reader::open(output).is_err() && Listing::new(input).is_ok_and(is_listed)
 }

@@ -1,6 +1,9 @@
 //! Other codes' output, through the library and the command line.
 #![cfg(feature = "cli")]
 
+mod amr;
+mod amr_faults;
+mod amr_horizons;
 mod carpet;
 mod carpet_folders;
 mod commands;

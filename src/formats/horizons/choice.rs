@@ -117,6 +117,7 @@ fn pick<'a>(histories: &'a [History], request: &Request) -> Result<&'a History> 
         ([only], _) | (_, Some(only)) => return Ok(only.0),
         _ => {}
     }
+    alive.iter().try_for_each(|entry| entry.1.require_placed())?;
     let shapes = alive.iter().map(|entry| rough_series(entry.1)).collect::<Result<Vec<_>>>()?;
     let largest = (0..shapes.len()).max_by(|&a, &b| shapes[a].mean_radius().total_cmp(&shapes[b].mean_radius()));
     let common = largest.filter(|&largest| shapes.iter().all(|shape| shapes[largest].encloses(&shape.center)));

@@ -1,11 +1,13 @@
 //! Apparent horizons from other codes, as start surfaces.
 
+mod athenak;
 pub(crate) mod choice;
 mod fit;
+mod grchombo;
 pub(super) mod tables;
 
 use super::files;
-use crate::error::{Result, require};
+use crate::error::{Result, invalid, require};
 use crate::limits;
 use crate::numerics::Vector;
 use crate::start::{Harmonics, Shape, Surface, harmonics};
@@ -60,12 +62,14 @@ pub(crate) struct Horizon {
     iteration: Option<u64>,
     /// The file and the row or group.
     pub place: String,
+    /// Why its position is unknown, if it is. The outline is then about zero.
+    unplaced: Option<String>,
     outline: Box<dyn Fn() -> Result<Outline>>,
 }
 
 impl Horizon {
     pub fn new(time: Option<f64>, place: String, outline: impl Fn() -> Result<Outline> + 'static) -> Self {
-        Self { time, iteration: None, place, outline: Box::new(outline) }
+        Self { time, iteration: None, place, unplaced: None, outline: Box::new(outline) }
     }
 
     pub fn outline(&self) -> Result<Outline> {
@@ -74,7 +78,23 @@ impl Horizon {
 
     /// The shape about `center`, or about a centre of its own.
     pub fn series(&self, center: Option<Vector>) -> Result<Series> {
-        self.outline()?.into_series(center, fit::HIGHEST_DEGREE).map_err(|error| error.within(&self.place))
+        let about = |center| {
+            self.outline()?.into_series(center, fit::HIGHEST_DEGREE).map_err(|error| error.within(&self.place))
+        };
+        match center.filter(|_| self.unplaced.is_some()) {
+            Some(center) => Ok(Series { center, ..about(Some(Vector::zeros()))? }),
+            None => self.require_placed().and_then(|()| about(center)),
+        }
+    }
+
+    fn require_placed(&self) -> Result<()> {
+        self.unplaced.as_ref().map_or(Ok(()), |why| {
+            Err(invalid!(
+                "{}: the point that its radii are measured from is unknown: {why}; in a run file, give that point as \
+                 start.center, or leave out start.path",
+                self.place
+            ))
+        })
     }
 }
 

@@ -1,8 +1,8 @@
 //! Horizons as text: SpEC's coefficients, AHFinderDirect's shapes and diagnostics, and plain points.
 
-use super::{Diagnosis, History, Horizon, Outline, from_spherepack};
+use super::{Diagnosis, History, Horizon, Outline, athenak, from_spherepack, grchombo};
 use crate::error::{Result, invalid, require};
-use crate::formats::files::{self, Listing, file_name, folder_of};
+use crate::formats::files::{self, Listing, NamedFile, file_name, folder_of};
 use crate::numerics::Vector;
 use crate::text::number;
 use crate::text::table::{Row, Table};
@@ -41,7 +41,9 @@ fn named(path: &Path) -> Named {
 /// One history for each horizon in each folder. In a folder, only files with the codes' own names are read.
 pub(crate) fn read(listing: &Listing) -> Result<Vec<History>> {
     let (mut histories, mut found) = (Vec::new(), BTreeMap::<(&Path, u32), Vec<PathBuf>>::new());
-    for path in &listing.files {
+    histories.extend(grchombo::read(listing)?.into_iter().chain(athenak::read(listing)?));
+    let is_read = |path: &Path| grchombo::is_own(path) || athenak::is_own(path) || NamedFile::of(path).is_some();
+    for path in listing.files.iter().filter(|path| !is_read(path)) {
         match named(path) {
             Named::Shape { horizon, .. } | Named::Diagnostics { horizon } => {
                 found.entry((folder_of(path), horizon)).or_default().push(path.clone());

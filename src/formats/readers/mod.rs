@@ -1,10 +1,11 @@
 //! The formats in which a metric is read, behind one trait and one list. A file's content tells whose it is.
 
+mod amr;
 mod archive;
 mod carpet;
 mod spectre;
 
-use super::files::{Listing, naming};
+use super::files::{Listing, NamedFile, naming};
 use super::h5;
 use super::horizons::History;
 use super::report::Report;
@@ -19,6 +20,11 @@ pub(super) trait Reader {
 
     /// Takes the file if it is in this format. `members` are the names at its root. The HDF5 lock is held.
     fn take(&mut self, file: &hdf5::File, path: &Path, members: &[String]) -> Result<bool>;
+
+    /// The same for a file that is known by its name.
+    fn take_named(&mut self, _path: &Path, _kind: NamedFile) -> bool {
+        false
+    }
 
     /// Whether any of its files may be meant as metric data.
     fn has_data(&self) -> bool;
@@ -45,7 +51,9 @@ pub(super) trait Reader {
 
 /// A file goes to the first that takes it.
 fn readers() -> Vec<Box<dyn Reader>> {
-    vec![Box::<archive::Archive>::default(), Box::<carpet::Carpet>::default(), Box::<spectre::Spectre>::default()]
+    let readers: [Box<dyn Reader>; 3] =
+        [Box::<archive::Archive>::default(), Box::<carpet::Carpet>::default(), Box::<spectre::Spectre>::default()];
+    readers.into_iter().chain(amr::readers()).collect()
 }
 
 pub(super) fn horizons(path: &Path) -> Result<Vec<History>> {
@@ -71,14 +79,17 @@ pub(crate) struct Contents {
 impl Contents {
     pub fn of(path: &Path) -> Result<Self> {
         let listing = Listing::new(path)?;
-        Self::new(&if listing.named { listing.files } else { listing.hdf5_files() })
+        Self::new(&if listing.named { listing.files } else { listing.data_files() })
     }
 
     /// A file that cannot be read is an error, since it may be a part of the metric.
     pub fn new(files: &[PathBuf]) -> Result<Self> {
         let mut contents = Self { readers: readers(), results: Vec::new() };
         for path in files {
-            h5::exclusively(|| contents.add(path)).map_err(|error| error.within(path.display()))?;
+            match NamedFile::of(path) {
+                Some(kind) => _ = contents.readers.iter_mut().any(|reader| reader.take_named(path, kind)),
+                None => h5::exclusively(|| contents.add(path)).map_err(|error| error.within(path.display()))?,
+            }
         }
         Ok(contents)
     }

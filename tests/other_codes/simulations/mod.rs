@@ -1,5 +1,6 @@
 //! Whole simulations of a known spacetime, written as other codes write theirs.
 
+pub mod amr;
 pub mod carpet;
 pub mod kerr;
 pub mod spectre;

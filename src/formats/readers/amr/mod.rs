@@ -1,0 +1,122 @@
+//! Codes that write every level at once, as many small blocks. `docs/amr-codes.md` says what is read.
+//!
+//! A [`Format`] only lists its outputs and their blocks. The choice of variables, restarts and mirrors are shared.
+
+mod amrex;
+mod athenak;
+mod bytes;
+mod carpetx;
+mod chombo;
+mod history;
+mod mirrors;
+mod output;
+mod records;
+#[cfg(test)]
+mod tests;
+
+use super::{Opened, Reader};
+use crate::error::{Result, invalid};
+use crate::formats::files::{NamedFile, latest_of_each_time};
+use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
+use once_cell::unsync::OnceCell;
+use output::{Format, Output, Sign};
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+pub(super) fn readers() -> impl Iterator<Item = Box<dyn Reader>> {
+    // ADIOS2 comes last, so that a format which can be read says what is missing.
+    let formats =
+        [&chombo::FORMAT, &amrex::FORMAT, &athenak::FORMAT, &carpetx::OPENPMD, &carpetx::SILO, &carpetx::ADIOS2];
+    formats.into_iter().map(|format| Box::new(Amr { format, files: Vec::new(), outputs: OnceCell::new() }) as _)
+}
+
+struct Amr {
+    format: &'static Format,
+    files: Vec<PathBuf>,
+    outputs: OnceCell<Result<Vec<Output>>>,
+}
+
+impl Amr {
+    fn outputs(&self) -> Result<&[Output]> {
+        self.outputs.get_or_init(|| (self.format.outputs)(&self.files)).as_deref().map_err(Clone::clone)
+    }
+
+    fn take_if(&mut self, is_own: bool, path: &Path) -> bool {
+        self.files.extend(is_own.then(|| path.into()));
+        is_own
+    }
+
+    /// Why no output has a whole metric.
+    fn lack(&self, outputs: &[Output]) -> crate::Error {
+        let Format { name, metrics, how_to_output, .. } = self.format;
+        let lacking = outputs.iter().flat_map(|output| metrics.iter().map(|names| output.lacking(names)));
+        match lacking.min_by_key(Vec::len) {
+            Some(names) => invalid!("the {name} lacks {}; {how_to_output}", names.join(", ")),
+            None => invalid!("the {name} has no volume that can be read; {how_to_output}"),
+        }
+    }
+}
+
+impl Reader for Amr {
+    fn name(&self) -> &'static str {
+        self.format.name
+    }
+
+    fn take(&mut self, file: &hdf5::File, path: &Path, members: &[String]) -> Result<bool> {
+        Ok(self.take_if(matches!(self.format.sign, Sign::Hdf5(is_own) if is_own(file, members)), path))
+    }
+
+    fn take_named(&mut self, path: &Path, kind: NamedFile) -> bool {
+        self.take_if(matches!(self.format.sign, Sign::Named(own, is_own) if own == kind && is_own(path)), path)
+    }
+
+    fn has_data(&self) -> bool {
+        !self.files.is_empty()
+    }
+
+    fn metric_file(&self) -> Option<&Path> {
+        // A damaged file may be a part of the metric.
+        let Ok(outputs) = self.outputs() else { return self.files.first().map(PathBuf::as_path) };
+        outputs.iter().find(|output| self.format.metric(output).is_some()).map(|output| &*output.path)
+    }
+
+    fn open(&self, symmetry: Option<&str>) -> Result<Opened> {
+        let (outputs, mut notes) = (self.outputs()?, Vec::new());
+        let history = history::join(self.format, outputs, &mut notes)?;
+        if history.is_empty() {
+            return Err(self.lack(outputs));
+        }
+        history.iter().try_for_each(|metric| metric.check())?;
+        let symmetry = mirrors::symmetry(&history, symmetry, &mut notes)?;
+        notes.extend(history.iter().rev().find_map(|metric| metric.output.caveat.clone()));
+        Ok(Opened { slices: history.iter().map(|metric| metric.slice(symmetry)).collect(), symmetry, notes })
+    }
+
+    fn describe(&self, opened: Option<&Opened>, report: &mut Report) -> Result<()> {
+        let outputs = self.outputs()?;
+        report.heading(format_args!("{}, {} file(s)", self.format.name, self.files.len()));
+        let latest = outputs.iter().filter(|output| !output.variables.is_empty());
+        let rank = |output: &Output| (self.format.metric(output).is_some(), output.time);
+        let latest = latest.max_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
+        let Some(latest) = latest else { return Ok(()) };
+        report.say("fields", listed(&latest.variables));
+        let times = latest_of_each_time(outputs.iter().collect(), |output| output.time);
+        report.say("times", describe_times(&times.iter().map(|output| output.time).collect::<Vec<_>>()));
+        let names = self.format.metric(latest).map(|metric| metric.names);
+        let blocks = latest.blocks(names.unwrap_or(&[&latest.variables[0]]))?;
+        report.say("layout", format_args!("at t = {}", short(latest.time)));
+        for level in blocks.iter().map(|block| block.level).collect::<BTreeSet<_>>() {
+            let grids: Vec<_> = blocks.iter().filter(|block| block.level == level).map(|block| block.grid).collect();
+            let corners = grids.iter().flat_map(|grid| [grid.origin, grid.point(grid.shape.map(|count| count - 1))]);
+            let (spacing, extent) = (grids[0].spacing.map(short), describe_extent(corners));
+            report.say(
+                format_args!("level {level}"),
+                format_args!("{} block(s), spacing {spacing:?}, {extent}", grids.len()),
+            );
+        }
+        if let Some(opened) = opened.filter(|_| names.is_some()) {
+            report.say("symmetry", opened.symmetry);
+        }
+        Ok(())
+    }
+}
