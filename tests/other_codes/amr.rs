@@ -47,8 +47,8 @@ fn assert_reports(path: &Path, facts: &[&str]) {
 
 fn finds_the_area(code: Code) {
     let parameters = if code == Code::AthenaK { "<fastflow>\nnpunct = 1\nuse_puncture_0 = 0\n" } else { "" };
-    let run = Amr { ranks: 2, parameters: parameters.into(), ..Amr::new(10, 0.3, 7, 0.75) };
-    let (folder, hole, times) = (written(&run, code), run.hole, [3.75, 4.5]);
+    let run = Amr { ranks: 2, parameters: parameters.into(), ..Amr::new(10, 0.3, 6, 0.5) };
+    let (folder, hole, times) = (written(&run, code), run.hole, [2.0, 2.5]);
     let save = |name: &str, text: String| fs::write(folder.path().join(name), text).unwrap();
     match code {
         Code::GrChombo => write_grchombo(&hole, &times, None, folder.path()),
@@ -58,11 +58,11 @@ fn finds_the_area(code: Code) {
             save("kerr.co_0.txt", athenak_track(&times, |time| hole.position(time)));
         }
         Code::OpenPmd | Code::Silo => {
-            save("h.t6.ah1.gp", shape_file(&hole, 4.5, hole.position(4.5), |_| true));
-            save("BH_diagnostics.ah1.gp", diagnostics(&[(6, 4.5)]));
+            save("h.t5.ah1.gp", shape_file(&hole, 2.5, hole.position(2.5), |_| true));
+            save("BH_diagnostics.ah1.gp", diagnostics(&[(5, 2.5)]));
         }
     }
-    assert_reports(folder.path(), &["7, from t = 0 to 4.5", "spacing [0.15, 0.15, 0.15]", "symmetry     none"]);
+    assert_reports(folder.path(), &["6, from t = 0 to 2.5", "spacing [0.15, 0.15, 0.15]", "symmetry     none"]);
     assert_eq!(tools::inspect(folder.path()).unwrap().options().unwrap().start.path.is_some(), code != Code::GrTeclyn);
     let elsewhere = tempdir().unwrap();
     let result = elsewhere.path().join("result.h5");
@@ -117,11 +117,13 @@ fn ghosts_and_ranks_change_nothing() {
 
 #[test]
 fn a_horizon_may_lie_across_a_change_of_level() {
-    let run = Amr::new(8, 0.2, 4, 0.5);
-    for code in CODES {
-        let miss = worst_miss(&run.hole, &trace(written(&run, code).path(), &run, "").unwrap());
-        println!("{code:?} across levels: {miss:.1e}");
-        assert!(miss < 2e-3);
+    let plain = Amr::new(8, 0.2, 4, 0.5);
+    let runs = [("regridded", Amr { regrid: 2, ..plain.clone() }), ("mirrored", plain.with_mirror())];
+    for (code, (name, run)) in CODES.into_iter().flat_map(|code| runs.iter().map(move |run| (code, run))) {
+        let miss = worst_miss(&run.hole, &trace(written(run, code).path(), run, "").unwrap());
+        println!("{code:?} across levels, {name}: {miss:.1e}");
+        // The means that GRChombo keeps under a finer level would give 1e-3.
+        assert!(miss < 1e-4);
     }
 }
 

@@ -135,7 +135,7 @@ fn damage_bytes(path: &Path, random: &mut fastrand::Rng) {
 
 #[test]
 fn fuzzed_text_and_binary_files_are_read_or_refused() {
-    let run = Amr { parameters: "<fastflow>\nuse_puncture_0 = 0\n".into(), ..tiny() };
+    let run = Amr { parameters: "<fastflow>\nuse_puncture_0 = 0\n".into(), ..tiny().with_mirror() };
     let (plotfiles, athenak) = (written(&run, Code::GrTeclyn), written(&run, Code::AthenaK));
     let names = ["plt00001/Header", "plt00001/Level_0/Cell_H", "plt00001/Level_1/Cell_D_00000"];
     assert!(fuzz(plotfiles.path(), &names, 150, damage_bytes) > 50);

@@ -80,6 +80,10 @@ fn header(file: &hdf5::File, path: &Path) -> Result<Output> {
 }
 
 impl Storage for File {
+    fn holds_means(&self) -> bool {
+        true
+    }
+
     fn blocks(&self, names: &[&str]) -> Result<Vec<Block>> {
         let wanted = output::positions(names, &self.variables)?;
         with_file(&self.path, |file| {
@@ -135,7 +139,7 @@ impl File {
                 level: level as i32,
                 grid: Points::cell_centres([0.0; 3], [spacing; 3]).grid(kept)?,
                 place: format!("{}: level {level}, box {index}", self.path.display()),
-                read: Box::new(move || with_file(&path, &read)),
+                read: Arc::new(move || with_file(&path, &read)),
             })
         };
         boxes.iter().zip(starts.windows(2)).enumerate().map(block).collect()

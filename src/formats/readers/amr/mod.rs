@@ -7,10 +7,12 @@ mod athenak;
 mod bytes;
 mod carpetx;
 mod chombo;
+mod covered;
 mod history;
 mod mirrors;
 mod output;
 mod records;
+mod slice;
 #[cfg(test)]
 mod tests;
 
@@ -89,7 +91,7 @@ impl Reader for Amr {
         history.iter().try_for_each(|metric| metric.check())?;
         let symmetry = mirrors::symmetry(&history, symmetry, &mut notes)?;
         notes.extend(history.iter().rev().find_map(|metric| metric.output.caveat.clone()));
-        Ok(Opened { slices: history.iter().map(|metric| metric.slice(symmetry)).collect(), symmetry, notes })
+        Ok(Opened { slices: history.iter().map(|metric| slice::stored(metric, symmetry)).collect(), symmetry, notes })
     }
 
     fn describe(&self, opened: Option<&Opened>, report: &mut Report) -> Result<()> {

@@ -1,12 +1,9 @@
-//! What a format tells of one time, and how its blocks become patches.
+//! What a format tells of one time.
 
 use crate::error::{Result, invalid, require};
 use crate::formats::files::{NamedFile, naming};
 use crate::limits;
-use crate::spacetime::cartesian::Patch;
-use crate::spacetime::fields::ConformalFactor;
-use crate::spacetime::slices::Slice;
-use crate::spacetime::{FIELDS, Grid, IndexBox, Layout, LevelSet, StoredSlice, Symmetry};
+use crate::spacetime::{FIELDS, Grid, IndexBox};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -100,6 +97,11 @@ pub(super) trait Storage: Send + Sync + 'static {
         Ok(None)
     }
 
+    /// Whether cells under a finer level hold its means.
+    fn holds_means(&self) -> bool {
+        false
+    }
+
     /// The `p` in `chi = psi^p`, where `gamma_ij = psi^4 h_ij`.
     fn chi_power(&self) -> f64 {
         -4.0
@@ -115,13 +117,14 @@ pub(super) struct Mirror {
 }
 
 /// Without its ghost points, which at the rim of a level hold only a coarser one's values, or none.
+#[derive(Clone)]
 pub(super) struct Block {
     pub level: i32,
     pub grid: Grid,
     /// For messages.
     pub place: String,
     /// One variable after another, with x fastest.
-    pub read: Box<dyn Fn() -> Result<Vec<f64>> + Send + Sync>,
+    pub read: Arc<dyn Fn() -> Result<Vec<f64>> + Send + Sync>,
 }
 
 /// Where a level's point with the index zero lies, and how far apart its points are.
@@ -191,29 +194,4 @@ impl Metric<'_> {
     pub fn check(&self) -> Result<()> {
         self.output.storage.check(self.names).map_err(|error| naming(&self.output.path, error))
     }
-
-    pub fn slice(&self, symmetry: Symmetry) -> StoredSlice {
-        let (output, names) = (Output { variables: Vec::new(), ..self.output.clone() }, self.names);
-        StoredSlice::new(output.time, LevelSet::from_lowest(0), move || {
-            let patch = |block| patch(block, symmetry, output.storage.chi_power());
-            Ok(Slice::new(output.time, output.blocks(names)?.into_iter().map(patch).collect::<Result<_>>()?))
-        })
-    }
-}
-
-fn patch(Block { level, grid, place, read }: Block, symmetry: Symmetry, chi_power: f64) -> Result<Patch> {
-    let (layout, origin) = (Layout::new(grid, symmetry).map_err(|error| error.within(&place))?, place.clone());
-    let load = move |layout: &Layout| {
-        let prepared = read().and_then(|mut values| {
-            let (fields, chi) = values.split_at_mut(FIELDS * grid.len());
-            for (point, &chi) in chi.iter().enumerate() {
-                let scale =
-                    ConformalFactor::Chi.scale(if chi_power == -4.0 { chi } else { chi.powf(-4.0 / chi_power) });
-                (4..FIELDS).for_each(|field| fields[field * grid.len() + point] *= scale);
-            }
-            layout.prepare(grid.reader(fields))
-        });
-        prepared.map_err(|error| error.within(&place))
-    };
-    Ok(Patch::on_demand(level, layout, origin, Arc::new(load)))
 }

@@ -36,6 +36,8 @@ pub struct Amr {
     pub time_step: f64,
     /// Whether the lower half along z is left to a mirror.
     pub mirrored: bool,
+    /// From this output on, the refined region is one block longer towards x = 0.
+    pub regrid: u32,
     pub ghosts: i64,
     /// With more than one, each has a file of its own where the format allows.
     pub ranks: usize,
@@ -66,6 +68,7 @@ impl Amr {
             outputs: 0..outputs,
             time_step,
             mirrored: false,
+            regrid: u32::MAX,
             ghosts: 0,
             ranks: 1,
             chi_power: -4.0,
@@ -99,7 +102,9 @@ impl Amr {
             Code::OpenPmd => carpetx::write_openpmd,
             Code::Silo => carpetx::write_silo,
         };
-        self.outputs.clone().for_each(|output| write(self, output, folder));
+        for output in self.outputs.clone() {
+            write(&Self { outputs: output..output + 1, ..self.clone() }, output, folder);
+        }
     }
 
     fn cells(&self, level: i32) -> [i64; 3] {
@@ -110,8 +115,11 @@ impl Amr {
         self.spacing / f64::from(1 << level)
     }
 
+    /// At the first output.
     fn is_refined(&self, [x, y, z]: [i64; 3]) -> bool {
-        [x, y].iter().all(|at| (1..3).contains(at)) && if self.mirrored { z == 0 } else { (1..3).contains(&z) }
+        (i64::from(self.outputs.start < self.regrid)..3).contains(&x)
+            && (1..3).contains(&y)
+            && if self.mirrored { z == 0 } else { (1..3).contains(&z) }
     }
 
     fn blocks(&self, level: i32) -> Vec<Block> {

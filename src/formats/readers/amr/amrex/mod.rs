@@ -144,13 +144,17 @@ impl Level {
                 }
                 Ok(values)
             };
-            Ok(Block { level: number as i32, grid, place, read: Box::new(read) })
+            Ok(Block { level: number as i32, grid, place, read: Arc::new(read) })
         };
         fabs.into_iter().zip(extremes).map(block).collect()
     }
 }
 
 impl Storage for Plotfile {
+    fn holds_means(&self) -> bool {
+        true
+    }
+
     fn blocks(&self, names: &[&str]) -> Result<Vec<Block>> {
         let (wanted, mut blocks) = (output::positions(names, &self.variables)?, Vec::new());
         for (number, level) in self.levels.iter().enumerate() {

@@ -142,7 +142,7 @@ impl Storage for Cycle {
                 Ok(values)
             };
             let place = format!("{}: block {record}", part.path.display());
-            Ok(Block { level: leaf.level, grid: mesh.grid(*leaf)?, place, read: Box::new(read) })
+            Ok(Block { level: leaf.level, grid: mesh.grid(*leaf)?, place, read: Arc::new(read) })
         };
         leading.iter().enumerate().map(block).collect()
     }

@@ -92,7 +92,7 @@ impl Iteration {
                 level: level as i32,
                 grid: Points { first, spacing }.grid(vertices)?,
                 place: format!("{}: level {level}, box {index}", self.path.display()),
-                read: Box::new(move || with_file(&path, &read)),
+                read: Arc::new(move || with_file(&path, &read)),
             })
         };
         corners.as_chunks().0.iter().enumerate().map(block).collect()

@@ -170,7 +170,7 @@ impl Storage for Iteration {
                     );
                     let (place, path, variables) =
                         (format!("{}: box {}", path.display(), &ending[1..]), path.clone(), variables.clone());
-                    let read = Box::new(move || with_file(&path, |file| read(file, &variables, &ending, extents)));
+                    let read = Arc::new(move || with_file(&path, |file| read(file, &variables, &ending, extents)));
                     blocks.push(Block { level: level as i32, grid, place, read });
                 }
                 Ok(())
