@@ -1,6 +1,7 @@
 //! Slices from the host.
 
 use super::Finder;
+#[cfg(feature = "hdf5")]
 use super::state::State;
 use crate::error::{Error, Result, invalid, require};
 use crate::runtime::Ranks;

@@ -9,6 +9,7 @@ use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::options::{AccuracyOptions, Metric, Options, OutputOptions, RecordOptions, ResliceOptions, StartOptions};
 use crate::runtime::Runtime;
+#[cfg(feature = "hdf5")]
 use crate::spacetime::slices::region::ApparentHorizon;
 use crate::spacetime::{Slices, Source, Span, same_time};
 use crate::start::{Harmonics, Seed, Shape, StartSlice, Surface, apparent};

@@ -1,5 +1,6 @@
 //! What a finder has found.
 
+#[cfg(feature = "hdf5")]
 use super::state::State;
 use super::{ErrorEstimate, Finder, Phase};
 use crate::accuracy::{Analysis, Measurement};

@@ -14,15 +14,22 @@ mod symmetry;
 use crate::error::Result;
 use crate::numerics::bounds::Bounds;
 use crate::numerics::simd::Row;
-pub(crate) use cache::{Cache, Extents};
-pub(crate) use cartesian::{Grid, IndexBox, Layout};
-pub(crate) use fields::FieldSet;
+pub(crate) use cache::Cache;
+pub(crate) use cartesian::IndexBox;
 pub(crate) use geodesic::FIELDS;
-pub(crate) use slices::record::{Record, Records};
+pub(crate) use slices::Slices;
+pub(crate) use slices::record::Records;
+#[cfg(feature = "cli")]
 pub(crate) use slices::region::Ball;
-pub(crate) use slices::{LevelSet, Slices, StoredSlice, check_max_gap};
 use std::sync::Arc;
 pub(crate) use symmetry::Symmetry;
+#[cfg(feature = "hdf5")]
+pub(crate) use {
+    cache::Extents,
+    cartesian::{Grid, Layout},
+    fields::FieldSet,
+    slices::{LevelSet, StoredSlice, check_max_gap, record::Record},
+};
 
 /// The numbers that a ray carries. These are also the first rows of its rates.
 pub(crate) const STATE: usize = 7;

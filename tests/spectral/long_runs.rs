@@ -123,3 +123,27 @@ fn a_shell_about_the_moving_apparent_horizon_gives_the_same_front_from_a_smaller
     let backward = ApparentHorizon { center: [0.0; 3], radii: [2.0, 1.0] };
     refused(live(tempfile::tempdir().unwrap().path()).keep_horizons(&[backward]), &["radii from 2 to 1"]);
 }
+
+#[test]
+fn an_archive_may_hold_the_conformal_metric() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut host = live(folder.path());
+    evolve(&mut host, MOVING, &times(1.0, 2), &on_level(blocks(2.8, 28, 1, 0, false), 0));
+    horizon(&mut host);
+    type Factor = (&'static str, fn(f64) -> f64);
+    let factors: [Factor; 3] = [("chi", |chi| chi), ("W", f64::sqrt), ("phi", |chi| -0.25 * chi.ln())];
+    let chi = |index: usize| 0.5 + 0.01 * (index % 28) as f64;
+    for (slice, (name, factor)) in factors.into_iter().enumerate() {
+        let file = hdf5::File::open_rw(folder.path().join(format!("run000-{slice:07}.h5"))).unwrap();
+        let patch = file.group("slices/0/0").unwrap();
+        patch.relink("spatial_metric", "conformal_metric").unwrap();
+        let metric = patch.dataset("conformal_metric").unwrap();
+        let scaled = metric.read_raw::<f64>().unwrap().into_iter().enumerate().map(|(index, value)| value * chi(index));
+        metric.write_raw(&scaled.collect::<Vec<_>>()).unwrap();
+        let values: Vec<f64> = (0..28 * 28 * 28).map(|index| factor(chi(index))).collect();
+        patch.new_dataset::<f64>().shape([28; 3]).create(name).unwrap().write_raw(&values).unwrap();
+    }
+    let mut stored = finder(&(metric("file", folder.path()) + SETTINGS));
+    stored.step().unwrap();
+    assert!(distance(&stored, &host) < 1e-7, "{:e}", distance(&stored, &host));
+}

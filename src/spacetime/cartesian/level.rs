@@ -25,6 +25,8 @@ const RESTRICTED_DEPTH: i64 = 4;
 const ON_LATTICE: f64 = 1e-4;
 /// A larger region is not worth testing brick by brick.
 const MOST_POINTS_TESTED: usize = 32 * 32 * 32;
+/// More boxes than this are not compared in pairs. Two holes' boxes in eight tiles each are fewer.
+const MOST_PARTED: usize = 32;
 
 /// In place of a block's number.
 const RESTRICTED: u32 = u32::MAX - 1;
@@ -83,7 +85,7 @@ pub(crate) fn levels(patches: &[Arc<Patch>], settings: &Settings) -> Vec<Arc<Lev
     }
     let mut levels: Vec<Arc<Level>> = Vec::new();
     let mut finer = 0..0;
-    for group in groups {
+    for group in groups.into_iter().flat_map(connected_parts) {
         let spacing = group[0].layout.grid.spacing[0];
         if levels.get(finer.end).is_some_and(|last| 1.1 * last.lattice.spacing[0] < spacing) {
             finer = finer.end..levels.len();
@@ -91,6 +93,26 @@ pub(crate) fn levels(patches: &[Arc<Patch>], settings: &Settings) -> Vec<Arc<Lev
         levels.push(Arc::new(Level::new(group, &levels[finer.clone()], settings)));
     }
     levels
+}
+
+/// Parts a few boxes of one lattice, such as one about each hole, into those that touch. A single box is interpolated
+/// twice as fast as two with the space between them.
+fn connected_parts(patches: Vec<Arc<Patch>>) -> Vec<Vec<Arc<Patch>>> {
+    if patches.len() > MOST_PARTED {
+        return vec![patches];
+    }
+    let touch = |a: usize, b: usize| {
+        let ([a, b], spacing) = ([a, b].map(|index| patches[index].bounds()), patches[0].layout.grid.spacing);
+        (0..3).all(|axis| (a.low[axis] - b.high[axis]).max(b.low[axis] - a.high[axis]) < 1.5 * spacing[axis])
+    };
+    let mut labels: Vec<usize> = (0..patches.len()).collect();
+    for (a, b) in (0..patches.len()).flat_map(|a| (0..a).map(move |b| (a, b))).filter(|&(a, b)| touch(a, b)) {
+        let (kept, dropped) = (labels[a].min(labels[b]), labels[a].max(labels[b]));
+        labels.iter_mut().filter(|label| **label == dropped).for_each(|label| *label = kept);
+    }
+    let mut parts = BTreeMap::<usize, Vec<Arc<Patch>>>::new();
+    labels.into_iter().zip(patches).for_each(|(label, patch)| parts.entry(label).or_default().push(patch));
+    parts.into_values().collect()
 }
 
 impl Level {

@@ -15,12 +15,13 @@ use super::spectral::Elements;
 use super::symmetry::Symmetry;
 use super::{Source, Span, same_time};
 use crate::error::{Error, Result, require};
-pub(crate) use slice::{LevelSet, Slice, StoredSlice};
+pub(crate) use slice::{Slice, StoredSlice};
 use std::collections::VecDeque;
 use std::sync::Arc;
 use timeline::Stencils;
-pub(crate) use timeline::check_max_gap;
 use window::Window;
+#[cfg(feature = "hdf5")]
+pub(crate) use {slice::LevelSet, timeline::check_max_gap};
 
 /// What a host that feeds slices has done so far.
 #[derive(Default)]
