@@ -109,7 +109,7 @@ impl Contents {
         self.readers.iter().map(|reader| &**reader).filter(|reader| reader.has_data())
     }
 
-    /// `path` is for messages. `symmetry` replaces what another code's files say.
+    /// `path` is for messages. `symmetry` is the run file's.
     pub fn open(&self, path: &Path, symmetry: Option<&str>) -> Result<Opened> {
         let opened = self.best().and_then(|reader| reader.open(symmetry)).and_then(|opened| {
             let (count, notes) = (opened.slices.len(), opened.notes.iter().map(|note| format!("; {note}")));
