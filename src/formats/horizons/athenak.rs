@@ -76,13 +76,7 @@ fn shapes(path: &Path) -> Result<Vec<(f64, Row)>> {
 
 /// For each l come m = 0, and then the cosine and the sine of each m. The harmonics have the Condon-Shortley sign.
 fn series(center: Vector, coefficients: &[f64]) -> Result<Series> {
-    let degree = coefficients.len().isqrt() - 1;
-    require!(
-        degree <= limits::HARMONIC_DEGREE as usize,
-        "L = {degree} is over the limit of {}",
-        limits::HARMONIC_DEGREE
-    );
-    fit::require_ordinary(center.iter().chain(coefficients))?;
+    let degree = super::checked_degree(center.as_slice(), coefficients)?;
     let mut radius = Harmonics { degree, coefficients: vec![0.0; coefficients.len()] };
     for (position, coefficient) in coefficients.iter().enumerate() {
         let (l, within) = (position.isqrt(), position - position.isqrt().pow(2));

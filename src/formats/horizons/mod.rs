@@ -214,9 +214,8 @@ pub(crate) fn require_one_resolution<'a>(folders: impl Iterator<Item = &'a Path>
     Ok(())
 }
 
-/// From the coefficients `c` of SpEC and SpECTRE, in the order (0,0), (1,-1), (1,0), ..., which mean
-/// `r = sum of c(l,0) Q_l0 / 2 + Q_lm (c(l,m) cos m phi - c(l,-m) sin m phi)`, where `Q_lm^2` integrates to 1.
-pub(crate) fn from_spherepack(center: &[f64], coefficients: &[f64]) -> Result<Outline> {
+/// The degree of a series as a file gives it, if that and its numbers are within bounds.
+fn checked_degree(center: &[f64], coefficients: &[f64]) -> Result<usize> {
     let degree = coefficients.len().isqrt() - 1;
     require!(
         degree <= limits::HARMONIC_DEGREE as usize,
@@ -224,6 +223,13 @@ pub(crate) fn from_spherepack(center: &[f64], coefficients: &[f64]) -> Result<Ou
         limits::HARMONIC_DEGREE
     );
     fit::require_ordinary(center.iter().chain(coefficients))?;
+    Ok(degree)
+}
+
+/// From the coefficients `c` of SpEC and SpECTRE, in the order (0,0), (1,-1), (1,0), ..., which mean
+/// `r = sum of c(l,0) Q_l0 / 2 + Q_lm (c(l,m) cos m phi - c(l,-m) sin m phi)`, where `Q_lm^2` integrates to 1.
+pub(crate) fn from_spherepack(center: &[f64], coefficients: &[f64]) -> Result<Outline> {
+    let degree = checked_degree(center, coefficients)?;
     let mut radius = Harmonics { degree, coefficients: coefficients.to_vec() };
     for (l, m) in (0..=degree).flat_map(|l| (-(l as isize)..=l as isize).map(move |m| (l, m))) {
         radius.coefficients[harmonics::index(l, m)] *=
