@@ -67,7 +67,7 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: S
     let stored: Vec<usize> =
         thinned(horizon.times.len(), if horizon.times.len() > MANY_TIMES { 2 } else { 1 }).collect();
     let times = Stored::At(stored.iter().map(|&record| horizon.times[record]).collect());
-    let other = Horizon::measure(coarse.part("coarse horizon", 0.7, 1.0), &coarse_joins, times)?;
+    let other = Horizon::measure_areas(coarse.part("coarse horizon", 0.7, 1.0), &coarse_joins, times)?;
     let coarser = [
         (Front { frames: fewer, ..coarse }, &coarse_joins[..]),
         (Front { frames: front.frames.at(&working), ..front }, joins),

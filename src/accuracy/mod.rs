@@ -8,7 +8,7 @@ mod errors;
 pub(crate) mod forecast;
 pub(crate) mod rounds;
 mod sampling;
-mod spacing;
+pub(crate) mod spacing;
 mod start;
 mod twins;
 mod verdict;

@@ -92,6 +92,10 @@ impl Rounds {
         Ok(next)
     }
 
+    pub fn has_given_up(&self) -> bool {
+        self.obstacle.is_some()
+    }
+
     /// Why the tolerance is not met, if it is not.
     pub fn shortfall(&self, analysis: &Analysis, tolerance: f64) -> Option<String> {
         let (round, _) = Round::reached(analysis);

@@ -8,6 +8,7 @@ use crate::formats::dataset::Element::{Integer, Real};
 use crate::front::{Frames, Front, Window};
 use crate::horizon::{Piece, irreducible_mass};
 use crate::joins::{Join, Joins, Kind};
+use crate::runtime::Runtime;
 use crate::trace::{Probes, Sample};
 
 impl Finder {
@@ -33,7 +34,12 @@ impl Finder {
             self.path_dataset(recorded, "/generators/density", |sample| [sample.density]),
         ]);
         if self.asked.trace.log_energy {
-            datasets.push(self.path_dataset(recorded, "/generators/log_energy", |sample| [sample.log_energy]));
+            datasets.push(self.path_dataset(recorded, "/generators/log_energy", |sample| [sample.extra]));
+        } else {
+            let words = |sample: &Sample| sample.anisotropy().map_or([-1.0; 2], |words| words.map(f64::from));
+            let mut anisotropy = self.path_dataset(recorded, "/generators/anisotropy", words);
+            anisotropy.element = Integer;
+            datasets.push(anisotropy);
         }
         let Probes { offset, gaps, cells } = paths.probes_at(times);
         let history = |name: &str, rows: Vec<Vec<f64>>| {
@@ -51,9 +57,12 @@ impl Finder {
                 Dataset::table("/joins/position", Real, joins, |join| join.position.into()),
                 Dataset::table("/joins/partner", Real, joins, |join| join.partner.into()),
             ]);
-            datasets.extend(horizon_datasets("/horizon", &analysis.plain, times));
-            datasets
-                .extend(analysis.resliced().iter().flat_map(|resliced| horizon_datasets("/resliced", resliced, times)));
+            for (group, found) in [("/horizon", Some(&analysis.plain)), ("/resliced", analysis.resliced())] {
+                datasets.extend(
+                    found.into_iter().flat_map(|it| horizon_datasets(group, it, times, self.resources.runtime())),
+                );
+            }
+            datasets.extend(self.torus_datasets(analysis));
             datasets.extend(self.working_datasets(analysis));
         }
         datasets
@@ -86,9 +95,9 @@ impl Finder {
             ));
         }
         datasets.extend(self.asked.accuracy.map(|_| {
-            Dataset::table("/working/rounds", Real, &self.rounds.done, |(round, _)| {
-                [round.generators as f64, round.times as f64, round.event_error, round.area_error]
-            })
+            let rounds = self.resolved.torus.iter().flat_map(|search| &search.earlier_rounds).chain(&self.rounds.done);
+            let rows = rounds.map(|(it, _)| [it.generators as f64, it.times as f64, it.event_error, it.area_error]);
+            Dataset::owned("/working/rounds", Real, rows)
         }));
         datasets
     }
@@ -125,7 +134,12 @@ impl Finder {
 }
 
 /// A measurement may lack the first and last of `times`. Those rows hold NaN, or -1 for a count.
-fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]) -> Vec<Dataset<'a>> {
+fn horizon_datasets<'a>(
+    group: &str,
+    measurement: &'a Measurement,
+    times: &[f64],
+    runtime: Runtime<'a>,
+) -> Vec<Dataset<'a>> {
     let Measurement { joins: Joins { all: joins, .. }, horizon, errors, .. } = measurement;
     let name = |name: &str| format!("{group}/{name}");
     let records: Vec<Option<usize>> =
@@ -152,7 +166,7 @@ fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]
         let values = cells.flat_map(|cell| cell.unwrap_or_else(|| absent.clone())).collect();
         Dataset::block(name, Real, &[&[times.len(), count], width].concat(), values)
     };
-    vec![
+    let mut datasets = vec![
         Dataset::owned(
             &name("area"),
             Real,
@@ -184,5 +198,8 @@ fn horizon_datasets<'a>(group: &str, measurement: &'a Measurement, times: &[f64]
         Dataset::table(&name("events/direction"), Real, events, |event| event.directions[0].into()),
         Dataset::table(&name("events/components"), Integer, events, |event| [event.after[0].into()]),
         Dataset::table(&name("events/genus"), Integer, events, |event| [event.after[1].into()]),
-    ]
+        Dataset::table(&name("events/kind"), Integer, events, |event| [event.kind().into()]),
+    ];
+    datasets.extend(super::geometry::datasets(group, horizon, &records, runtime));
+    datasets
 }

@@ -26,7 +26,9 @@ impl Finder {
                 }
                 if self.refine_after_pilot()? {
                     continue;
-                } else if self.resolved.left.tolerance.is_none() {
+                } else if self.resolved.left.tolerance.is_none()
+                    && !self.resolved.torus.as_ref().is_some_and(|it| it.is_open())
+                {
                     return Ok(Step::Finished);
                 }
             }
@@ -43,18 +45,24 @@ impl Finder {
             let resliced = self.resliced(front, &plain, &budget)?;
             self.keep(Analysis { working: front.times().to_vec(), stencils, plain, resliced })?;
             // Section III: more generators, where the errors ask for them.
-            if call == Call::DetectJoins || !self.refine_to_tolerance()? {
+            if !(call == Call::Step && self.refine_to_tolerance()? || self.seek_torus(call == Call::Step)?) {
                 return Ok(Step::Finished);
             }
         }
     }
 
     /// The same stages in the second time coordinate. A slicing that proves bad only now must not cost the first.
-    fn resliced(&self, front: Front, plain: &Measurement, budget: &Budget) -> Result<Option<Result<Measurement>>> {
+    pub(super) fn resliced(
+        &self,
+        front: Front,
+        plain: &Measurement,
+        budget: &Budget,
+    ) -> Result<Option<Result<Measurement>>> {
         let measure = |bump: &ResliceOptions| {
             self.resolved.slicing_fault.clone().map_or(Ok(()), Err)?;
-            let store = reslice::frames(front, &plain.joins.all, bump, since(self.times(), front.times()[0]))?;
-            let front = Front { frames: Frames::new(&store, front.times()), ..front.part("resliced", 0.0, 1.0) };
+            let working = reslice::working_times(bump, front.times());
+            let store = reslice::frames(front, &plain.joins.all, bump, [&working, &plain.horizon.times])?;
+            let front = Front { frames: Frames::new(&store, &working), ..front.part("resliced", 0.0, 1.0) };
             let joins = joins::find_throughout(front)?.map_err(|loss| loss.error(&budget.paths.statuses))?;
             let stored = Stored::At(since(&plain.horizon.times, front.times()[0]).to_vec());
             let horizon = Horizon::measure(front, &joins.all, stored)?;

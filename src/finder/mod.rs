@@ -2,6 +2,7 @@
 
 mod datasets;
 mod feed;
+mod geometry;
 #[cfg(feature = "hdf5")]
 mod live;
 mod method;
@@ -9,10 +10,12 @@ mod refinement;
 mod resolved;
 mod results;
 mod resume;
+mod search;
 mod sources;
 mod state;
 #[cfg(feature = "hdf5")]
 mod stored;
+mod torus;
 mod tracing;
 
 pub use crate::accuracy::ErrorEstimate;
@@ -162,15 +165,16 @@ impl Finder {
     }
 
     /// Chooses a second time coordinate, or none, for the next [`detect_joins`](Self::detect_joins). Nothing is
-    /// traced again.
+    /// traced again. With `find`, a [`step`](Self::step) before that refines where the search needs it.
     pub fn reslice(&mut self, slicing: Option<ResliceOptions>) -> Result<()> {
         self.together("reslice", |Self { resolved, resources, source, state, .. }| {
             state.require_between_passes("reslice")?;
             resources.runtime().ranks().require_same("the slicing", || slicing)?;
             slicing.iter().try_for_each(ResliceOptions::validate)?;
-            slicing.iter().try_for_each(|bump| resolved.check_slicing(bump, &mut **source, resources.runtime()))
+            let given = slicing.filter(|bump| bump.find.is_none());
+            given.iter().try_for_each(|bump| resolved.check_slicing(bump, &mut **source, resources.runtime()))
         })?;
-        (self.resolved.reslice, self.resolved.slicing_fault) = (slicing, None);
+        self.resolved.take_slicing(slicing, false);
         self.state.set_analysis(None);
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! What the options leave open, as far as the data, the start surface and later calls have settled it.
 
+use super::search::Search;
 use crate::accuracy::Sampling;
 use crate::error::{Error, Result, require};
 use crate::formats::horizons::choice::Request;
@@ -7,7 +8,9 @@ use crate::formats::start_horizon;
 use crate::horizon::reslice;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
-use crate::options::{AccuracyOptions, Metric, Options, OutputOptions, RecordOptions, ResliceOptions, StartOptions};
+use crate::options::{
+    AccuracyOptions, Metric, Options, OutputOptions, RecordOptions, ResliceOptions, Sought, StartOptions,
+};
 use crate::runtime::Runtime;
 #[cfg(feature = "hdf5")]
 use crate::spacetime::slices::region::ApparentHorizon;
@@ -58,6 +61,8 @@ pub(super) struct Resolved {
     pub reslice: Option<ResliceOptions>,
     /// Why that is not spacelike, if a pass has shown it.
     pub slicing_fault: Option<Error>,
+    /// If the finder is to choose the slicing.
+    pub torus: Option<Search>,
     pub left: Left,
     /// What was left out of the input, or assumed about it.
     pub warnings: Vec<String>,
@@ -74,7 +79,7 @@ impl Resolved {
             _ => None,
         };
         let (origin, gap, slicing_fault, warnings) = (Origin::Unknown, None, None, Vec::new());
-        Self {
+        let mut resolved = Self {
             files,
             start,
             origin,
@@ -85,17 +90,26 @@ impl Resolved {
             level,
             record,
             output,
-            reslice,
+            reslice: None,
             slicing_fault,
+            torus: None,
             left,
             warnings,
-        }
+        };
+        resolved.take_slicing(reslice, true);
+        resolved
+    }
+
+    pub fn take_slicing(&mut self, slicing: Option<ResliceOptions>, may_ask_host: bool) {
+        (self.reslice, self.slicing_fault) = (slicing.filter(|bump| bump.find.is_none()), None);
+        self.torus = slicing.and_then(|bump| bump.find).map(|_| Search::new(may_ask_host));
     }
 
     /// The options that would repeat the run.
     pub fn options(&self, asked: &Options) -> Options {
         let (start, record, output) = (self.start.clone(), self.record.clone(), self.output.clone());
-        let mut options = Options { start, record, output, reslice: self.reslice, ..asked.clone() };
+        let sought = self.torus.as_ref().map(|_| ResliceOptions { find: Some(Sought::Torus), ..Default::default() });
+        let mut options = Options { start, record, output, reslice: self.reslice.or(sought), ..asked.clone() };
         (options.trace.end_time, options.mesh.level) = (self.end_time, self.level);
         options
     }

@@ -75,7 +75,7 @@ fn events(measurement: &Measurement) -> Vec<Event> {
 }
 
 impl Finder {
-    fn analysis(&self) -> Result<&Analysis> {
+    pub(super) fn analysis(&self) -> Result<&Analysis> {
         self.state.analysis().ok_or_else(|| {
             Error::CallOrder("there are no joins to report: detect joins after the last step or refinement".into())
         })
@@ -110,7 +110,8 @@ impl Finder {
     }
 
     fn warnings(&self, analysis: &Analysis) -> Vec<String> {
-        [self.resolved.warnings.clone(), analysis.warnings(), self.shortfalls(analysis)].concat()
+        let torus = self.torus_warning(analysis).into_iter().collect();
+        [self.resolved.warnings.clone(), analysis.warnings(), torus, self.shortfalls(analysis)].concat()
     }
 
     /// Why the result lacks some of the span of time or of the accuracy that was asked for. Empty if it does not.

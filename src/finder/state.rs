@@ -1,6 +1,6 @@
 //! Where a run stands, and so which calls it allows.
 
-use crate::accuracy::Analysis;
+use crate::accuracy::{Analysis, Measurement};
 use crate::error::{Error, Result};
 use crate::trace::{Pass, Paths};
 
@@ -45,6 +45,12 @@ impl State {
             (Self::Traced(paths) | Self::Analysed(paths, _), Some(analysis)) => Self::Analysed(paths, analysis),
             (Self::Analysed(paths, _), None) => Self::Traced(paths),
             (other, _) => other,
+        }
+    }
+
+    pub fn set_resliced(&mut self, resliced: Option<Result<Measurement>>) {
+        if let Self::Tracing { analysis: Some(analysis), .. } | Self::Analysed(_, analysis) = self {
+            analysis.resliced = resliced;
         }
     }
 

@@ -60,6 +60,10 @@ impl Finder {
             resolved.origin = Origin::Supplied(Vec::new());
         }
         (resolved.start, resolved.left) = (asked.start.clone(), Left::default());
+        resolved.take_slicing(asked.reslice, false);
+        if !asked.trace.log_energy && !file.has("/generators/anisotropy")? {
+            resolved.warnings.push("this result is too old to hold the metric, so spins and lengths are NaN".into());
+        }
         let state = State::Traced(read_paths(&file, &times, (mesh.len(), &asked), runtime)?);
         let mut sampling =
             Sampling { schedule: Some(Schedule::new(times.clone(), Some(&times))), ..Sampling::new(mesh, &asked) };
@@ -89,15 +93,21 @@ impl Finder {
 
 fn read_paths(file: &Reader, times: &[f64], (count, options): (usize, &Options), runtime: Runtime) -> Result<Paths> {
     let mut frames = FrameStore::new(times.into(), runtime.scratch().part(Paths::MEMORY));
+    let has_metric = file.has("/generators/anisotropy")?;
     for record in (0..times.len()).rev() {
         let row = |name: &str, width: usize| file.row(&format!("/generators/{name}"), record, width * count);
         let (positions, momenta, densities) = (row("position", 3)?, row("momentum", 3)?, row("density", 1)?);
         let energies = if options.trace.log_energy { row("log_energy", 1)? } else { vec![f64::NAN; count] };
-        let sample = |i: usize| Sample {
+        let words = if has_metric { row("anisotropy", 2)? } else { vec![-1.0; 2 * count] };
+        let bare = |i: usize| Sample {
             position: positions.as_chunks().0[i],
             momentum: momenta.as_chunks().0[i],
             density: densities[i],
-            log_energy: energies[i],
+            extra: energies[i],
+        };
+        let sample = |i: usize| match words.as_chunks().0[i] {
+            [first, second] if first >= 0.0 => bare(i).with_anisotropy([first as u32, second as u32]),
+            _ => bare(i),
         };
         frames.append(record, (0..count).map(sample).collect())?;
     }
@@ -122,5 +132,11 @@ fn read_sampling(file: &Reader, stored: &[f64], sampling: Sampling) -> Result<Sa
     require!(sound, "/working/times must ascend from the first of /times to the last");
     let [tolerance, leniency] = file.table::<2>("/working/stepper", Some(1))?[0];
     require!((1e-15..=1e-2).contains(&tolerance) && (0.01..=1.0).contains(&leniency), "/working/stepper is damaged");
-    Ok(Sampling { schedule: Some(Schedule::new(working, Some(stored))), tolerance, leniency, ..sampling })
+    Ok(Sampling {
+        schedule: Some(Schedule::new(working.clone(), Some(stored))),
+        first_times: working,
+        tolerance,
+        leniency,
+        ..sampling
+    })
 }

@@ -15,7 +15,6 @@ type Rows<'a> = Box<dyn Fn(Range<usize>) -> Result<Vec<f64>> + Sync + 'a>;
 /// One array of the result, which is read only as far as it is asked for.
 pub struct Dataset<'a> {
     pub(crate) name: String,
-    #[cfg_attr(not(feature = "hdf5"), expect(dead_code))]
     pub(crate) element: Element,
     shape: Vec<usize>,
     rows: Rows<'a>,

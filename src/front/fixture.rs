@@ -19,7 +19,7 @@ pub(crate) fn ellipsoid<T>(semi_axes: Vector, level: u32, test: impl FnOnce(Fron
             let seed = surface.seed(&mesh.direction(vertex)).unwrap();
             let normal = Vector::from(seed.normal).normalize();
             let position = (Vector::from(seed.position) + normal * time).into();
-            Sample { position, momentum: normal.into(), density: 1.0, log_energy: 0.0 }
+            Sample { position, momentum: normal.into(), density: 1.0, extra: 0.0 }.isotropic()
         };
         frames.append(record, (0..mesh.len()).map(sample).collect()).unwrap();
     }

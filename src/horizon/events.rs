@@ -162,6 +162,19 @@ impl History {
     }
 }
 
+impl Event {
+    /// 1 for a birth, 2 for a merger, 3 where a hole opens, 4 where one closes, and 0 for several of these at once.
+    pub fn kind(&self) -> u8 {
+        match [0, 1].map(|which| (self.after[which] - self.before[which]).signum()) {
+            [1, 0] => 1,
+            [-1, 0] => 2,
+            [0, 1] => 3,
+            [0, -1] => 4,
+            _ => 0,
+        }
+    }
+}
+
 impl From<&Touch> for Event {
     fn from(touch: &Touch) -> Self {
         let Touch { time, error, position, directions, .. } = touch.clone();

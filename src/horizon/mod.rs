@@ -2,13 +2,20 @@
 
 mod area;
 mod boundary;
+mod contour;
+mod creases;
 mod critical;
 mod events;
 mod filtration;
 mod flux;
+mod geometry;
+mod modes;
 mod pieces;
+mod pullback;
 pub(crate) mod reslice;
+mod spin;
 mod stored_times;
+pub(crate) mod torus;
 pub(crate) mod touch;
 
 use crate::error::Result;
@@ -19,6 +26,8 @@ use crate::runtime::Phase;
 use crate::trace::Sample;
 pub(crate) use area::{Piece, irreducible_mass};
 pub(crate) use events::{Doubt, Event, History, Unresolved};
+use geometry::Geometry;
+pub(crate) use spin::Figures;
 pub(crate) use stored_times::{Stored, default_count};
 
 /// Times in one piece of work.
@@ -33,10 +42,21 @@ pub(crate) struct Horizon {
     pub pieces: Vec<Vec<Option<Piece>>>,
     /// For each time, the mean radius of curvature in the coordinates.
     pub radii: Vec<f64>,
+    /// For each time, unless only the areas were measured.
+    pub geometry: Vec<Geometry>,
 }
 
 impl Horizon {
     pub fn measure(front: Front, joins: &[Join], stored: Stored) -> Result<Self> {
+        Self::measure_with(front, joins, stored, true)
+    }
+
+    /// Without spins and creases, which no error estimate uses.
+    pub fn measure_areas(front: Front, joins: &[Join], stored: Stored) -> Result<Self> {
+        Self::measure_with(front, joins, stored, false)
+    }
+
+    fn measure_with(front: Front, joins: &[Join], stored: Stored, has_geometry: bool) -> Result<Self> {
         front.phase(Phase::Measure, |front| {
             let history = front.runtime.piece("history", 0.0, || History::new(front, joins))?;
             let times = stored.times(front, &history)?;
@@ -44,15 +64,17 @@ impl Horizon {
             let measure = |&record: &usize| {
                 let (frame, time) = (frames.frame(record)?, times[record]);
                 let pieces = meter.measure((&frame, time), &history.alive_at(time), history.owner_at(time))?;
-                Ok((pieces, curvature_radius(front.mesh, &frame, |vertex| joins[vertex].on_horizon_at(time))))
+                let contour = contour::Contour { front, joins, frame: &frame, time };
+                let geometry = has_geometry.then(|| Geometry::measure(contour, &pieces, history.owner_at(time)));
+                Ok((pieces, curvature_radius(front.mesh, &frame, |vertex| joins[vertex].on_horizon_at(time)), geometry))
             };
             let mut rows = Vec::new();
             for records in (0..times.len()).rev().collect::<Vec<_>>().chunks(RECORDS_IN_PIECE) {
                 let (done, work) = (rows.len(), || records.iter().map(measure).collect::<Result<Vec<_>>>());
                 rows.extend(front.runtime.piece(("areas", done), done as f64 / times.len() as f64, work)?);
             }
-            let (pieces, radii) = rows.into_iter().rev().unzip();
-            Ok(Self { times, history, pieces, radii })
+            let (pieces, radii, geometry): (_, _, Vec<_>) = rows.into_iter().rev().collect();
+            Ok(Self { times, history, pieces, radii, geometry: geometry.into_iter().flatten().collect() })
         })
     }
 

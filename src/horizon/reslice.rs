@@ -11,6 +11,7 @@ use crate::options::ResliceOptions;
 use crate::spacetime::Spacetime;
 use crate::start::{Response, respond};
 use crate::trace::{FrameStore, Sample};
+use nalgebra::Matrix3;
 
 /// `G` and its derivatives at one event.
 struct Delay {
@@ -82,8 +83,36 @@ pub(crate) fn check(bump: &ResliceOptions, spacetime: &dyn Spacetime, time: f64)
         .map_or(Ok(()), |(steepness, position)| require_spacelike(steepness, time, position))
 }
 
-/// The generators at `t' =` each of the `wanted` times, but for those at either end that the front does not reach.
-pub(crate) fn frames(front: Front, joins: &[Join], bump: &ResliceOptions, wanted: &[f64]) -> Result<FrameStore> {
+/// The working `times`, and more about a bump that is too brief for them. The paths are smooth in the first time
+/// coordinate, so those cost no tracing.
+pub(crate) fn working_times(bump: &ResliceOptions, times: &[f64]) -> Vec<f64> {
+    /// Steps in `sigma_time`, out to `CORE` of those from the peak. Beyond, they grow by a quarter each.
+    const STEPS: f64 = 10.0;
+    const CORE: f64 = 2.0;
+    let mut pending: Vec<[f64; 2]> = times.windows(2).rev().map(|pair| [pair[0], pair[1]]).collect();
+    let mut finer = vec![times[0]];
+    while let Some([from, to]) = pending.pop() {
+        let beyond = (from - bump.time).max(bump.time - to) - CORE * bump.sigma_time;
+        if to - from > (bump.sigma_time / STEPS + 0.25 * beyond.max(0.0)).max(1e-9 * to.abs()) {
+            pending.extend([[0.5 * (from + to), to], [from, 0.5 * (from + to)]]);
+        } else {
+            finer.push(to);
+        }
+    }
+    finer
+}
+
+/// The generators at `t' =` each of the working and the stored times, but for those at either end that the front does
+/// not reach.
+pub(crate) fn frames(
+    front: Front,
+    joins: &[Join],
+    bump: &ResliceOptions,
+    [working, stored]: [&[f64]; 2],
+) -> Result<FrameStore> {
+    let mut wanted = [working, stored].concat();
+    wanted.sort_by(f64::total_cmp);
+    wanted.dedup();
     let (times, last) = (front.times(), front.times().len() - 1);
     // The polynomials in time are trusted for one interval past each end.
     let limits = [2.0 * times[0] - times[1], 2.0 * times[last] - times[last - 1]];
@@ -106,6 +135,7 @@ pub(crate) fn frames(front: Front, joins: &[Join], bump: &ResliceOptions, wanted
     let mut window = Window::default();
     for record in (0..paths.times().len()).rev() {
         let (target, mut samples) = (paths.times()[record], vec![Sample::ABSENT; joins.len()]);
+        let is_stored = stored.contains(&target);
         for interval in
             interval_of(times, target - bump.amplitude.max(0.0))..=interval_of(times, target - bump.amplitude.min(0.0))
         {
@@ -117,7 +147,7 @@ pub(crate) fn frames(front: Front, joins: &[Join], bump: &ResliceOptions, wanted
                 let guess =
                     window.span()[0] + (window.span()[1] - window.span()[0]) * (target - early) / (late - early);
                 (here && (limits[0]..=limits[1]).contains(&guess))
-                    .then(|| transform(&window, bump, vertex, target, guess))
+                    .then(|| transform(&window, bump, vertex, [target, guess], is_stored))
                     .transpose()
             });
             for (sample, found) in samples.iter_mut().zip(found) {
@@ -131,7 +161,13 @@ pub(crate) fn frames(front: Front, joins: &[Join], bump: &ResliceOptions, wanted
 
 /// One generator at `t' = target`. With `p = -omega dt + Pi_i dx^i`, its momentum on the new slice is
 /// `Pi_i + omega G_,i / (1 + G_,t)`. The density takes the factor that leaves the area element as it was.
-fn transform(window: &Window, bump: &ResliceOptions, vertex: usize, target: f64, mut time: f64) -> Result<Sample> {
+fn transform(
+    window: &Window,
+    bump: &ResliceOptions,
+    vertex: usize,
+    [target, mut time]: [f64; 2],
+    with_lengths: bool,
+) -> Result<Sample> {
     let mut steps = 0;
     loop {
         let (sample, velocity) = window.generator(vertex, time);
@@ -145,12 +181,20 @@ fn transform(window: &Window, bump: &ResliceOptions, vertex: usize, target: f64,
         if miss.abs() < 1e-13 * (1.0 + target.abs()) || steps == 30 {
             let momentum = Vector::from(sample.momentum);
             let momentum = momentum + delay.gradient * (momentum.dot(&velocity) / (1.0 + delay.rate));
-            return Ok(Sample {
-                momentum: momentum.into(),
-                density: sample.density * pace / (1.0 + delay.rate),
-                ..sample
-            });
+            let density = sample.density * pace / (1.0 + delay.rate);
+            let sample = Sample { momentum: momentum.into(), density, extra: f64::NAN, ..sample };
+            // A step along the generator has no length, so a tangent is as long as its shadow on the old slice.
+            let shadow = Matrix3::identity() + velocity * delay.gradient.transpose() / (1.0 + delay.rate);
+            let metric = with_lengths.then(|| front_metric(window, vertex, time)).flatten();
+            return Ok(metric.map_or(sample, |metric| sample.with_front_metric(&shadow.tr_mul(&(metric * shadow)))));
         }
         time -= miss / pace;
     }
+}
+
+fn front_metric(window: &Window, vertex: usize, time: f64) -> Option<Matrix3<f64>> {
+    let blend = window.blend(window.reach([vertex].into_iter()), time);
+    // Away from the bump, one frame has all the weight.
+    let weighty = blend.frames.clone().filter(|&frame| blend.values[frame].abs() > 1e-9);
+    weighty.map(|frame| Some(window.frames[frame][vertex].front_metric()? * blend.values[frame])).sum()
 }

@@ -29,6 +29,10 @@ pub(crate) struct Touch {
     /// The least and the greatest curvature of the sheets together, in the directions that all are tangent to. Where
     /// a piece is born both are positive, and where a hole closes both are negative. At a caustic they mean nothing.
     pub curvatures: [f64; 2],
+    /// For two sheets, the direction of the greatest.
+    pub axis: Vector,
+    /// The mean velocity of the generators.
+    pub drift: Vector,
 }
 
 /// Solves for the generators and the time, from a guess at each. `near` is a vertex near the first.
@@ -121,6 +125,7 @@ fn newton(
         if settled || time < 2.0 * earlier - later || time > 2.0 * later - earlier {
             let fits = mean(&|sheet| walkers[sheet].sheet.errors(mesh, &Vector::zeros())[0]).abs();
             let gap = mean(&|sheet| (places[sheet].value - places[0].value).dot(&normals[sheet].value)).abs();
+            let (curvatures, axis) = curvatures(&places, &normals, &weights);
             let touch = Touch {
                 time,
                 error: (fits + gap + 0.5 * residual.norm_squared() * length * angle) / speed,
@@ -128,7 +133,9 @@ fn newton(
                 position: places.iter().map(|place| place.value).sum::<Vector>() / count as f64,
                 directions: walkers.iter().map(|walker| walker.direction).collect(),
                 speed,
-                curvatures: curvatures(&places, &normals, &weights),
+                curvatures,
+                axis,
+                drift: places.iter().map(|place| place.rate).sum::<Vector>() / count as f64,
             };
             return Some((touch, settled));
         }
@@ -145,7 +152,7 @@ fn unit(jet: Jet) -> Jet {
     Jet { value, rate: across(jet.rate), slopes: jet.slopes.map(across) }
 }
 
-fn curvatures(places: &[Jet], normals: &[Jet], weights: &[f64]) -> [f64; 2] {
+fn curvatures(places: &[Jet], normals: &[Jet], weights: &[f64]) -> ([f64; 2], Vector) {
     // The weighted sum of the sheets' second fundamental forms.
     let bending = |a: Vector, b: Vector| {
         let form = |sheet: usize| {
@@ -162,13 +169,14 @@ fn curvatures(places: &[Jet], normals: &[Jet], weights: &[f64]) -> [f64; 2] {
             let [a, b] = tangent_frame(&first.value);
             let (mean, skew) = (0.5 * (bending(a, a) + bending(b, b)), bending(a, b) + bending(b, a));
             let spread = 0.5 * (bending(a, a) - bending(b, b)).hypot(skew);
-            [mean - spread, mean + spread]
+            let (sin, cos) = (0.5 * skew.atan2(bending(a, a) - bending(b, b))).sin_cos();
+            ([mean - spread, mean + spread], a * cos + b * sin)
         }
         // Across the edge the time grows linearly.
         [first, second, third] => {
             let edge = (second.value - first.value).cross(&(third.value - first.value)).normalize();
-            [bending(edge, edge), f64::MIN_POSITIVE.max(bending(edge, edge).abs())]
+            ([bending(edge, edge), f64::MIN_POSITIVE.max(bending(edge, edge).abs())], edge)
         }
-        _ => [1.0; 2],
+        _ => ([1.0; 2], Vector::zeros()),
     }
 }

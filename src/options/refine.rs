@@ -71,15 +71,29 @@ impl RefineOptions {
     }
 }
 
+/// What the finder is to choose a slicing for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Sought {
+    /// A hole in the horizon, at its last merger or else its birth.
+    Torus,
+}
+
 /// A second time coordinate `t + G`, with `G = amplitude exp(-(t - time)^2 / 2 sigma_time^2 - along^2 / 2 sigma_along^2
 /// - across^2 / 2 sigma_across^2)`, where `along` and `across` split `x - center` against `axis`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ResliceOptions {
+    /// With this the finder chooses the rest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub find: Option<Sought>,
     /// The peak of `G`. It has no default.
+    #[serde(skip_serializing_if = "is_unset")]
     pub amplitude: f64,
     /// The time of the peak. It has no default.
+    #[serde(skip_serializing_if = "is_unset")]
     pub time: f64,
     /// The place of the peak.
     pub center: [f64; 3],
@@ -93,9 +107,14 @@ pub struct ResliceOptions {
     pub sigma_across: f64,
 }
 
+fn is_unset(value: &f64) -> bool {
+    value.is_nan()
+}
+
 impl Default for ResliceOptions {
     fn default() -> Self {
         Self {
+            find: None,
             amplitude: f64::NAN,
             time: f64::NAN,
             center: [0.0; 3],
@@ -109,7 +128,19 @@ impl Default for ResliceOptions {
 
 impl ResliceOptions {
     pub(crate) fn validate(&self) -> Result<()> {
-        require!(!self.amplitude.is_nan() && !self.time.is_nan(), "[reslice] needs reslice.amplitude and reslice.time");
+        if self.find.is_some() {
+            let [rest, usual] = [*self, Self::default()].map(|it| Self { find: None, amplitude: 0.0, time: 0.0, ..it });
+            let is_alone = self.amplitude.is_nan() && self.time.is_nan() && rest == usual;
+            require!(
+                is_alone,
+                "reslice.find chooses G by itself; leave out the other keys of [reslice], or leave out find"
+            );
+            return Ok(());
+        }
+        require!(
+            !self.amplitude.is_nan() && !self.time.is_nan(),
+            "[reslice] needs reslice.amplitude and reslice.time, or else find = \"torus\""
+        );
         finite("reslice.amplitude", [self.amplitude])?;
         finite("reslice.time", [self.time])?;
         finite("reslice.center", self.center)?;

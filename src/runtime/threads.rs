@@ -43,7 +43,6 @@ impl Runtime<'_> {
     }
 
     /// Does `own` on the calling thread while the pool, if there is one, does `other`.
-    #[cfg_attr(not(feature = "hdf5"), expect(dead_code))]
     pub fn beside<A, B: Send>(&self, own: impl FnOnce() -> A, other: impl FnOnce() -> B + Send) -> (A, B) {
         let Some(pool) = &self.resources.pool else { return (own(), other()) };
         let mut second = None;

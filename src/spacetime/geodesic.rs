@@ -14,7 +14,7 @@
 //! where `F . n` is Euclidean, and is the rate of change of the logarithm of the Euclidean length of `p_i`. These are
 //! the paper's (6) without its term along `Pi_i`, which only keeps that normalised. So `K_ij` is not needed.
 
-use super::{DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RateBlock};
+use super::{DIRECTION, INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, NORM_SQUARED, POSITION, RateBlock};
 use crate::numerics::simd::{BLOCK, Lanes, Row, Triple};
 use pulp::Simd;
 
@@ -30,6 +30,8 @@ pub(crate) struct Motion<S: Simd, const N: usize = 1> {
     pub force: Triple<S, N>,
     pub norm_squared: Lanes<S, N>,
     pub inverse_determinant: Lanes<S, N>,
+    /// The rows of `gamma^ij`.
+    pub inverse: [Triple<S, N>; 3],
 }
 
 impl<S: Simd> Motion<S> {
@@ -47,7 +49,8 @@ impl<S: Simd> Motion<S> {
             force.0[axis] = shift_slope.dot(direction) - lapse_slope * norm - bending * speed * 0.5;
         }
         let velocity = raised * speed - shift;
-        Self { velocity, force, norm_squared, inverse_determinant: inverse[0].dot(inverse[1].cross(inverse[2])) }
+        let inverse_determinant = inverse[0].dot(inverse[1].cross(inverse[2]));
+        Self { velocity, force, norm_squared, inverse_determinant, inverse }
     }
 }
 
@@ -61,6 +64,9 @@ impl<S: Simd, const N: usize> Motion<S, N> {
         growth.store(&mut rates[LOG_MOMENTUM], lane);
         self.norm_squared.store(&mut rates[NORM_SQUARED], lane);
         self.inverse_determinant.store(&mut rates[INVERSE_DETERMINANT], lane);
+        self.inverse[0].store(&mut rates[INVERSE_METRIC..], lane);
+        Triple([self.inverse[1].0[1], self.inverse[1].0[2], self.inverse[2].0[2]])
+            .store(&mut rates[INVERSE_METRIC + 3..], lane);
     }
 }
 

@@ -44,7 +44,9 @@ pub(crate) const INVERSE_DETERMINANT: usize = 8;
 pub(crate) const STEP_FLOOR: usize = 9;
 /// The row of rates that holds the error which a step may make in unit time, because the data err by more.
 pub(crate) const DATA_ERROR: usize = 10;
-pub(crate) const RATES: usize = 11;
+/// The first of the rows of rates that hold `gamma^ij`, as xx xy xz yy yz zz. No step reads them.
+pub(crate) const INVERSE_METRIC: usize = 11;
+pub(crate) const RATES: usize = 17;
 
 const SMALL_PACKET: usize = 128;
 

@@ -1,5 +1,6 @@
 //! From generators on the start slice to their paths, backward in time (the paper, section IV).
 
+mod anisotropy;
 mod balance;
 mod control;
 mod pass;

@@ -103,14 +103,18 @@ impl Rays {
 
     /// Sends so many of this rank's rays to each rank.
     fn migrate(&mut self, counts: &[usize], spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        let mut rays = self.packets.iter().flat_map(Packet::rays);
-        let parcels: Vec<Vec<Ray>> = counts.iter().map(|&count| rays.by_ref().take(count).collect()).collect();
+        let mut rays = self.packets.iter().flat_map(|packet| packet.rays().zip(packet.inverse_metrics()));
+        let parcels: Vec<Vec<_>> = counts.iter().map(|&count| rays.by_ref().take(count).collect()).collect();
         drop(rays);
         let parcels = runtime.ranks().exchange(parcels)?;
         let count = parcels.iter().map(Vec::len).sum::<usize>();
         let first = runtime.ranks().gather(count)?[..runtime.ranks().index()].iter().sum();
         let (size, mut rays) = (spacetime.packet_size(count), parcels.into_iter().flatten());
-        self.packets = (0..count.div_ceil(size)).map(|_| Packet::from_rays(rays.by_ref().take(size))).collect();
+        let packet = |_| {
+            let (rays, metrics): (Vec<_>, Vec<_>) = rays.by_ref().take(size).unzip();
+            Packet::from_rays(rays).with_inverse_metrics(&metrics)
+        };
+        self.packets = (0..count.div_ceil(size)).map(packet).collect();
         (self.own, self.balance) = (first..first + count, Balance::new(self.packets.iter().flat_map(Packet::statuses)));
         Ok(())
     }

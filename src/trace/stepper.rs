@@ -10,8 +10,8 @@ use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, Row, column, mask, set_column};
 use crate::spacetime::{
-    DIRECTION, INVERSE_DETERMINANT, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock, STATE,
-    STEP_FLOOR, Spacetime,
+    DIRECTION, INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock,
+    STATE, STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
 use serde::{Deserialize, Serialize};
@@ -43,7 +43,7 @@ pub(crate) struct RayStatus {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Ray {
     state: [f64; STATE],
-    rates: [f64; RATES],
+    rates: [f64; INVERSE_METRIC],
     /// The time of `state`.
     time: f64,
     /// The longest full step and the longest thrifty one that are worth trying.
@@ -96,7 +96,7 @@ impl Packet {
             let ([x, y, z], n) = (seed.position, Vector::from(seed.normal).normalize());
             let state = [x, y, z, n.x, n.y, n.z, 0.0];
             let status = RayStatus::default();
-            Ray { state, rates: [0.0; RATES], time: f64::NAN, longest_steps: [f64::INFINITY; 2], status }
+            Ray { state, rates: [0.0; INVERSE_METRIC], time: f64::NAN, longest_steps: [f64::INFINITY; 2], status }
         }))
     }
 
@@ -109,7 +109,7 @@ impl Packet {
                 packet.progress.push([[f64::NEG_INFINITY; BLOCK]; 5]);
             }
             set_column(&mut packet.states, slot, state);
-            set_column(&mut packet.rates, slot, rates);
+            packet.set_rates(slot, 0, &rates);
             set_column(&mut packet.progress, slot, [time, full, thrifty, status.steps as f64, status.error]);
             packet.exits.push(status.exit.map(Box::new));
         }
@@ -119,8 +119,26 @@ impl Packet {
     pub fn rays(&self) -> impl Iterator<Item = Ray> {
         self.statuses().enumerate().map(|(slot, status)| {
             let [time, longest_steps @ .., _, _] = column(&self.progress, slot);
-            Ray { state: column(&self.states, slot), rates: column(&self.rates, slot), time, longest_steps, status }
+            Ray { state: column(&self.states, slot), rates: self.rates_from(slot, 0), time, longest_steps, status }
         })
+    }
+
+    fn rates_from<const N: usize>(&self, slot: usize, first: usize) -> [f64; N] {
+        std::array::from_fn(|row| self.rates[slot / BLOCK][first + row][slot % BLOCK])
+    }
+
+    fn set_rates(&mut self, slot: usize, first: usize, values: &[f64]) {
+        self.rates[slot / BLOCK][first..].iter_mut().zip(values).for_each(|(row, &value)| row[slot % BLOCK] = value);
+    }
+
+    /// What a [`Ray`] lacks for a sample, until its next step.
+    pub fn inverse_metrics(&self) -> impl Iterator<Item = [f64; 6]> {
+        (0..self.len()).map(|slot| self.rates_from(slot, INVERSE_METRIC))
+    }
+
+    pub fn with_inverse_metrics(mut self, metrics: &[[f64; 6]]) -> Self {
+        metrics.iter().enumerate().for_each(|(slot, metric)| self.set_rates(slot, INVERSE_METRIC, metric));
+        self
     }
 
     pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime) -> Result<()> {
@@ -252,11 +270,15 @@ impl Packet {
         }
         let (state, rates) = (column(&self.states, slot), &self.rates[slot / BLOCK]);
         let norm = rates[NORM_SQUARED][slot % BLOCK].sqrt();
-        Sample {
+        let sample = Sample {
             position: position(&state),
             momentum: [state[DIRECTION] / norm, state[DIRECTION + 1] / norm, state[DIRECTION + 2] / norm],
             density: rates[INVERSE_DETERMINANT][slot % BLOCK].sqrt().recip(),
-            log_energy: if settings.log_energy { state[LOG_MOMENTUM] + norm.ln() } else { f64::NAN },
+            extra: f64::NAN,
+        };
+        match settings.log_energy {
+            true => Sample { extra: state[LOG_MOMENTUM] + norm.ln(), ..sample },
+            false => sample.with_inverse_metric(self.rates_from(slot, INVERSE_METRIC)),
         }
     }
 

@@ -23,13 +23,14 @@ pub(crate) struct Sample {
     pub momentum: [f64; 3],
     /// `sqrt(det gamma)`.
     pub density: f64,
-    /// `ln(alpha p^0)`, if it was asked for.
-    pub log_energy: f64,
+    /// `ln(alpha p^0)` if it was asked for, and else the rest of the metric as `anisotropy.rs` packs it. That cannot be
+    /// interpolated as a number.
+    pub extra: f64,
 }
 
 impl Sample {
     pub const ABSENT: Self =
-        Self { position: [f64::NAN; 3], momentum: [f64::NAN; 3], density: f64::NAN, log_energy: f64::NAN };
+        Self { position: [f64::NAN; 3], momentum: [f64::NAN; 3], density: f64::NAN, extra: f64::NAN };
 
     pub fn is_present(&self) -> bool {
         !self.position[0].is_nan()

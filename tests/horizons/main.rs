@@ -6,5 +6,6 @@ mod extreme_ratio;
 mod headon;
 mod joins;
 mod refinement;
+mod spins;
 mod topology;
 mod tracing;

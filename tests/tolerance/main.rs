@@ -13,4 +13,5 @@ mod mergers;
 mod oracle;
 mod partial;
 mod stored;
+mod torus;
 mod warnings;

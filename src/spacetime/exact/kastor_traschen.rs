@@ -28,12 +28,13 @@ impl Formula for KastorTraschen {
         }
         let lapse = potential.recip();
         let (speed, length_squared) = (lapse * lapse, direction.dot(direction));
-        let length = length_squared.sqrt();
+        let (length, zero) = (length_squared.sqrt(), speed.constant(0.0));
         Motion {
             velocity: (position * hubble).plus(direction, speed / length),
             force: (gradient * (length * speed * lapse * 2.0)).plus(direction, -hubble),
             norm_squared: length_squared * speed,
             inverse_determinant: speed * speed * speed,
+            inverse: [Triple([speed, zero, zero]), Triple([zero, speed, zero]), Triple([zero, zero, speed])],
         }
     }
 }

@@ -30,7 +30,13 @@ impl<S: Simd, const N: usize> NullMomentum<S, N> {
         let projection = l_t.mul_add(frequency, along);
         let velocity = direction.plus(l, -f * projection) * inverse_rate;
         let norm_squared = rate_squared * lapse_squared;
-        let motion = Motion { velocity, force: velocity, norm_squared, inverse_determinant: lapse_squared };
+        let scaled = l * (-f * lapse_squared);
+        let inverse = [
+            l.constant([1.0, 0.0, 0.0]).plus(l, scaled.0[0]),
+            l.constant([0.0, 1.0, 0.0]).plus(l, scaled.0[1]),
+            l.constant([0.0, 0.0, 1.0]).plus(l, scaled.0[2]),
+        ];
+        let motion = Motion { velocity, force: velocity, norm_squared, inverse_determinant: lapse_squared, inverse };
         Self { frequency, projection, inverse_rate, motion }
     }
 

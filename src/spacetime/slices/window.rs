@@ -95,6 +95,10 @@ impl Window {
             for (row, vector) in [(POSITION, fold.undo(velocity)), (DIRECTION, fold.undo(turning))] {
                 (0..3).for_each(|i| rates[block][row + i][lane] = vector[i]);
             }
+            let inverse = &mut rates[block][crate::spacetime::INVERSE_METRIC..];
+            let [x, y, z] = [[0, 1, 2], [1, 3, 4], [2, 4, 5]].map(|row| fold.undo(row.map(|at| inverse[at][lane])));
+            let [[xx, xy, xz], [_, yy, yz], [_, _, zz]] = [0, 1, 2].map(|i| fold.undo([x[i], y[i], z[i]]));
+            inverse.iter_mut().zip([xx, xy, xz, yy, yz, zz]).for_each(|(row, value)| row[lane] = value);
         }
     }
 
