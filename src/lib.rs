@@ -49,12 +49,13 @@ pub use mesh::{Angles, Chart, Mesh};
 pub use options::Options;
 pub use start::Seed;
 
-/// What only the command line needs. It may change with any release.
+/// What only the command line and the Python package need. It may change with any release.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod tools {
+    pub use crate::formats::browse::{Entry, ResultFile};
     pub use crate::formats::convert::{Crop, convert};
     pub use crate::formats::inspect::{Inspection, inspect, is_data};
     pub use crate::formats::result::would_replace;
-    pub use crate::pictures::{PlotRequest, export, plot};
+    pub use crate::pictures::{PlotRequest, export, movie, plot};
 }

@@ -59,6 +59,11 @@ impl<'a> Dataset<'a> {
         &self.name
     }
 
+    #[doc(hidden)]
+    pub fn is_integer(&self) -> bool {
+        self.element == Element::Integer
+    }
+
     /// Its length along each axis, slowest first.
     pub fn shape(&self) -> &[usize] {
         &self.shape

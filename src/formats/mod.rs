@@ -4,6 +4,8 @@
 #[cfg(feature = "hdf5")]
 pub(crate) mod archive;
 mod athenak;
+#[cfg(feature = "cli")]
+pub(crate) mod browse;
 #[cfg(feature = "hdf5")]
 mod checksum;
 #[cfg(feature = "cli")]

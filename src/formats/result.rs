@@ -103,7 +103,11 @@ impl Reader {
         h5::exclusively(|| Ok(h5::open(&self.0)?.dataset(name).is_ok()))
     }
 
-    fn read(&self, name: &str, read: impl FnOnce(&hdf5::Dataset) -> hdf5::Result<Vec<f64>>) -> Result<Vec<f64>> {
+    pub(super) fn read(
+        &self,
+        name: &str,
+        read: impl FnOnce(&hdf5::Dataset) -> hdf5::Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
         h5::exclusively(|| {
             h5::open(&self.0)?
                 .dataset(name)
@@ -136,7 +140,7 @@ impl Reader {
     }
 }
 
-fn whole_rows(rows: Range<usize>, row_shape: &[usize]) -> Hyperslab {
+pub(super) fn whole_rows(rows: Range<usize>, row_shape: &[usize]) -> Hyperslab {
     std::iter::once(rows)
         .chain(row_shape.iter().map(|&length| 0..length))
         .map(SliceOrIndex::from)

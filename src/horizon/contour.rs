@@ -19,7 +19,7 @@ pub(super) struct Node {
     /// The length of the edge in space.
     pub cell: f64,
     pub momentum: Vector,
-    /// Those of [`Sample`], and NaN where it lacks them.
+    /// These two are NaN where the paths lack them. The metric holds only near the front's own plane.
     pub metric: Matrix3<f64>,
     pub raised: Vector,
     pub density: f64,
@@ -135,7 +135,11 @@ impl Contour<'_> {
         let mix = |[from, to]: [Vector; 2]| from.lerp(&to, share);
         let partners = edge.map(|end| self.joins[end].partner);
         let partner = side.map_or_else(|| mix(partners).normalize(), |end| partners[end]);
-        let metrics = samples.map(|sample| sample.front_metric().unwrap_or(Matrix3::repeat(f64::NAN)));
+        let metrics = samples.map(|sample| {
+            // A tangent between the ends leaves the plane of each, so the normal needs a length too.
+            let (metric, normal) = (sample.front_metric().unwrap_or(Matrix3::repeat(f64::NAN)), sample.normal());
+            metric + normal * normal.transpose() * (0.5 * metric.trace())
+        });
         // A partner that is known at one end only is the one for that end's own momentum.
         let own = |pair: [Vector; 2]| side.map_or_else(|| mix(pair), |end| pair[end]);
         Node {

@@ -88,12 +88,10 @@ fn length(metric: &Matrix3<f64>, step: &Vector) -> f64 {
 
 fn link(from: &Node, to: &Node) -> Link {
     let (chord, [before, after]) = (to.position - from.position, [from, to].map(tangent));
-    // The chord leaves the front, whose metric holds only along it.
-    let level = |node: &Node| node.momentum.cross(&chord).cross(&node.momentum).try_normalize(0.0).unwrap_or_default();
-    let halves = [from, to].map(|node| 0.5 * chord.norm() * length(&node.metric, &level(node)));
+    let halves = [from, to].map(|node| 0.5 * length(&node.metric, &chord));
     let (whole, middle) = (halves[0] + halves[1], from.position + chord / 2.0);
     if !is_crease(from) || !is_crease(to) {
-        return Link { lengths: halves, doubt: whole, end: None };
+        return Link { lengths: halves, doubt: whole + 0.1 * from.cell * from.density.cbrt(), end: None };
     }
     let unsound = if from.is_sound && to.is_sound { 0.0 } else { whole };
     let cosine = before.dot(&after);
@@ -113,7 +111,8 @@ fn link(from: &Node, to: &Node) -> Link {
     if cosine < 0.0 {
         // The line turns back onto the other sheet.
         let tip = if chord.dot(&before) > 0.0 { to.position } else { from.position };
-        return Link { lengths: halves, doubt: whole, end: Some((End::Caustic, tip)) };
+        let doubt = whole + 0.5 * from.cell * length(&from.metric, &before);
+        return Link { lengths: halves, doubt, end: Some((End::Caustic, tip)) };
     }
     // An arc is longer than its chord by a twenty-fourth of the square of its turn.
     let bulge = (after - before).norm_squared() / 24.0;

@@ -9,12 +9,12 @@ use nalgebra::{DMatrix, Matrix2, Matrix3};
 use std::f64::consts::{PI, TAU};
 use std::sync::LazyLock;
 
-/// A nodal line errs at this degree by 1e-4 on Kerr, and its length, as that of a geodesic, by the square.
+/// A low degree will do: the length of a nodal line, which is a geodesic on Kerr, errs as the square of its place.
 const DEGREE: usize = 4;
 const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
 /// Gauss's points in latitude. They integrate a product of two terms and of a metric of degree 8 exactly.
 const RINGS: usize = 10;
-/// Points on a nodal line. The trapezoid rule converges on them by a factor of three for each.
+/// Points on a nodal line, for the trapezoid rule.
 const STATIONS: usize = 24;
 
 struct Node {

@@ -6,12 +6,11 @@
 
 use crate::numerics::cholesky::Factors;
 use crate::numerics::{Vector, add_multiple, vectorised};
-use crate::start::harmonics;
 use crate::trace::Sample;
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 
-/// At 6 the mass of Kerr at spin 0.95 errs by over 1e-5; 10 takes twice as long.
+/// The mass of Kerr at spin 0.95 then errs by 1e-5. Two more would take twice as long.
 const DEGREE: usize = 8;
 const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
 /// One generator is taken from each cell of a cube with so many along an edge: over four for each term.
@@ -26,7 +25,6 @@ type Fields = [f64; 7];
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Pullback {
-    degree: usize,
     coefficients: Vec<Fields>,
     /// From the space of the sphere to the coordinates.
     pub stretch: Matrix3<f64>,
@@ -66,19 +64,26 @@ impl Pullback {
         let highest = (points.len() / 4).isqrt().checked_sub(1)?.min(DEGREE);
         let terms = (highest + 1).pow(2);
         let (mut matrix, mut coefficients) = (Factors::zeros(terms), vec![[0.0; 7]; terms]);
-        let bases: Vec<_> = points.iter().map(|(direction, _)| basis(highest, direction)).collect();
-        for (basis, (_, fields)) in bases.iter().zip(points) {
-            for term in 0..terms {
-                add_multiple(&mut coefficients[term], basis[term], fields);
-                let row = matrix.row_mut(term)[term..].iter_mut().zip(&basis[term..]);
-                row.for_each(|(sum, other)| *sum += basis[term] * other);
+        let row = |(direction, fields): &(Vector, Fields)| {
+            let mut row = [0.0; TERMS + 7];
+            row[..TERMS].copy_from_slice(&basis(direction));
+            row[TERMS..].copy_from_slice(fields);
+            row
+        };
+        let rows: Vec<_> = points.iter().map(row).collect();
+        for term in 0..terms {
+            let mut sum = [0.0; TERMS + 7];
+            for row in &rows {
+                add_multiple(&mut sum, row[term], row);
             }
+            matrix.row_mut(term)[..terms].copy_from_slice(&sum[..terms]);
+            coefficients[term].copy_from_slice(&sum[TERMS..]);
         }
         let degree = matrix.factorise(LEAST_PIVOT).isqrt().checked_sub(1).filter(|&degree| degree >= 2)?;
         coefficients.truncate((degree + 1).pow(2));
         matrix.solve(&mut coefficients);
-        let mut fit = Self { degree, coefficients, stretch, misfit: 0.0 };
-        let squares = bases.iter().zip(points).map(|(basis, (_, fields))| {
+        let mut fit = Self { coefficients, stretch, misfit: 0.0 };
+        let squares = rows.iter().zip(points).map(|(basis, (_, fields))| {
             let exact = symmetric(fields);
             (fit.sum(basis).0 - exact).norm_squared() / exact.norm_squared()
         });
@@ -88,11 +93,11 @@ impl Pullback {
 
     /// The metric, which holds for tangents to the sphere, and the radius.
     pub fn at(&self, direction: &Vector) -> (Matrix3<f64>, f64) {
-        self.sum(&basis(self.degree, direction))
+        self.sum(&basis(direction))
     }
 
     #[inline(always)]
-    fn sum(&self, basis: &[f64; TERMS]) -> (Matrix3<f64>, f64) {
+    fn sum(&self, basis: &[f64]) -> (Matrix3<f64>, f64) {
         let mut sum = [0.0; 7];
         for (fields, &value) in self.coefficients.iter().zip(basis) {
             add_multiple(&mut sum, value, fields);
@@ -105,9 +110,31 @@ fn symmetric(&[xx, xy, xz, yy, yz, zz, _]: &Fields) -> Matrix3<f64> {
     Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz)
 }
 
-fn basis(degree: usize, direction: &Vector) -> [f64; TERMS] {
-    let mut values = [0.0; TERMS];
-    harmonics::for_each(degree, direction, |term, value, _| values[term] = value);
+/// Orthogonal harmonics, degree by degree. They are many times cheaper than `start::harmonics`, since they have no
+/// gradients and no common norm, and so a recurrence with constant factors.
+#[inline(always)]
+fn basis(direction: &Vector) -> [f64; TERMS] {
+    /// Those of Legendre's `(l + 1 - m) P_(l+1) = (2l + 1) z P_l - (l + m) P_(l-1)`, by m and l.
+    const FACTORS: [[[f64; 2]; DEGREE + 1]; DEGREE + 1] = {
+        let (mut factors, mut index) = ([[[0.0; 2]; DEGREE + 1]; DEGREE + 1], 0);
+        while index < TERMS {
+            let (m, l) = (index / (DEGREE + 1), index % (DEGREE + 1));
+            let divisor = l.abs_diff(m) as f64 + 1.0;
+            factors[m][l] = [(2 * l + 1) as f64 / divisor, (l + m) as f64 / divisor];
+            index += 1;
+        }
+        factors
+    };
+    let (mut values, mut power, [x, y, z]) = ([0.0; TERMS], [1.0, 0.0], (*direction).into());
+    for m in 0..DEGREE + 1 {
+        let (mut current, mut previous) = (1.0, 0.0);
+        for l in m..DEGREE + 1 {
+            values[l * l + l - m] = current * power[1];
+            values[l * l + l + m] = current * power[0];
+            (previous, current) = (current, FACTORS[m][l][0] * z * current - FACTORS[m][l][1] * previous);
+        }
+        power = [power[0] * x - power[1] * y, power[0] * y + power[1] * x];
+    }
     values
 }
 

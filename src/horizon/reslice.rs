@@ -14,14 +14,14 @@ use crate::trace::{FrameStore, Sample};
 use nalgebra::Matrix3;
 
 /// `G` and its derivatives at one event.
-struct Delay {
-    value: f64,
+pub(crate) struct Delay {
+    pub value: f64,
     rate: f64,
     gradient: Vector,
 }
 
 impl Delay {
-    fn new(bump: &ResliceOptions, time: f64, position: &Vector) -> Self {
+    pub fn new(bump: &ResliceOptions, time: f64, position: &Vector) -> Self {
         let (axis, offset) = (Vector::from(bump.axis).normalize(), position - Vector::from(bump.center));
         let (along, late) = (axis * axis.dot(&offset), (time - bump.time) / bump.sigma_time.powi(2));
         let pull = along / bump.sigma_along.powi(2) + (offset - along) / bump.sigma_across.powi(2);
@@ -29,8 +29,13 @@ impl Delay {
         Self { value, rate: -late * value, gradient: -pull * value }
     }
 
+    /// With `p = -omega dt + Pi_i dx^i`, a ray's momentum on the new slice is `Pi_i + omega G_,i / (1 + G_,t)`.
+    pub fn momentum(&self, momentum: &Vector, velocity: &Vector) -> Vector {
+        momentum + self.gradient * (momentum.dot(velocity) / (1.0 + self.rate))
+    }
+
     /// `-dG/dt` along a ray. The new slices are spacelike where this is below 1 for every ray.
-    fn steepness(&self, velocity: &Vector) -> f64 {
+    pub fn steepness(&self, velocity: &Vector) -> f64 {
         -self.rate - self.gradient.dot(velocity)
     }
 }
@@ -159,8 +164,7 @@ pub(crate) fn frames(
     Ok(paths)
 }
 
-/// One generator at `t' = target`. With `p = -omega dt + Pi_i dx^i`, its momentum on the new slice is
-/// `Pi_i + omega G_,i / (1 + G_,t)`. The density takes the factor that leaves the area element as it was.
+/// One generator at `t' = target`. The density takes the factor that leaves the area element as it was.
 fn transform(
     window: &Window,
     bump: &ResliceOptions,
@@ -179,8 +183,7 @@ fn transform(
         let (pace, miss) = (1.0 - delay.steepness(&velocity), time + delay.value - target);
         steps += 1;
         if miss.abs() < 1e-13 * (1.0 + target.abs()) || steps == 30 {
-            let momentum = Vector::from(sample.momentum);
-            let momentum = momentum + delay.gradient * (momentum.dot(&velocity) / (1.0 + delay.rate));
+            let momentum = delay.momentum(&sample.momentum.into(), &velocity);
             let density = sample.density * pace / (1.0 + delay.rate);
             let sample = Sample { momentum: momentum.into(), density, extra: f64::NAN, ..sample };
             // A step along the generator has no length, so a tangent is as long as its shadow on the old slice.

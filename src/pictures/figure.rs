@@ -48,7 +48,11 @@ pub(super) fn direction_name(direction: &Vector) -> String {
     let axis = direction.iamax();
     match direction[axis] {
         along if along.abs() > 0.999 => format!("{}{}", if along < 0.0 { "−" } else { "" }, ["x", "y", "z"][axis]),
-        _ => format!("({:.2}, {:.2}, {:.2})", direction.x, direction.y, direction.z),
+        _ => {
+            // Adding zero turns a rounded -0 into 0.
+            let [x, y, z] = direction.map(|part| (part * 100.0).round() / 100.0 + 0.0).into();
+            format!("({x:.2}, {y:.2}, {z:.2})")
+        }
     }
 }
 
@@ -78,6 +82,11 @@ impl Figure {
             (samples.map(usize::from).sum::<usize>() / (ZOOM * ZOOM)) as u8
         };
         Ok(Self { size, pixels: (0..3 * size[0] * size[1]).map(average).collect() })
+    }
+
+    /// Red, green and blue bytes, row by row.
+    pub fn into_pixels(self) -> Vec<u8> {
+        self.pixels
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {

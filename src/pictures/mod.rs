@@ -3,6 +3,8 @@
 mod canvas;
 mod charts;
 mod figure;
+mod movie;
+mod neck;
 mod scenes;
 mod stored;
 mod surface;
@@ -10,11 +12,15 @@ mod vtkhdf;
 
 use crate::error::{Result, invalid, require};
 use crate::formats::files::folder_of;
-use crate::formats::output::{require_writable, write_whole};
+use crate::formats::output::{require_writable, unwritable, write_whole};
+use crate::formats::result::would_replace;
 use crate::numerics::Vector;
 use std::path::{Path, PathBuf};
 use stored::Stored;
 use surface::Part;
+
+/// A film is made in memory, at about 50 kB for each.
+const MOST_FRAMES: usize = 10_000;
 
 /// What to draw, where the defaults will not do.
 #[derive(Debug, Default)]
@@ -25,15 +31,41 @@ pub struct PlotRequest {
     pub view: Option<[f64; 3]>,
 }
 
-/// Writes the horizon and the future generators as two VTKHDF time series, and returns their paths.
+/// Writes the horizon, the future generators, the creases and any resliced horizon as VTKHDF time series, and returns their paths.
 pub fn export(result: &Path, folder: Option<&Path>) -> Result<Vec<PathBuf>> {
     let stored = Stored::open(result)?;
     let output = Output::new(result, folder)?;
     let write = |(name, part)| output.write(name, |path| vtkhdf::write(path, &stored, part));
-    [("horizon.vtkhdf", Part::Horizon), ("future.vtkhdf", Part::Future)].into_iter().map(write).collect()
+    let parts = [("horizon.vtkhdf", Part::Horizon), ("future.vtkhdf", Part::Future)];
+    let mut written = parts.into_iter().map(write).collect::<Result<Vec<_>>>()?;
+    let creases = stored.creases().map_err(|error| error.within(result.display()))?;
+    if creases.iter().any(|curves| !curves.is_empty()) {
+        written.push(output.write("creases.vtkhdf", |path| vtkhdf::write_creases(path, &stored.times, &creases))?);
+    }
+    if let Some(resliced) = stored.in_new_time()? {
+        written.push(output.write("resliced.vtkhdf", |path| vtkhdf::write(path, &resliced, Part::Horizon))?);
+    }
+    Ok(written)
 }
 
-/// Draws the four pictures, and returns their paths.
+fn checked_view(view: Option<[f64; 3]>) -> Result<Option<Vector>> {
+    let view = view.map(Vector::from);
+    require!(view.is_none_or(|view| view.norm().is_normal()), "--view must be a direction: finite, and not zero");
+    Ok(view)
+}
+
+/// Writes a film of so many frames, in the format that the name of `film` ends in.
+pub fn movie(result: &Path, film: &Path, frames: usize, view: Option<[f64; 3]>) -> Result<()> {
+    let (format, view) = (movie::Format::of(film)?, checked_view(view)?);
+    require!((2..=MOST_FRAMES).contains(&frames), "--frames = {frames} must lie between 2 and {MOST_FRAMES}");
+    require!(!would_replace(film, result), "the film {} would replace the result", film.display());
+    require_writable(folder_of(film))?;
+    let stored = Stored::open(result)?;
+    let bytes = movie::film(&stored, &scenes::principal_axes(&stored)?, (frames, view), format, film)?;
+    write_whole(film, |draft| std::fs::write(draft, bytes).map_err(|error| unwritable(film, error)))
+}
+
+/// Draws the pictures, and returns their paths.
 pub fn plot(result: &Path, folder: Option<&Path>, request: &PlotRequest) -> Result<Vec<PathBuf>> {
     let stored = Stored::open(result)?;
     let [first, last] = stored.span();
@@ -41,15 +73,19 @@ pub fn plot(result: &Path, folder: Option<&Path>, request: &PlotRequest) -> Resu
     for time in &request.times {
         require!((first..=last).contains(time), "--times has {time}, but the result runs from t = {first} to {last}");
     }
-    let view = request.view.map(Vector::from);
-    require!(view.is_none_or(|view| view.norm().is_normal()), "--view must be a direction: finite, and not zero");
+    let view = checked_view(request.view)?;
     let (output, axes) = (Output::new(result, folder)?, scenes::principal_axes(&stored)?);
-    let figures = [
+    let mut figures = vec![
         ("horizon.png", scenes::horizon(&stored, &axes, &request.times, view)?),
         ("pants.png", scenes::pants(&stored, &axes)?),
         ("area.png", charts::area(&stored)?),
         ("joins.png", charts::joins(&stored, &axes)?),
     ];
+    figures.extend(neck::neck(&stored, &axes)?.map(|figure| ("neck.png", figure)));
+    if let Some(resliced) = stored.in_new_time()? {
+        figures.push(("resliced.png", scenes::horizon(&resliced, &axes, &request.times, view)?));
+        figures.extend(neck::torus(&resliced)?.map(|figure| ("torus.png", figure)));
+    }
     figures.iter().map(|(name, figure)| output.write(name, |path| figure.save(path))).collect()
 }
 

@@ -10,7 +10,7 @@ use nalgebra::Matrix3;
 use plotters::style::text_anchor::HPos;
 
 pub(super) const MOST_PANELS: usize = 30;
-const PANEL: [usize; 2] = [400, 270];
+pub(super) const PANEL: [usize; 2] = [400, 270];
 const COLUMNS: usize = 3;
 /// The times at which the pants are cut across.
 const RIBBONS: usize = 480;
@@ -21,14 +21,22 @@ pub(super) struct Axes {
     pub directions: [Vector; 3],
 }
 
+impl Axes {
+    /// That of a camera which looks from `view`, or else from near the shortest axis.
+    pub fn rotation(&self, view: Option<Vector>) -> Matrix3<f64> {
+        let [long, middle, short] = self.directions;
+        Camera::rotation(&view.unwrap_or(short - middle * 0.45 + long * 0.15), &long)
+    }
+}
+
 /// From the first time to a while after the last event.
-fn eventful_span(stored: &Stored) -> [f64; 2] {
+pub(super) fn eventful_span(stored: &Stored) -> [f64; 2] {
     let [first, last] = stored.span();
     let end = |time: f64| time + (time - first).max(2.0 * areal_radius(stored));
     [first, stored.horizon.events.last().map_or(last, |event| end(event.time).clamp(stored.times[1], last))]
 }
 
-fn areal_radius(stored: &Stored) -> f64 {
+pub(super) fn areal_radius(stored: &Stored) -> f64 {
     (stored.horizon.areas.iter().copied().fold(0.0, f64::max) / (4.0 * std::f64::consts::PI)).sqrt()
 }
 
@@ -85,9 +93,7 @@ fn panel_times(stored: &Stored) -> Vec<f64> {
 
 pub(super) fn horizon(stored: &Stored, axes: &Axes, times: &[f64], view: Option<Vector>) -> Result<Figure> {
     let times = if times.is_empty() { panel_times(stored) } else { times.to_vec() };
-    let [long, middle, short] = axes.directions;
-    let rotation = Camera::rotation(&view.unwrap_or(short - middle * 0.45 + long * 0.15), &long);
-    let cutter = Cutter::new(stored)?;
+    let (rotation, cutter) = (axes.rotation(view), Cutter::new(stored)?);
     let room = [PANEL[0] as f64 - 30.0, PANEL[1] as f64 - 30.0];
     let frame = |&time: &f64| {
         let rays = stored.rays(time)?;
@@ -99,42 +105,68 @@ pub(super) fn horizon(stored: &Stored, axes: &Axes, times: &[f64], view: Option<
     };
     let cameras = times.iter().map(frame).collect::<Result<Vec<_>>>()?;
     let common = cameras.iter().map(|camera| camera.scale).fold(f64::INFINITY, f64::min);
-    let gaps = times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).filter(|&gap| gap > 0.0);
+    // One scale serves all panels, unless it would make one tiny, as in a contracting universe.
+    let scaled = |camera: Camera| match camera.scale < 3.0 * common || !camera.scale.is_finite() {
+        true => Camera { scale: common, ..camera },
+        false => camera,
+    };
+    panels(stored, &times.into_iter().zip(cameras.into_iter().map(scaled)).collect::<Vec<_>>(), true)
+}
+
+/// The horizon at one time, and perhaps the future generators as a veil.
+pub(super) fn shot(
+    stored: &Stored,
+    cutter: &Cutter,
+    (time, camera): (f64, Camera),
+    size: [usize; 2],
+    is_veiled: bool,
+) -> Result<Canvas> {
+    let rays = stored.rays(time)?;
+    let draw = |part: Part, color: Vector| {
+        let mut canvas = Canvas::new(size, camera);
+        for corners in cutter.cut(&rays, time, part).corners() {
+            canvas.lit_triangle(corners.map(|ray| ray.position), corners.map(|ray| ray.normal), color);
+        }
+        canvas
+    };
+    let mut solid = draw(Part::Horizon, ORANGE);
+    if is_veiled {
+        solid.cover(&draw(Part::Future, PURPLE * 1.2), 0.4);
+    }
+    Ok(solid)
+}
+
+/// A panel for each time and camera.
+pub(super) fn panels(stored: &Stored, times: &[(f64, Camera)], is_veiled: bool) -> Result<Figure> {
+    let (cutter, rotation) = (Cutter::new(stored)?, times[0].1.rotation);
+    let common = times.iter().map(|shot| shot.1.scale).fold(f64::INFINITY, f64::min);
+    let clock = if stored.slicing.is_some() { "t + G" } else { "t" };
+    let gaps = times.windows(2).map(|pair| (pair[1].0 - pair[0].0).abs()).filter(|&gap| gap > 0.0);
     let digits = decimals(gaps.fold(1.0, f64::min) / 10.0).max(3);
     let [width, height] = [PANEL[0], PANEL[1] + 45];
     let size = [width * times.len().min(COLUMNS), height * times.len().div_ceil(COLUMNS) + 45];
     Figure::draw(size, |pen| {
-        for (index, (&time, mut camera)) in times.iter().zip(cameras).enumerate() {
-            // One scale serves all panels, unless it would make this one tiny, as in a contracting universe.
-            if camera.scale < 3.0 * common || !camera.scale.is_finite() {
-                camera.scale = common;
-            }
-            let rays = stored.rays(time)?;
-            let [mut solid, veil] = [(Part::Horizon, ORANGE), (Part::Future, PURPLE * 1.2)].map(|(part, color)| {
-                let mut canvas = Canvas::new(PANEL, camera);
-                for corners in cutter.cut(&rays, time, part).corners() {
-                    canvas.lit_triangle(corners.map(|ray| ray.position), corners.map(|ray| ray.normal), color);
-                }
-                canvas
-            });
-            solid.cover(&veil, 0.4);
+        for (index, &(time, camera)) in times.iter().enumerate() {
+            let solid = shot(stored, &cutter, (time, camera), PANEL, is_veiled)?;
             let [left, top] = [index % COLUMNS * width, index / COLUMNS * height].map(|pixels| pixels as f64);
             pen.paste(&solid, [left, top + 5.0])?;
             let caption = top + PANEL[1] as f64 + 20.0;
-            pen.text(&format!("t = {time:.digits$}"), [left + width as f64 / 2.0, caption], HPos::Center, 21.0)?;
+            pen.text(&format!("{clock} = {time:.digits$}"), [left + width as f64 / 2.0, caption], HPos::Center, 21.0)?;
             if index == 0 || camera.scale != common {
                 scale_bar(pen, [left + 20.0, caption], camera.scale)?;
             }
         }
         let bottom = size[1] as f64 - 22.0;
         pen.key([20.0, bottom], ORANGE, "event horizon")?;
-        pen.key([160.0, bottom], PURPLE, "future generators")?;
+        if is_veiled {
+            pen.key([160.0, bottom], PURPLE, "future generators")?;
+        }
         let arrows = (0..3).map(|axis| (direction_name(&Vector::ith(axis, 1.0)), rotation.column(axis).into()));
         pen.compass([size[0] as f64 - 50.0, bottom - 26.0], arrows)
     })
 }
 
-fn scale_bar(pen: &Pen, [x, y]: [f64; 2], scale: f64) -> Drawn {
+pub(super) fn scale_bar(pen: &Pen, [x, y]: [f64; 2], scale: f64) -> Drawn {
     let length = round_number_below(75.0 / scale);
     if length.is_normal() {
         pen.line([x, y], [x + length * scale, y])?;
@@ -155,6 +187,8 @@ fn section(stored: &Stored, cutter: &Cutter, axes: &Axes, time: f64) -> Result<V
     };
     let crossing = |corners: [Ray; 3]| {
         let mut ends = (0..3).map(|edge| (corners[edge], corners[(edge + 1) % 3])).filter_map(|(from, to)| {
+            // Both triangles of an edge then find the very same point.
+            let (from, to) = if height(&from) < height(&to) { (from, to) } else { (to, from) };
             let [low, high] = [height(&from), height(&to)];
             let ray = ((low < 0.0) != (high < 0.0)).then(|| between(&from, &to, low / (low - high)))?;
             let position = turn * (ray.position - axes.center);
@@ -162,7 +196,30 @@ fn section(stored: &Stored, cutter: &Cutter, axes: &Axes, time: f64) -> Result<V
         });
         Some([ends.next()?, ends.next()?])
     };
-    Ok(cutter.cut_where(&rays, time, Part::Horizon, near).corners().filter_map(crossing).collect())
+    Ok(closed(cutter.cut_where(&rays, time, Part::Horizon, near).corners().filter_map(crossing).collect()))
+}
+
+/// A section has no ends, but the mesh leaves a gap at a thin seam. This joins each loose end to the nearest other.
+fn closed(mut segments: Vec<[Ray; 2]>) -> Vec<[Ray; 2]> {
+    let mut ends = std::collections::BTreeMap::new();
+    for &ray in segments.iter().flatten() {
+        let key: [u64; 3] = ray.position.map(f64::to_bits).into();
+        if ends.remove(&key).is_none() {
+            ends.insert(key, ray);
+        }
+    }
+    let mut loose: Vec<Option<Ray>> = ends.into_values().map(Some).collect();
+    let pairs = (0..loose.len()).flat_map(|one| (0..one).map(move |other| [one, other]));
+    let gap = |pair: [usize; 2]| Some(((loose[pair[0]]?.position - loose[pair[1]]?.position).norm(), pair));
+    let mut gaps: Vec<_> = pairs.filter_map(gap).collect();
+    gaps.sort_by(|a, b| a.0.total_cmp(&b.0));
+    for (_, [one, other]) in gaps {
+        if let (Some(from), Some(to)) = (loose[one], loose[other]) {
+            segments.push([from, to]);
+            (loose[one], loose[other]) = (None, None);
+        }
+    }
+    segments
 }
 
 /// Each section is swept through its share of time at the speed of the surface.

@@ -4,7 +4,9 @@ use crate::error::{Result, require};
 use crate::formats::events::{self, StoredEvent};
 use crate::formats::h5;
 use crate::formats::result::Reader;
+use crate::horizon::reslice::Delay;
 use crate::numerics::{Vector, lagrange};
+use crate::options::{Options, ResliceOptions};
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -31,6 +33,9 @@ pub(super) struct Join {
     pub position: Vector,
 }
 
+/// Its points, each with its hinge angle.
+pub(super) type Crease = Vec<([f64; 3], f64)>;
+
 /// What `/horizon` or `/resliced` holds.
 pub(super) struct Measures {
     pub areas: Vec<f64>,
@@ -46,6 +51,8 @@ pub(super) struct Stored {
     pub joins: Vec<Join>,
     pub horizon: Measures,
     pub resliced: Option<Measures>,
+    /// If this is the view in the second time coordinate.
+    pub slicing: Option<ResliceOptions>,
     /// The last records that were read.
     recent: RefCell<VecDeque<(usize, Rc<Vec<Ray>>)>>,
 }
@@ -79,11 +86,44 @@ impl Stored {
             joins: joins.collect(),
             horizon: measures("horizon")?,
             resliced: is_resliced.then(|| measures("resliced")).transpose()?,
+            slicing: None,
             directions,
             times,
             file,
             recent: RefCell::default(),
         })
+    }
+
+    /// The same result in its second time coordinate, if it has one. A generator joins at the same point of spacetime.
+    pub fn in_new_time(&self) -> Result<Option<Self>> {
+        if self.resliced.is_none() {
+            return Ok(None);
+        }
+        let mut other = Self::open(&self.path)?;
+        let options = self.file.text("run_file").and_then(|text| Options::parse(&text));
+        let slicing = options.map_err(|error| error.within(self.path.display()))?.reslice;
+        let Some((bump, horizon)) = slicing.filter(|bump| bump.amplitude.is_finite()).zip(other.resliced.take()) else {
+            return Ok(None);
+        };
+        other.joins.iter_mut().for_each(|join| join.time += Delay::new(&bump, join.time, &join.position).value);
+        Ok(Some(Self { horizon, slicing: Some(bump), ..other }))
+    }
+
+    /// The creases at each stored time. An older result has none.
+    pub fn creases(&self) -> Result<Vec<Vec<Crease>>> {
+        let mut creases = vec![Vec::new(); self.times.len()];
+        if !self.file.has("/horizon/creases/time")? {
+            return Ok(creases);
+        }
+        let column = |name: &str, rows| column(&self.file, &format!("/horizon/creases/{name}"), rows);
+        let (times, hinges) = (column("time", None)?, column("hinge_angle", None)?);
+        let places = self.file.table::<3>("/horizon/creases/position", Some(hinges.len()))?;
+        let mut points = places.into_iter().zip(hinges);
+        for (time, count) in times.iter().zip(column("count", Some(times.len()))?) {
+            let curve = points.by_ref().take(count as usize).collect();
+            creases[self.times.partition_point(|own| own < time).min(self.times.len() - 1)].push(curve);
+        }
+        Ok(creases)
     }
 
     pub fn span(&self) -> [f64; 2] {
@@ -114,8 +154,39 @@ impl Stored {
         Ok((0..count).map(ray).collect())
     }
 
-    /// Every generator at any time within the span: exact at a recording time, and cubic between them.
+    /// Every generator at any time within the span.
     pub fn rays(&self, time: f64) -> Result<Vec<Ray>> {
+        let Some(bump) = &self.slicing else { return self.rays_in_first_time(time) };
+        // G is between zero and its amplitude. A polynomial through that span gives each generator at its own time.
+        let nodes = [0.0, 0.25, 0.75, 1.0].map(|part| time - part * bump.amplitude);
+        let frames = nodes.iter().map(|&node| self.rays_in_first_time(node)).collect::<Result<Vec<_>>>()?;
+        let ray = |vertex: usize| {
+            let (mut ray, mut own) = (frames[0][vertex], time);
+            for _ in 0..8 {
+                let delay = Delay::new(bump, own, &ray.position);
+                let step = (own + delay.value - time) / (1.0 - delay.steepness(&ray.velocity));
+                if step.is_nan() || step.abs() <= 1e-9 * bump.amplitude.abs() {
+                    break;
+                }
+                own = (own - step).clamp(nodes[3].min(time), nodes[3].max(time));
+                let (mut weights, mut slopes) = ([0.0; STENCIL], [0.0; STENCIL]);
+                lagrange::basis(&nodes, own, &mut weights, &mut slopes);
+                let mix = |part: fn(&Ray) -> Vector| (0..STENCIL).map(|i| part(&frames[i][vertex]) * weights[i]).sum();
+                ray = Ray {
+                    position: mix(|it| it.position),
+                    normal: mix(|it| it.normal),
+                    velocity: mix(|it| it.velocity),
+                    ..ray
+                };
+            }
+            let normal = Delay::new(bump, own, &ray.position).momentum(&ray.normal, &ray.velocity).normalize();
+            Ray { normal: if normal.x.is_nan() { ray.normal } else { normal }, expansion: f64::NAN, ..ray }
+        };
+        Ok((0..self.directions.len()).map(ray).collect())
+    }
+
+    /// Exact at a recording time, and cubic between them.
+    fn rays_in_first_time(&self, time: f64) -> Result<Vec<Ray>> {
         let before = self.times.partition_point(|&other| other <= time).saturating_sub(1);
         let stencil = lagrange::stencil(before, STENCIL, self.times.len());
         let (mut weights, mut slopes) = ([0.0; STENCIL], [0.0; STENCIL]);

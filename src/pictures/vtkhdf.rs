@@ -1,8 +1,9 @@
-//! Writes a time series of triangles in VTK's HDF5 format, as `PolyData` of version 2.0.
+//! Writes a time series of triangles or of lines in VTK's HDF5 format, as `PolyData` of version 2.0.
 
-use super::stored::Stored;
+use super::stored::{Crease, Stored};
 use super::surface::{Cutter, Part, Surface, Vertex};
 use crate::error::Result;
+use crate::formats::events::StoredEvent;
 use crate::formats::h5;
 use crate::formats::output::unwritable;
 use hdf5::types::FixedAscii;
@@ -17,17 +18,44 @@ const POINT_BYTES: usize = 64;
 const STEP_BYTES: usize = 512;
 
 pub(super) fn write(path: &Path, stored: &Stored, part: Part) -> Result<()> {
-    let cutter = Cutter::new(stored)?;
-    let extend = |bytes: usize, fill: &dyn Fn(&hdf5::File) -> hdf5::Result<()>| {
-        h5::exclusively(|| h5::extend(path, bytes, fill)).map_err(|error| unwritable(path, error))
-    };
-    extend(size_of_val(&stored.times[..]), &|file| begin(file, &stored.times))?;
-    for (step, &time) in stored.times.iter().enumerate() {
+    let (cutter, mut times) = (Cutter::new(stored)?, stored.times.clone());
+    if stored.slicing.is_some() {
+        // A torus may come and go between two stored times.
+        let between = |pair: &[StoredEvent]| {
+            [0.1, 0.3, 0.5, 0.7, 0.9].map(|it| pair[0].time + it * (pair[1].time - pair[0].time))
+        };
+        times.extend(stored.horizon.events.windows(2).flat_map(between));
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+    }
+    extend(path, times.len(), |file| begin(file, &times))?;
+    for (step, &time) in times.iter().enumerate() {
         let surface = cutter.cut(&stored.rays(time)?, time, part);
         let rows = surface.vertices.len() + surface.triangles.len();
-        extend(POINT_BYTES * rows + STEP_BYTES * CHUNK_ROWS, &|file| add_step(file, step, &surface))?;
+        extend(path, rows, |file| add_surface(&file.group("VTKHDF")?, step, &surface))?;
     }
     Ok(())
+}
+
+/// `creases` has those of each of the `times`.
+pub(super) fn write_creases(path: &Path, times: &[f64], creases: &[Vec<Crease>]) -> Result<()> {
+    extend(path, times.len(), |file| begin(file, times))?;
+    for (step, curves) in creases.iter().enumerate() {
+        let (points, hinges): (Vec<_>, Vec<_>) =
+            curves.iter().flatten().map(|&(place, hinge)| (place, [hinge])).unzip();
+        let corners: Vec<usize> = (0..points.len()).collect();
+        extend(path, points.len(), |file| {
+            let root = file.group("VTKHDF")?;
+            add_cells(&root, step, &points, "Lines", (&corners, curves.iter().map(Vec::len).collect()))?;
+            add_values(&root, "hinge_angle", &hinges).map(drop)
+        })?;
+    }
+    Ok(())
+}
+
+fn extend(path: &Path, rows: usize, fill: impl Fn(&hdf5::File) -> hdf5::Result<()>) -> Result<()> {
+    let bytes = POINT_BYTES * rows + STEP_BYTES * CHUNK_ROWS;
+    h5::exclusively(|| h5::extend(path, bytes, fill)).map_err(|error| unwritable(path, error))
 }
 
 fn begin(file: &hdf5::File, times: &[f64]) -> hdf5::Result<()> {
@@ -66,39 +94,54 @@ fn add_field<T: H5Type, const N: usize>(
     surface: &Surface,
     value: impl Fn(&Vertex) -> [T; N],
 ) -> hdf5::Result<i64> {
-    let before = append(root, &format!("PointData/{name}"), &surface.vertices.iter().map(value).collect::<Vec<_>>())?;
+    add_values(root, name, &surface.vertices.iter().map(value).collect::<Vec<_>>())
+}
+
+fn add_values<T: H5Type, const N: usize>(root: &hdf5::Group, name: &str, values: &[[T; N]]) -> hdf5::Result<i64> {
+    let before = append(root, &format!("PointData/{name}"), values)?;
     append(root, &format!("Steps/PointDataOffsets/{name}"), &[[before]])
 }
 
-fn add_step(file: &hdf5::File, step: usize, surface: &Surface) -> hdf5::Result<()> {
-    let root = file.group("VTKHDF")?;
-    let points: Vec<[f64; 3]> = surface.vertices.iter().map(|vertex| vertex.ray.position.into()).collect();
-    let first_point = append(&root, "Points", &points)?;
+/// Cells of one kind, as all their corners and the number that each has.
+fn add_cells(
+    root: &hdf5::Group,
+    step: usize,
+    points: &[[f64; 3]],
+    own: &str,
+    cells: (&[usize], Vec<usize>),
+) -> hdf5::Result<()> {
+    let first_point = append(root, "Points", points)?;
     for (name, value) in [
         ("NumberOfPoints", points.len() as i64),
         ("Steps/PointOffsets", first_point),
         ("Steps/PartOffsets", step as i64),
         ("Steps/NumberOfParts", 1),
     ] {
-        append(&root, name, &[[value]])?;
+        append(root, name, &[[value]])?;
     }
     let (mut first_cells, mut first_corners) = ([0; 4], [0; 4]);
     for (index, kind) in CELL_KINDS.into_iter().enumerate() {
-        let triangles = if kind == "Polygons" { surface.triangles.as_slice() } else { &[] };
-        let corners: Vec<[i32; 1]> = triangles.as_flattened().iter().map(|&corner| [corner as i32]).collect();
-        let offsets: Vec<[i32; 1]> = (0..=triangles.len() as i32).map(|cell| [3 * cell]).collect();
-        first_corners[index] = append(&root, &format!("{kind}/Connectivity"), &corners)?;
+        let (corners, sizes) = if kind == own { (cells.0, &cells.1[..]) } else { Default::default() };
+        let corners: Vec<[i32; 1]> = corners.iter().map(|&corner| [corner as i32]).collect();
+        let mut offsets = vec![[0]];
+        sizes.iter().for_each(|&size| offsets.push([offsets[offsets.len() - 1][0] + size as i32]));
+        first_corners[index] = append(root, &format!("{kind}/Connectivity"), &corners)?;
         // Each step has one offset more than it has cells.
-        first_cells[index] = append(&root, &format!("{kind}/Offsets"), &offsets)? - step as i64;
-        append(&root, &format!("{kind}/NumberOfCells"), &[[triangles.len() as i64]])?;
-        append(&root, &format!("{kind}/NumberOfConnectivityIds"), &[[corners.len() as i64]])?;
+        first_cells[index] = append(root, &format!("{kind}/Offsets"), &offsets)? - step as i64;
+        append(root, &format!("{kind}/NumberOfCells"), &[[sizes.len() as i64]])?;
+        append(root, &format!("{kind}/NumberOfConnectivityIds"), &[[corners.len() as i64]])?;
     }
-    append(&root, "Steps/CellOffsets", &[first_cells])?;
-    append(&root, "Steps/ConnectivityIdOffsets", &[first_corners])?;
-    add_field(&root, "join_time", surface, |vertex| [vertex.join_time])?;
-    add_field(&root, "kind", surface, |vertex| [i32::from(vertex.kind)])?;
-    add_field(&root, "expansion", surface, |vertex| [vertex.ray.expansion as f32])?;
-    add_field(&root, "generator", surface, |vertex| [vertex.generator.map_or(-1, |index| index as i32)])?;
-    add_field::<f32, 3>(&root, "Normals", surface, |vertex| vertex.ray.normal.normalize().cast().into())?;
+    append(root, "Steps/CellOffsets", &[first_cells])?;
+    append(root, "Steps/ConnectivityIdOffsets", &[first_corners]).map(drop)
+}
+
+fn add_surface(root: &hdf5::Group, step: usize, surface: &Surface) -> hdf5::Result<()> {
+    let points: Vec<[f64; 3]> = surface.vertices.iter().map(|vertex| vertex.ray.position.into()).collect();
+    add_cells(root, step, &points, "Polygons", (surface.triangles.as_flattened(), vec![3; surface.triangles.len()]))?;
+    add_field(root, "join_time", surface, |vertex| [vertex.join_time])?;
+    add_field(root, "kind", surface, |vertex| [i32::from(vertex.kind)])?;
+    add_field(root, "expansion", surface, |vertex| [vertex.ray.expansion as f32])?;
+    add_field(root, "generator", surface, |vertex| [vertex.generator.map_or(-1, |index| index as i32)])?;
+    add_field::<f32, 3>(root, "Normals", surface, |vertex| vertex.ray.normal.normalize().cast().into())?;
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod creases;
 mod extreme_ratio;
 mod headon;
 mod joins;

@@ -81,7 +81,7 @@ fn paths_that_hold_the_energy_give_no_spin() {
     assert!(values(&finder, "/horizon/pieces/spin").iter().all(|part| part.is_nan()));
 }
 
-/// The literature has 0.69 for these data, and 0.6864 for equal holes from afar (Scheel and others, arXiv:0810.1767).
+/// Equal holes with no spin leave about 0.69.
 #[test]
 fn the_orbits_remnant_has_the_known_spin() {
     let Some(path) = reference_data("orbit") else { return };

@@ -142,7 +142,7 @@ fn pictures_show_two_holes_before_the_merger_and_one_after() {
             folder.path(),
             &["plot", "r.h5", "-o", "new/folder", "--times", time],
             0,
-            &["r-joins.png", "r-area.png"],
+            &["r-joins.png", "r-area.png", "r-neck.png"],
         );
         assert_eq!(orange_pieces(&folder.path().join("new/folder/r-horizon.png")), pieces);
     }
@@ -150,6 +150,14 @@ fn pictures_show_two_holes_before_the_merger_and_one_after() {
     assert_eq!(orange_pieces(&folder.path().join("r-horizon.png")), 1);
     lastlight(folder.path(), &["plot", "r.h5", "--times", "-3"], 2, &["from t = 0 to 36"]);
     lastlight(folder.path(), &["plot", "r.h5", "--view", "0,0,0"], 2, &["--view"]);
+    lastlight(folder.path(), &["movie", "r.h5", "-o", "film.gif", "--frames", "3"], 0, &["film.gif"]);
+    let mut film =
+        gif::DecodeOptions::new().read_info(fs::File::open(folder.path().join("film.gif")).unwrap()).unwrap();
+    assert_eq!(std::iter::from_fn(|| film.read_next_frame().unwrap().map(drop)).count(), 3);
+    lastlight(folder.path(), &["movie", "r.h5", "-o", "film.png", "--frames", "2"], 0, &["film.png"]);
+    assert_eq!(orange_pieces(&folder.path().join("film.png")), 2);
+    lastlight(folder.path(), &["movie", "r.h5", "-o", "film.mp4"], 2, &["film.mp4", ".gif"]);
+    lastlight(folder.path(), &["movie", "r.h5", "--frames", "1"], 2, &["--frames"]);
     lastlight(folder.path(), &["export", "r.h5", "-o", "run.toml"], 2, &["run.toml"]);
     lastlight(folder.path(), &["export", "run.toml"], 2, &["run.toml", "HDF5"]);
     edit(folder.path().join("r.h5"), |file| file.unlink("generators/momentum"));

@@ -6,7 +6,8 @@ import sys
 import tempfile
 import unittest
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ metric.source = "minkowski"
 start = { time = 0, semi_axes = [1.2, 1.2, 1.0] }
 trace.end_time = -1.1
 record.dt_fine = 0.02
+reslice = { amplitude = 0.05, time = -1, center = [0.02, 0, 0], sigma_across = 0.1 }
 """
 
 FLAT_SLICES = """
@@ -44,6 +46,7 @@ class Step:
     points: NDArray[np.float64]
     triangles: NDArray[np.int64]
     fields: dict[str, NDArray[Any]]
+    lines: list[int] = field(default_factory=list)
 
     def area(self) -> float:
         a, b, c = self.points[self.triangles.T]
@@ -71,6 +74,7 @@ def steps(path: Path) -> Iterator[Step]:
             vtk_to_numpy(surface.GetPoints().GetData()).copy(),
             vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy(),
             {data.GetArrayName(i): vtk_to_numpy(data.GetArray(i)).copy() for i in range(data.GetNumberOfArrays())},
+            vtk_to_numpy(surface.GetLines().GetOffsetsArray()).tolist(),
         )
 
 
@@ -127,6 +131,28 @@ class Export(unittest.TestCase):
         last = self.horizon[-1]
         a, b, c = last.points[last.triangles.T]
         self.assertTrue(np.all(np.sum(np.cross(b - a, c - a) * last.fields["Normals"][last.triangles[:, 0]], 1) > 0))
+
+    def test_each_crease_is_a_closed_line_of_the_stored_length(self) -> None:
+        lengths = self.result["horizon/crease_length"][:]
+        self.assertGreater(np.count_nonzero(lengths), 5)
+        for step, length in zip(steps(self.folder / "result-creases.vtkhdf"), lengths, strict=True):
+            self.assertAlmostEqual(np.linalg.norm(np.diff(step.points, axis=0), axis=1).sum(), length, delta=0.01)
+            if length > 0:
+                self.assertEqual(step.lines, [0, len(step.points)])
+                self.assertTrue(np.all((step.fields["hinge_angle"] > 0) & (step.fields["hinge_angle"] <= np.pi)))
+
+    def test_the_resliced_horizon_has_a_hole_whose_rim_is_on_the_crease(self) -> None:
+        *_, opens, closes = self.result["resliced/events/time"][:]
+        tori = [step for step in steps(self.folder / "result-resliced.vtkhdf") if opens < step.time < closes]
+        self.assertGreaterEqual(len(tori), 5)
+        for step in tori:
+            edges = {frozenset(pair) for corners in step.triangles.tolist() for pair in combinations(corners, 2)}
+            # The upper and the lower face are each a ring.
+            self.assertEqual(len(step.points) - len(edges) + len(step.triangles), 0)
+            x, y, _ = step.points[step.fields["generator"] < 0].T
+            time = -np.sqrt(1 - (x**2 + y**2) / 0.44)
+            delay = 0.05 * np.exp(-((time + 1) ** 2) / 18 - ((x - 0.02) ** 2 + y**2) / 0.02)
+            self.assertLess(np.abs(time + delay - step.time).max(), 1e-3)
 
     def test_the_sample_in_the_docs_runs(self) -> None:
         checks = "assert abs(events[0] + 1) < 1e-3 and 0 < len(points) < len(joined) and area[-1] > 16"

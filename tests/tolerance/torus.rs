@@ -6,8 +6,9 @@ use lastlight::options::{ResliceOptions, ResourceOptions};
 use lastlight::{Finder, Options};
 
 const FIND: &str = "reslice.find = 'torus'\n";
+const BRIEF: &str = "mesh.level = 5\noutput.times = 2\nrecord = { dt_fine = 0.1, t_fine = 3 }";
 const SPHEROID: &str = "metric.source = 'minkowski'\nstart = { time = 0, semi_axes = [1.5, 1.5, 1] }\n\
-                        trace.end_time = -1.2\nmesh.level = 5\n";
+                        trace.end_time = -1.2\nmesh.level = 5\noutput.times = [-1, -0.9, -0.8]\n";
 
 fn chosen(finder: &Finder) -> ResliceOptions {
     Options::parse(&finder.text("run_file").unwrap()).unwrap().reslice.unwrap()
@@ -68,8 +69,8 @@ fn holes_with_no_symmetry_merge_through_a_torus() {
     let sweeping = std::env::var_os("LASTLIGHT_SWEEP").is_some();
     for seed in if sweeping { 0..9 } else { 1..2 } {
         let holes = Holes::random(seed);
-        let run = holes.run(Rotation3::identity(), [-8.0, 60.0]);
-        let finder = find(&format!("{FIND}accuracy.tolerance = 1e-{}\n{run}", if sweeping { 4 } else { 2 }));
+        let run = holes.run(Rotation3::identity(), [if sweeping { -8.0 } else { 0.5 }, 60.0]);
+        let finder = find(&format!("{FIND}{}\n{run}", if sweeping { "accuracy = {}" } else { BRIEF }));
         let (summary, bump) = (finder.summary().unwrap(), chosen(&finder));
         assert!(summary.converged && summary.warnings.is_empty(), "{summary:?}");
         let [times, starts, partners] =
@@ -89,7 +90,7 @@ fn holes_with_no_symmetry_merge_through_a_torus() {
 fn where_there_is_no_torus_the_warning_says_why() {
     let lone = "metric.source = 'kerr-schild'\nstart = { time = 9, radius = 2 }\ntrace.end_time = 0\n".to_owned();
     for (run, why) in [(Merger::pair(orientations()[1]).run(-4.0), "at a caustic"), (lone, "no merger")] {
-        let summary = find(&format!("{FIND}mesh.level = 5\n{run}")).summary().unwrap();
+        let summary = find(&format!("{FIND}{BRIEF}\n{run}")).summary().unwrap();
         let says_why = |warning: &String| warning.starts_with("no torus") && warning.contains(why);
         assert!(summary.resliced_events.is_none() && summary.warnings.iter().any(says_why), "{summary:?}");
     }

@@ -35,6 +35,8 @@ enum Command {
     Export(pictures::Files),
     /// Draw a result as PNG pictures
     Plot(pictures::PlotArguments),
+    /// Draw a result as a film
+    Movie(pictures::MovieArguments),
 }
 
 /// Parses `N` numbers with commas between them.
@@ -61,6 +63,7 @@ fn main() -> ExitCode {
         Command::Inspect(arguments) => sources::inspect(&arguments).map(|()| true),
         Command::Convert(arguments) => sources::convert(arguments).map(|()| true),
         Command::Export(files) => pictures::export(&files).map(|()| true),
+        Command::Movie(arguments) => pictures::movie(arguments).map(|()| true),
         Command::Plot(arguments) => pictures::plot(arguments).map(|()| true),
     };
     let error = match outcome {

@@ -1,4 +1,4 @@
-//! `lastlight export` and `lastlight plot`.
+//! `lastlight export`, `lastlight plot` and `lastlight movie`.
 
 use crate::{numbers, tell};
 use lastlight::Result;
@@ -25,6 +25,27 @@ pub struct PlotArguments {
     /// The direction from the horizon to the eye [default: across its longest axis]
     #[arg(long, value_name = "X,Y,Z", value_parser = numbers::<3>, allow_hyphen_values = true)]
     view: Option<[f64; 3]>,
+}
+
+#[derive(clap::Args)]
+pub struct MovieArguments {
+    /// The result file
+    #[arg(value_name = "RESULT.h5")]
+    result: PathBuf,
+    /// The film to write: .gif, or .png for an animated PNG [default: RESULT.gif]
+    #[arg(short, long, value_name = "FILM")]
+    output: Option<PathBuf>,
+    /// The number of frames, of which a second has twenty
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    frames: usize,
+    /// The direction from the horizon to the eye [default: across its longest axis]
+    #[arg(long, value_name = "X,Y,Z", value_parser = numbers::<3>, allow_hyphen_values = true)]
+    view: Option<[f64; 3]>,
+}
+
+pub fn movie(MovieArguments { result, output, frames, view }: MovieArguments) -> Result<()> {
+    let film = output.unwrap_or_else(|| result.with_extension("gif"));
+    tools::movie(&result, &film, frames, view).map(|()| list(vec![film]))
 }
 
 pub fn export(files: &Files) -> Result<()> {

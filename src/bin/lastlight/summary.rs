@@ -99,7 +99,7 @@ fn last_spin(finder: &Finder) -> Result<String> {
     let [x, y, z] = [0, 1, 2].map(|axis| (spin[axis] * 1e4).round() / 1e4 + 0.0);
     Ok(format!(
         "{:.4} = |({x:.4}, {y:.4}, {z:.4})| and mass {mass:.6} at t = {}; {deviation:.1e} from Kerr, and it varies by \
-         {drift:.1e} since t = {}",
+         {drift:.1e} since t = {:.2}",
         size(&spin),
         times[last],
         times[first.saturating_sub(1)]

@@ -1,0 +1,54 @@
+//! Close views: of the neck at the last merger, and of the hole that a second time coordinate shows there.
+
+use super::canvas::Camera;
+use super::figure::Figure;
+use super::scenes::{self, Axes, PANEL};
+use super::stored::Stored;
+use crate::error::Result;
+use crate::formats::events::StoredEvent;
+use crate::numerics::Vector;
+
+/// The camera that looks at an event through the gap between its sheets, and sees `reach` above and below it.
+fn camera(stored: &Stored, event: &StoredEvent, right: impl Fn(&Vector) -> Vector, reach: f64) -> Result<Camera> {
+    let closeness = |vertex: &usize| stored.directions[*vertex].dot(&event.direction);
+    let nearest = (0..stored.directions.len()).max_by(|a, b| closeness(a).total_cmp(&closeness(b))).unwrap_or(0);
+    let normal = stored.rays(event.time)?.get(nearest).map(|ray| ray.normal).filter(|it| it.norm().is_normal());
+    let eye = normal.unwrap_or(Vector::z());
+    let rotation = Camera::rotation(&eye, &right(&eye));
+    Ok(Camera { rotation, middle: rotation * event.position, scale: 0.5 * PANEL[1] as f64 / reach })
+}
+
+/// `None` if nothing merges.
+pub(super) fn neck(stored: &Stored, axes: &Axes) -> Result<Option<Figure>> {
+    let Some(merger) = stored.horizon.events.iter().rfind(|event| event.is_merger) else { return Ok(None) };
+    let rays = stored.rays(merger.time)?;
+    let joined = || rays.iter().zip(&stored.joins).filter(|(_, join)| join.time.is_nan() || join.time < merger.time);
+    let offsets = || joined().map(|(ray, _)| ray.position - merger.position).filter(|it| it.norm().is_finite());
+    // The pieces lie either way along this line.
+    let spread: nalgebra::Matrix3<f64> =
+        offsets().filter_map(|it| it.try_normalize(0.0)).map(|unit| unit * unit.transpose()).sum();
+    let line = (0..20).fold(axes.directions[0], |line, _| (spread * line).try_normalize(0.0).unwrap_or(line));
+    let ends = offsets().map(|offset| offset.dot(&line));
+    let [low, high] = ends.fold([0.0_f64; 2], |[low, high], along| [low.min(along), high.max(along)]);
+    let reach = 0.3 * high.min(-low).max(0.02 * (high - low));
+    let (camera, [first, last]) = (camera(stored, merger, |_| line, reach)?, stored.span());
+    let step = 0.1 * scenes::areal_radius(stored);
+    let shots = [-2.0, -0.5, 0.0, 0.5, 1.0, 2.0].map(|steps| ((merger.time + steps * step).clamp(first, last), camera));
+    scenes::panels(stored, &shots, false).map(Some)
+}
+
+/// `None` if no hole closes.
+pub(super) fn torus(stored: &Stored) -> Result<Option<Figure>> {
+    let events = &stored.horizon.events;
+    let Some((closes, bump)) = events.iter().rposition(|event| event.genus_change < 0.0).zip(stored.slicing) else {
+        return Ok(None);
+    };
+    let Some(opening) = events[..closes].iter().rfind(|event| event.genus_change > 0.0) else { return Ok(None) };
+    let (closing, [first, last]) = (&events[closes], stored.span());
+    let (life, radius) = (closing.time - opening.time, (opening.position - closing.position).norm());
+    let reach = Some(2.6 * radius).filter(|reach| reach.is_normal()).unwrap_or(4.0 * bump.sigma_along);
+    let camera = camera(stored, closing, |eye| Vector::from(bump.axis).cross(eye), reach)?;
+    let shots =
+        [-0.6, -0.1, 0.15, 0.5, 0.85, 1.2].map(|part| ((opening.time + part * life).clamp(first, last), camera));
+    scenes::panels(stored, &shots, false).map(Some)
+}
