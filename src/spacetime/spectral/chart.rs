@@ -5,6 +5,7 @@ use super::kernel::Jet;
 use super::series::Series;
 use super::{Matrix, unflatten};
 use crate::error::{Result, require};
+use crate::numerics::Vector;
 use crate::spacetime::cache::Kept;
 use pulp::Arch;
 use std::f64::consts::{PI, TAU};
@@ -50,6 +51,15 @@ impl Chart {
             "the nodes' positions fold over or lie flat; check their order and the bases"
         );
         Ok(Self { series, seeds })
+    }
+
+    /// The same with every position multiplied by a matrix.
+    pub fn turned(&self, turn: &Matrix) -> Self {
+        let moved = |point: &[f64; 3]| <[f64; 3]>::from(turn * Vector::from(*point));
+        let Series { families, counts, components, ref starts, ref values, .. } = self.series;
+        let series = Series { families, counts, components, starts: starts.clone(), ..Series::default() };
+        let values = Kept::briefly(values.as_chunks().0.iter().flat_map(moved).collect());
+        Self { series: series.holding(values), seeds: self.seeds.iter().map(|jet| jet.each_ref().map(moved)).collect() }
     }
 
     /// Coordinates that move with it.

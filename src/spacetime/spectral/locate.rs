@@ -1,18 +1,19 @@
 //! From points in the grid frame to elements and logical coordinates.
 
 use super::basis::Family;
-use super::chart::{jacobian, seed};
+use super::chart::{jacobian, seed, seed_shape};
 use super::frame::inverse;
 use super::kernel::Jet;
 use super::map::polar;
 use super::series::{Blend, Series};
-use super::track::{Track, swept_bounds};
+use super::track::{Placement, Track, swept_bounds};
 use super::{Element, ElementSlice, Matrix};
 use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::bounds::Tree;
 use crate::spacetime::interpolation::Settings;
 use once_cell::sync::OnceCell;
+use pulp::Arch;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -23,6 +24,22 @@ const ON_FACE: f64 = 1e-9;
 const MAP_SLACK: f64 = 1e-6;
 const NODE_SLACK: f64 = 0.02;
 const NEWTON_STEPS: usize = 16;
+/// One seed in so many is a probe. It shares no factor with the seeds' counts, so the probes fill the element.
+const PROBE_STRIDE: usize = 7;
+
+/// An element's positions at one time.
+#[derive(Default)]
+pub(super) struct Positions {
+    series: Series,
+    placement: Option<Placement>,
+}
+
+impl Positions {
+    pub fn at(&self, arch: Arch, points: &[[f64; 3]], jets: &mut Vec<Jet<3>>) {
+        self.series.positions(arch, points, jets);
+        self.placement.iter().for_each(|placement| placement.apply(jets));
+    }
+}
 
 /// Where a point lies.
 #[derive(Clone, Copy)]
@@ -108,7 +125,7 @@ impl Locator {
         let mut candidates = self.candidates(time, points)?;
         let mut places: Vec<Option<Place>> = vec![None; points.len()];
         let mut queues: Vec<&mut [Candidate]> = candidates.chunk_by_mut(|a, b| a.point == b.point).collect();
-        let (mut positions, mut rank) = (Series::default(), 0);
+        let (mut positions, mut rank) = (Positions::default(), 0);
         while !queues.is_empty() {
             let mut guesses: Vec<_> =
                 queues.iter_mut().map(|queue| &mut queue[rank]).filter(|next| !next.exact).collect();
@@ -173,19 +190,31 @@ impl Locator {
             let sums = seeds.as_flattened_mut().as_flattened_mut().iter_mut();
             sums.zip(chart.seeds.as_flattened().as_flattened()).for_each(|(sum, value)| *sum += weight * value);
         }
+        self.track(element)?.placement(time).iter().for_each(|placement| placement.apply(&mut seeds));
         Ok(seeds)
     }
 
+    /// Some points that rest in an element, in the grid frame.
+    pub fn probes(&self, element: usize, time: f64) -> Result<Vec<Vector>> {
+        let (header, families) = (&self.element(element).header, self.element(element).header.families());
+        let indices = (0..seed_shape(families).iter().product()).step_by(PROBE_STRIDE);
+        match header.map {
+            Some(map) => Ok(indices.map(|index| map.point(families, seed(families, index))).collect()),
+            None => self.blend_seeds(element, time).map(|seeds| indices.map(|index| seeds[index][0].into()).collect()),
+        }
+    }
+
     /// The positions at `time` of an element without a map.
-    pub fn blend_positions(&self, element: usize, time: f64, sum: &mut Series) -> Result<()> {
+    pub fn blend_positions(&self, element: usize, time: f64, positions: &mut Positions) -> Result<()> {
         let charts = self.track(element)?.charts(time, &self.settings)?;
         let terms: Vec<_> = charts.into_iter().map(|(chart, weight)| (&chart.series, weight)).collect();
-        self.settings.arch.dispatch(Blend { terms: &terms, sum });
+        self.settings.arch.dispatch(Blend { terms: &terms, sum: &mut positions.series });
+        positions.placement = self.track(element)?.placement(time);
         Ok(())
     }
 
     /// Turns guesses in one element into places. One that does not converge gets an infinite excess.
-    fn newton(&self, positions: &Series, targets: &[Vector], guesses: &mut [&mut Candidate]) {
+    fn newton(&self, positions: &Positions, targets: &[Vector], guesses: &mut [&mut Candidate]) {
         let families = self.element(guesses[0].place.element).header.families();
         let (mut active, mut jets): (Vec<_>, _) = (guesses.iter_mut().collect(), Vec::new());
         for guess in &mut active {
@@ -193,7 +222,7 @@ impl Locator {
         }
         for _ in 0..NEWTON_STEPS {
             let points: Vec<_> = active.iter().map(|guess| guess.place.logical).collect();
-            positions.positions(self.settings.arch, &points, &mut jets);
+            positions.at(self.settings.arch, &points, &mut jets);
             let mut jets = jets.iter();
             active.retain_mut(|guess| {
                 let Some(jet) = jets.next() else { return false };

@@ -10,6 +10,8 @@ mod map;
 mod series;
 mod stencil;
 mod track;
+mod turning;
+mod way;
 
 use super::cache::{Cache, Extents, Kept};
 use super::fields::FieldSet;
@@ -30,7 +32,8 @@ use serde::{Deserialize, Serialize};
 use series::Series;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
-pub(super) use stencil::{Elements, Scratch};
+pub(crate) use stencil::Elements;
+pub(super) use stencil::Scratch;
 
 type Matrix = nalgebra::Matrix3<f64>;
 

@@ -3,21 +3,25 @@
 //! The fields are interpolated in time along the path of a point that rests in the grid of the earlier slice. Where a
 //! slice of the stencil has another grid, that path is continued smoothly and carried over through the inertial
 //! frame. The paper joins the two grids' own paths at the regrid, which leaves a kink if they move differently.
-//! Where a later slice has excised the path, the stencil leans toward earlier ones.
+//! Where a later slice has excised the path, the stencil leans toward earlier ones. On a grid that turns fast,
+//! `way.rs` may choose another path, or components that turn too.
 
 use super::cells::{self, CELLS};
 use super::chart::jacobian;
 use super::frame::Transform;
 use super::kernel::Jet;
-use super::locate::{Locator, Place};
+use super::locate::{Locator, Place, Positions};
 use super::series::{Blend, Series};
 use super::track::Run;
+use super::turning::turn_components;
+use super::way::{Choice, Way};
 use super::{Element, ElementSlice, GridFrame, Matrix};
 use crate::error::Result;
 use crate::numerics::{Vector, lagrange};
 use crate::spacetime::cache::Kept;
-use crate::spacetime::geodesic::FIELDS;
+use crate::spacetime::geodesic::{FIELDS, Metric};
 use crate::spacetime::interpolation::{Batch, Order, Settings, WIDTH};
+use once_cell::sync::OnceCell;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -29,26 +33,29 @@ const LEAST_WIDTH: usize = 4;
 const ERROR_SHARE: f64 = 0.1;
 const MOST_ALLOWED_ERROR: f64 = 1e-6;
 
-pub(in crate::spacetime) struct Elements {
+pub(crate) struct Elements {
     /// The centred stencil, and the earlier slices that it may lean on.
-    slices: Vec<Arc<ElementSlice>>,
-    times: Vec<f64>,
+    pub(super) slices: Vec<Arc<ElementSlice>>,
+    pub(super) times: Vec<f64>,
     /// The earlier slice of the interval.
-    reference: usize,
+    pub(super) reference: usize,
     /// The slices that share its frame.
     frame_run: Run,
     /// Finds points at any time of the interval.
-    moving: Locator,
+    pub(super) moving: Locator,
     /// Each finds points on its slice alone.
     resting: Vec<Locator>,
     /// Whether every element has derivatives of its own, so that they are used.
     supplied: bool,
-    settings: Settings,
+    /// For each element of the earlier slice.
+    choices: Vec<OnceCell<Option<Choice>>>,
+    pub(super) settings: Settings,
 }
 
 #[derive(Default)]
 pub(in crate::spacetime) struct Scratch {
     blend: Series,
+    positions: Positions,
     groups: [Group; CELLS],
     jets: Vec<Jet<FIELDS>>,
 }
@@ -70,13 +77,29 @@ struct Visit {
 
 /// A ray, and its point in the grid frame with that point's Jacobian.
 #[derive(Clone, Copy)]
-struct Path {
+pub(super) struct Path {
     visit: Visit,
     grid: (Vector, Matrix),
 }
 
-/// An element, and its weight in time.
-type Term<'a> = (&'a Element, f64);
+impl Path {
+    pub fn element(&self) -> usize {
+        self.visit.place.element
+    }
+}
+
+/// One interpolation in time.
+pub(super) struct Sweep<'a> {
+    pub time: f64,
+    pub way: Way<'a>,
+    /// The slices of its stencil.
+    pub span: Range<usize>,
+    /// Whether the fields are put off by their last modes.
+    pub blurs: bool,
+}
+
+/// An element, its weight in time, and what turns its components, if anything does.
+type Term<'a> = (&'a Element, f64, Option<Matrix>);
 
 impl Elements {
     pub fn new(slices: Vec<Arc<ElementSlice>>, reference: usize, settings: Settings) -> Self {
@@ -90,6 +113,7 @@ impl Elements {
             moving: locator(reference, frame_run.slices.clone()),
             resting: (0..slices.len()).map(|index| locator(index, index..index + 1)).collect(),
             supplied: slices.iter().flat_map(|slice| &slice.elements).all(|element| element.header.gradient),
+            choices: slices[reference].elements.iter().map(|_| OnceCell::new()).collect(),
             slices,
             reference,
             frame_run,
@@ -97,22 +121,26 @@ impl Elements {
         }
     }
 
-    fn frame_at(&self, time: f64) -> Transform {
+    pub(super) fn frame_at(&self, time: f64) -> Transform {
         let terms = self.frame_run.weights(time).map(|(slice, weight)| (&self.slices[slice].frame, weight));
         Transform::new(GridFrame::blend(&terms.collect::<Vec<_>>()))
+    }
+
+    pub(super) fn centred(&self) -> Range<usize> {
+        lagrange::stencil(self.reference, WIDTH, self.slices.len())
     }
 
     /// The centred stencil and then those that lean earlier. The last extrapolates, but never in place of the last
     /// slice of all, which a killed host may have left incomplete.
     fn stencils(&self) -> impl Iterator<Item = Range<usize>> {
-        let centred = lagrange::stencil(self.reference, WIDTH, self.slices.len());
+        let centred = self.centred();
         let least_end = self.reference + if self.reference + 2 == self.slices.len() { 2 } else { 1 };
         let leaning = (least_end..centred.end).rev().map(|end| end.saturating_sub(WIDTH)..end);
         std::iter::once(centred).chain(leaning.filter(|stencil| stencil.len() >= LEAST_WIDTH))
     }
 
     /// The paths of the points that an element holds, element by element.
-    fn paths(&self, time: f64, points: &[[f64; 3]]) -> Result<Vec<Path>> {
+    pub(super) fn paths(&self, time: f64, points: &[[f64; 3]]) -> Result<Vec<Path>> {
         let frame = self.frame_at(time);
         let (grid, jacobians): (Vec<_>, Vec<_>) = points.iter().map(|&point| frame.to_grid(&point.into())).unzip();
         let places = self.moving.locate(time, &grid)?;
@@ -128,12 +156,17 @@ impl Elements {
     }
 
     /// Fills in the metric of the rays that elements hold.
-    pub fn fill(&self, time: f64, batch: &mut Batch, scratch: &mut Scratch) -> Result<()> {
-        for paths in self.paths(time, &batch.points)?.chunk_by(|a, b| a.visit.place.element == b.visit.place.element) {
+    pub(in crate::spacetime) fn fill(&self, time: f64, batch: &mut Batch, scratch: &mut Scratch) -> Result<()> {
+        for paths in self.paths(time, &batch.points)?.chunk_by(|a, b| a.element() == b.element()) {
+            let choice = self.choices[paths[0].element()].get_or_try_init(|| self.choose(paths[0].element()))?;
+            let way = choice.as_ref().map_or(Way::Grid, Choice::way);
+            // A path that leaves the grid may leave the data.
+            let leaving = matches!(way, Way::Unturned(_)).then(|| (way, self.centred()));
+            let along_grid = if leaving.is_some() { Way::Grid } else { way };
             let mut pending = Cow::from(paths);
-            for stencil in self.stencils() {
+            for (way, span) in leaving.into_iter().chain(self.stencils().map(|span| (along_grid, span))) {
                 if !pending.is_empty() {
-                    self.apply(time, stencil, &pending, batch, scratch)?;
+                    self.apply(Sweep { time, way, span, blurs: batch.perturbed }, &pending, batch, scratch)?;
                     pending = pending.iter().filter(|path| batch.floors[path.visit.ray].is_nan()).copied().collect();
                 }
             }
@@ -142,21 +175,19 @@ impl Elements {
     }
 
     /// Fills in the metric of those paths from one element that every slice of the stencil holds.
-    fn apply(
-        &self,
-        time: f64,
-        span: Range<usize>,
-        paths: &[Path],
-        batch: &mut Batch,
-        room: &mut Scratch,
-    ) -> Result<()> {
-        let track = self.moving.track(paths[0].visit.place.element)?;
+    pub(super) fn apply(&self, sweep: Sweep, paths: &[Path], batch: &mut Batch, room: &mut Scratch) -> Result<()> {
+        let (Sweep { time, way, span, blurs }, Some(first)) = (sweep, paths.first()) else { return Ok(()) };
+        let (track, follows_grid) = (self.moving.track(first.element())?, !matches!(way, Way::Unturned(_)));
         let weights =
             span.clone().zip(batch.time_weights(&self.times[span], time)).filter(|&(_, weight)| weight != 0.0);
-        let (own, foreign): (Vec<_>, Vec<_>) = weights.partition(|(slice, _)| track.run.slices.contains(slice));
+        let (own, foreign): (Vec<_>, Vec<_>) =
+            weights.partition(|(slice, _)| follows_grid && track.run.slices.contains(slice));
         let (mut paths, mut carried) = (Cow::from(paths), Vec::new());
         for &(slice, weight) in foreign.iter().rev() {
-            let visits = self.carry(&paths, slice, room)?;
+            let visits = match way.drift(time, self.times[slice]) {
+                Some(drift) => self.shift(&paths, slice, drift, batch)?,
+                None => self.carry(&paths, slice, room)?,
+            };
             paths = paths.iter().zip(&visits).filter(|(_, visit)| visit.is_some()).map(|(path, _)| *path).collect();
             if paths.is_empty() {
                 return Ok(());
@@ -174,15 +205,20 @@ impl Elements {
             let steepest = place.gradients.component_mul(&place.gradients).column_sum().max();
             (batch.floors[*ray], batch.errors[*ray]) = (least_step / steepest.sqrt(), allowed_error);
         }
-        let scale = if batch.perturbed { 1.0 + truncation.min(1.0) } else { 1.0 };
-        let members: Vec<_> = own.iter().map(|&(slice, weight)| (track.member(slice), weight * scale)).collect();
-        self.add(&members, &visits, batch, room)?;
+        let scale = if blurs { 1.0 + truncation.min(1.0) } else { 1.0 };
+        let member = |&(slice, weight): &(usize, f64)| (track.member(slice), scale * weight, way.turn(self.times[slice], time, batch));
+        let members: Vec<Term> = own.iter().map(member).collect();
+        if !members.is_empty() {
+            self.add(&members, &visits, batch, room)?;
+        }
         for (slice, weight, visits) in carried {
+            let turn = way.turn(self.times[slice], time, batch);
             let mut visits: Vec<_> =
                 visits.into_iter().flatten().filter(|visit| !batch.floors[visit.ray].is_nan()).collect();
             visits.sort_by_key(|visit| visit.place.element);
             for visits in visits.chunk_by(|a, b| a.place.element == b.place.element) {
-                self.add(&[(self.resting[slice].element(visits[0].place.element), weight)], visits, batch, room)?;
+                let element = self.resting[slice].element(visits[0].place.element);
+                self.add(&[(element, scale * weight, turn)], visits, batch, room)?;
             }
         }
         Ok(())
@@ -195,8 +231,8 @@ impl Elements {
         if self.moving.element(element).header.map.is_none() {
             let (logical, mut jets): (Vec<_>, _) =
                 (paths.iter().map(|path| path.visit.place.logical).collect(), vec![]);
-            self.moving.blend_positions(element, time, &mut scratch.blend)?;
-            scratch.blend.positions(self.settings.arch, &logical, &mut jets);
+            self.moving.blend_positions(element, time, &mut scratch.positions)?;
+            scratch.positions.at(self.settings.arch, &logical, &mut jets);
             let follow = |(jet, path): (&Jet<3>, &Path)| (jet[0].into(), jacobian(jet) * path.visit.place.gradients);
             points = jets.iter().zip(paths).map(follow).collect();
         }
@@ -208,6 +244,19 @@ impl Elements {
                 (*point, *chain) = (grid, inward * outward * *chain);
             }
         }
+        self.visits(paths, slice, points)
+    }
+
+    /// The same for paths that all move by `drift`, whatever the grid does.
+    fn shift(&self, paths: &[Path], slice: usize, drift: Vector, batch: &Batch) -> Result<Vec<Option<Visit>>> {
+        let frame = Transform::new(self.slices[slice].frame.clone());
+        let points = paths.iter().map(|path| frame.to_grid(&(Vector::from(batch.points[path.visit.ray]) + drift)));
+        self.visits(paths, slice, points.collect())
+    }
+
+    /// From the paths' points in a slice's grid frame, with their Jacobians.
+    fn visits(&self, paths: &[Path], slice: usize, points: Vec<(Vector, Matrix)>) -> Result<Vec<Option<Visit>>> {
+        let time = self.times[slice];
         let places = self.resting[slice].locate(time, &points.iter().map(|point| point.0).collect::<Vec<_>>())?;
         let visit = |((place, (_, chain)), path): ((Option<Place>, (Vector, Matrix)), &Path)| {
             let mut place = place?;
@@ -219,8 +268,8 @@ impl Elements {
 
     /// Adds the weighted fields of elements that share their logical coordinates.
     fn add(&self, members: &[Term], visits: &[Visit], batch: &mut Batch, scratch: &mut Scratch) -> Result<()> {
-        let (Scratch { blend, groups, jets }, Settings { arch, order, cache, .. }) = (scratch, &self.settings);
-        let fields = members.iter().map(|(element, _)| element.fields(cache)).collect::<Result<Vec<_>>>()?;
+        let (Scratch { blend, groups, jets, .. }, Settings { arch, order, cache, .. }) = (scratch, &self.settings);
+        let fields = members.iter().map(|member| member.0.fields(cache)).collect::<Result<Vec<_>>>()?;
         let (families, by_cells) = (members[0].0.header.families(), fields.iter().any(|fields| fields.is_large()));
         for Group { visits, points } in groups.iter_mut() {
             visits.clear();
@@ -238,15 +287,15 @@ impl Elements {
             let series = parts.iter().zip(&fields).map(|(part, fields)| part.as_deref().unwrap_or(&fields.whole));
             let terms: Vec<(&Series<Kept>, f64)> = series.zip(members.iter().map(|member| member.1)).collect();
             let served = || group.visits.iter().map(|&index| &visits[index]);
-            if *order == Order::TimeFirst && terms.len() > 1 && alike {
+            if *order == Order::TimeFirst && terms.len() > 1 && alike && members[0].2.is_none() {
                 arch.dispatch(Blend { terms: &terms, sum: blend });
                 blend.fields(*arch, self.supplied, &group.points, jets);
-                self.scatter(1.0, scales, served().zip(&*jets), batch);
+                self.scatter((1.0, None), scales, served().zip(&*jets), batch);
                 continue;
             }
-            for (series, weight) in terms {
+            for ((series, weight), member) in terms.into_iter().zip(members) {
                 series.fields(*arch, self.supplied, &group.points, jets);
-                self.scatter(weight, scales, served().zip(&*jets), batch);
+                self.scatter((weight, member.2), scales, served().zip(&*jets), batch);
             }
         }
         Ok(())
@@ -255,23 +304,27 @@ impl Elements {
     /// `scales` turns the derivatives of the jets into those along the logical axes.
     fn scatter<'a, 'b>(
         &self,
-        weight: f64,
+        (weight, turn): (f64, Option<Matrix>),
         scales: [f64; 3],
         found: impl Iterator<Item = (&'a Visit, &'b Jet<FIELDS>)>,
         batch: &mut Batch,
     ) {
         let factors = Matrix::from_fn(|logical, _| weight * scales[logical]);
+        let axes = turn.map_or_else(Matrix::identity, |turn| turn.transpose()) * weight;
         for (Visit { ray, place }, jet) in found {
-            let chain: [[f64; 3]; 3] =
-                (if self.supplied { Matrix::identity() * weight } else { place.gradients.component_mul(&factors) })
-                    .into();
-            let metric = &mut batch.metric[*ray];
+            let chain: [[f64; 3]; 3] = (if self.supplied { axes } else { place.gradients.component_mul(&factors) }).into();
+            let mut part = Metric::default();
             for field in 0..FIELDS {
-                metric[0][field] += weight * jet[0][field];
+                part[0][field] = weight * jet[0][field];
                 for (axis, [a, b, c]) in chain.iter().enumerate() {
-                    metric[1 + axis][field] += a * jet[1][field] + b * jet[2][field] + c * jet[3][field];
+                    part[1 + axis][field] = a * jet[1][field] + b * jet[2][field] + c * jet[3][field];
                 }
             }
+            if let Some(turn) = &turn {
+                turn_components(turn, &mut part);
+            }
+            let sums = batch.metric[*ray].as_flattened_mut().iter_mut();
+            sums.zip(part.as_flattened()).for_each(|(sum, value)| *sum += value);
         }
     }
 
@@ -283,6 +336,6 @@ impl Elements {
         }
         let lacks =
             |&slice: &usize| self.carry(&paths, slice, &mut Scratch::default()).is_ok_and(|visits| visits[0].is_none());
-        self.stencils().take(1).flatten().filter(lacks).map(|slice| self.times[slice]).collect()
+        self.centred().filter(lacks).map(|slice| self.times[slice]).collect()
     }
 }

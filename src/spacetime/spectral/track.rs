@@ -1,7 +1,9 @@
 //! One piece of the grid, followed from slice to slice for as long as it moves smoothly.
 
 use super::chart::Chart;
-use super::{Element, ElementSlice};
+use super::kernel::Jet;
+use super::turning::{Pose, Turning};
+use super::{Element, ElementSlice, Matrix};
 use crate::error::Result;
 use crate::numerics::bounds::Bounds;
 use crate::numerics::{Vector, lagrange};
@@ -18,8 +20,8 @@ const JUMP_RATIO: f64 = 4.0;
 pub(super) struct Run {
     pub slices: Range<usize>,
     /// Those of them that the motion is interpolated through, and their times.
-    nodes: Range<usize>,
-    times: Vec<f64>,
+    pub nodes: Range<usize>,
+    pub times: Vec<f64>,
 }
 
 impl Run {
@@ -64,6 +66,25 @@ pub(super) struct Track {
     pub run: Run,
     /// By slice.
     members: Vec<Option<Arc<Element>>>,
+    /// If its nodes turn in the grid frame: that turn, and the charts of the run's nodes with it taken out.
+    unturned: Option<(Turning, Vec<Chart>)>,
+}
+
+/// Takes positions that were interpolated without their turn to where they are.
+#[derive(Clone, Copy)]
+pub(super) struct Placement(Matrix, Vector);
+
+impl Placement {
+    pub fn apply(self, jets: &mut [Jet<3>]) {
+        for jet in jets {
+            *jet = jet.map(|vector| (self.0 * Vector::from(vector)).into());
+            jet[0] = (Vector::from(jet[0]) + self.1).into();
+        }
+    }
+}
+
+fn pose(turning: &Turning, time: f64) -> Pose {
+    turning.pose(time, time_weights(&turning.times, time))
 }
 
 impl Track {
@@ -76,13 +97,22 @@ impl Track {
     ) -> Result<Self> {
         let own = &slices[reference].elements[index];
         let members: Vec<_> = slices.iter().map(|slice| slice.counterpart(own).cloned()).collect();
-        let mut track = Self { run: Run::new(slices, reference, within, |slice| members[slice].is_some()), members };
+        let run = Run::new(slices, reference, within, |slice| members[slice].is_some());
+        let mut track = Self { run, members, unturned: None };
         if own.header.map.is_none() {
             let marks = |slice: usize| Ok(track.member(slice).chart(settings)?.marks());
             let marks = track.run.slices.clone().map(marks).collect::<Result<Vec<_>>>()?;
             let bounds = own.bounds(&settings.cache)?;
             // A change of resolution moves the interpolated positions a little.
             track.run = track.run.cut_at_jumps(slices, reference, &marks, 1e-3 * (bounds.high - bounds.low).min());
+            let Run { nodes, times, .. } = &track.run;
+            let charts = nodes.clone().map(|slice| track.member(slice).chart(settings)).collect::<Result<Vec<_>>>()?;
+            let points = |node: usize| charts[node].seeds.iter().map(|jet| jet[0].into()).collect();
+            track.unturned = Turning::fit(times, reference - nodes.start, points).map(|turning| {
+                let back = |(chart, &time): (&&Chart, _)| chart.turned(&pose(&turning, time).turn.transpose());
+                let charts = charts.iter().zip(times).map(back).collect();
+                (turning, charts)
+            });
         }
         Ok(track)
     }
@@ -92,9 +122,25 @@ impl Track {
         self.members[slice].as_ref().expect("every slice of a run has a member")
     }
 
-    /// The charts whose weighted sum gives the positions at `time`, for an element without a map.
+    /// The charts whose weighted sum gives the positions at `time`, for an element without a map, once the
+    /// [`placement`](Self::placement) has moved it.
     pub fn charts(&self, time: f64, settings: &Settings) -> Result<Vec<(&Chart, f64)>> {
-        self.run.weights(time).map(|(slice, weight)| Ok((self.member(slice).chart(settings)?, weight))).collect()
+        let chart = |slice: usize| match &self.unturned {
+            Some((_, charts)) => Ok(&charts[slice - self.run.nodes.start]),
+            None => self.member(slice).chart(settings),
+        };
+        self.run.weights(time).map(|(slice, weight)| Ok((chart(slice)?, weight))).collect()
+    }
+
+    pub fn placement(&self, time: f64) -> Option<Placement> {
+        let (turning, _) = self.unturned.as_ref()?;
+        let unturned_pivot = |(&node, weight): (&f64, f64)| {
+            let Pose { turn, pivot } = pose(turning, node);
+            turn.transpose() * pivot * weight
+        };
+        let pivots = turning.times.iter().zip(time_weights(&turning.times, time)).map(unturned_pivot);
+        let Pose { turn, pivot } = pose(turning, time);
+        Some(Placement(turn, pivot - turn * pivots.sum::<Vector>()))
     }
 }
 

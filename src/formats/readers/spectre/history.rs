@@ -1,14 +1,18 @@
 //! Which subfiles, segments and times make one history.
 
-use super::elements::{block_share, layout};
+use super::elements::{block_share, layout, slice};
 use super::observation::Observation;
 use super::volume::Subfile;
 use crate::error::{Result, invalid, require};
 use crate::formats::files::{self, file_name, folder_of};
 use crate::formats::horizons::require_one_resolution;
+use crate::numerics::lagrange;
+use crate::spacetime::interpolation::{Order, Settings, WIDTH};
 use crate::spacetime::same_time;
+use crate::spacetime::spectral::Elements;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// How many times at the end of a segment a killed job may have left unfinished.
 const MOST_UNFINISHED: usize = 3;
@@ -16,8 +20,12 @@ const MOST_UNFINISHED: usize = 3;
 const USEFUL_STEP: f64 = 2.0;
 /// Another subfile that is written this many times more seldom is the stock one, and not the one that was meant.
 const SPARSER: f64 = 8.0;
-/// A grid that turns by 0.4 between slices has moved a horizon by 1.2e-3. At sixth order, this angle costs 7e-5.
-const MOST_TURN: f64 = 0.25;
+/// A grid that turns by less than this between slices costs under 7e-5 even with inertial components.
+const SAFE_TURN: f64 = 0.25;
+/// One that turns by more may have gone round the other way, or more than once, and the fields would not show it.
+const MOST_TURN: f64 = 1.0;
+/// The error in the metric that is worth a warning.
+const MOST_ERROR: f64 = 1e-4;
 /// So many intervals, evenly spread, are looked at for that.
 const TURNS_SAMPLED: usize = 16;
 
@@ -143,9 +151,10 @@ fn require_one_branch(segments: &[Segment]) -> Result<()> {
     Ok(())
 }
 
-/// Warns if the grid turns too far between slices to be interpolated. A fault in a slice is reported when it is needed.
+/// Warns if the grid turns fast, and the fields are slow in no frame. A fault in a slice is reported when it is needed.
 fn fast_turn(moments: &[Moment]) -> Option<String> {
-    let turn = |pair: &[Moment]| {
+    let turn = |index: usize| {
+        let pair = &moments[index..index + 2];
         let [before, after] = [&pair[0], &pair[1]].map(|moment| layout(&moment.parts).unwrap_or_default());
         let (part, element) = before
             .iter()
@@ -154,21 +163,30 @@ fn fast_turn(moments: &[Moment]) -> Option<String> {
         let (other, same) =
             after.iter().find_map(|part| Some((part, part.elements.iter().find(|own| own.name == element.name)?)))?;
         let angle = part.diagonal(element).ok()?.angle(&other.diagonal(same).ok()?);
-        (pair[0].grid == pair[1].grid && element.shape() == same.shape()).then_some((
-            angle,
-            pair[0].time(),
-            pair[1].time(),
-        ))
+        (pair[0].grid == pair[1].grid && element.shape() == same.shape()).then_some((angle, index))
     };
-    let sampled = moments.windows(2).rev().step_by(moments.len().div_ceil(TURNS_SAMPLED).max(1));
-    let (angle, from, to) =
-        sampled.filter_map(turn).filter(|turn| turn.0 > MOST_TURN).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    Some(format!(
-        "the output is too sparse for the grid, which turns by {angle:.2} radians from t = {from} to {to}: that may \
-         move the horizon by {:.0e} of its radius, or fake a merger; write slices at most {:.2} apart",
-        (6e-4 * (angle / 0.4).powi(6)).min(1.0),
-        (to - from) * MOST_TURN / angle
-    ))
+    let sampled = (0..moments.len().saturating_sub(1)).rev().step_by(moments.len().div_ceil(TURNS_SAMPLED).max(1));
+    let (angle, index) = sampled.filter_map(turn).filter(|turn| turn.0 > SAFE_TURN).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let unaided = 6e-4 * (angle / 0.4).powi(6);
+    let error = time_error(moments, index).ok().filter(|error| error.is_finite() && angle < MOST_TURN).unwrap_or(unaided);
+    let [from, to] = [index, index + 1].map(|index| moments[index].time());
+    (error > MOST_ERROR).then(|| {
+        format!(
+            "the output is too sparse for the grid, which turns by {angle:.2} radians from t = {from} to {to}: that may \
+             move the horizon by {:.0e} of its radius, or fake a merger; write slices at most {:.2} apart",
+            error.min(1.0),
+            (to - from) * (0.5 * MOST_ERROR / error).powf(1.0 / 6.0)
+        )
+    })
+}
+
+/// Of the fields between a moment and the next, in the frame where they are slowest.
+fn time_error(moments: &[Moment], index: usize) -> Result<f64> {
+    let stencil = lagrange::stencil(index, WIDTH, moments.len());
+    let slices = moments[stencil.clone()].iter().map(|moment| Ok(slice(&moment.parts, moment.grid)?.spectral));
+    let (arch, cache) = (pulp::Arch::new(), Arc::default());
+    let settings = Settings { arch, threads: 1, order: Order::default(), max_gap: None, cache };
+    Elements::new(slices.collect::<Result<_>>()?, index - stencil.start, settings).error_near_holes()
 }
 
 /// The last node's file may be missing with no gap in the files' numbers, and with it whole blocks. Those count from
