@@ -7,7 +7,7 @@ use super::index_box::IndexBox;
 use super::kernel::{Buffers, Interpolate};
 use super::lattice::{Lattice, Offset};
 use super::level::{Coverage, Level};
-use super::planes::Member;
+use super::tiles::Member;
 use crate::error::Result;
 use crate::spacetime::interpolation::{Batch, Settings, WIDTH, time_weights};
 use std::collections::HashMap;
@@ -17,7 +17,7 @@ use std::sync::Arc;
 /// the kinks between stencils, and longer ones add an error of their own.
 const CELLS_IN_LEAST_STEP: f64 = 2.0;
 /// So many rays in a row lie close together, and mostly make the same choice.
-const NEIGHBOURS: usize = 32;
+const NEIGHBOURS: usize = 144;
 /// Lattices of two slices that differ by less than this part of a cell are one. More would drag a moving box.
 const SAME_LATTICE: f64 = 1e-10;
 
@@ -34,6 +34,10 @@ struct Track {
     lattice: Lattice,
     /// On each slice that has it: the level, and the index there of the lattice's origin.
     members: [Option<(Arc<Level>, [i64; 3])>; WIDTH],
+    /// Around the cells for which any of them has the centred stencil.
+    outer: IndexBox,
+    /// Cells for which every slice surely has it.
+    inner: Option<IndexBox>,
 }
 
 /// The slices through which a level is interpolated in time.
@@ -61,10 +65,17 @@ impl Tier {
             let found = known.iter().filter(|&&track| tracks[track].members[slice].is_none()).find_map(on_track);
             let (track, shift) = found.unwrap_or_else(|| {
                 known.push(tracks.len());
-                tracks.push(Track { number: own.number, lattice: own.lattice, members: Default::default() });
+                let (number, lattice, outer) = (own.number, own.lattice, own.served);
+                tracks.push(Track { number, lattice, members: Default::default(), outer, inner: Some(outer) });
                 (tracks.len() - 1, [0; 3])
             });
-            tracks[track].members[slice] = Some((own.clone(), shift));
+            let (track, served) = (&mut tracks[track], own.served.shifted(shift.map(|by| -by)));
+            track.members[slice] = Some((own.clone(), shift));
+            track.outer = track.outer.hull(&served);
+            track.inner = track.inner.and_then(|inner| inner.intersection(&served)).filter(|_| own.is_one_box());
+        }
+        for track in &mut tracks {
+            track.inner.take_if(|_| track.members[..slices.len()].iter().any(Option::is_none));
         }
         tracks.retain(|track| track.number >= level);
         tracks.sort_by(|a, b| b.number.cmp(&a.number).then(a.lattice.spacing[0].total_cmp(&b.lattice.spacing[0])));
@@ -77,6 +88,15 @@ impl Tier {
         let mut stencils = [None; WIDTH];
         for (index, track) in self.tracks.iter().enumerate() {
             let cells = track.lattice.cells_between(corners);
+            if !track.outer.meets(&cells) {
+                continue;
+            }
+            if track.inner.is_some_and(|inner| inner.contains(&cells)) {
+                for slice in (0..WIDTH).filter(|&slice| weights[slice] != 0.0) {
+                    stencils[slice].get_or_insert((index as u32, [0; 3]));
+                }
+                break;
+            }
             for (slice, member) in track.members.iter().enumerate() {
                 let Some((level, shift)) =
                     member.as_ref().filter(|_| weights[slice] != 0.0 && stencils[slice].is_none())
@@ -184,10 +204,17 @@ impl Boxes {
 
     /// Moves each centred stencil down by one point along each axis on which there is room.
     fn lean(&self, mut choice: Choice, point: &[f64; 3]) -> Choice {
-        let tier = &self.tiers[choice.tier];
+        let (tier, mut roomy) = (&self.tiers[choice.tier], None);
         for (slice, stencil) in choice.stencils.iter_mut().enumerate() {
             let Some((track, offset)) = stencil else { continue };
-            for axis in tier.tracks[*track as usize].lattice.axes() {
+            let Track { lattice, inner, .. } = &tier.tracks[*track as usize];
+            let down = [-1, -i8::from(!lattice.flat), -1];
+            let is_roomy = |inner: IndexBox| inner.contains(&lattice.cells_between(&[*point; 2]).shifted(down.map(i64::from)));
+            if *offset == [0; 3] && (roomy == Some(*track) || inner.is_some_and(is_roomy)) {
+                (*offset, roomy) = (down, Some(*track));
+                continue;
+            }
+            for axis in lattice.axes() {
                 let mut lower = *offset;
                 lower[axis] -= i8::from(lower[axis] == 0);
                 let (level, points) = tier.stencil(point, slice, (*track, lower));
@@ -213,7 +240,7 @@ impl Boxes {
                 (&self.tiers[tier].tracks[track as usize], Vec::new());
             for (slice, level) in levels.iter().enumerate() {
                 if let Some(((level, shift), _)) = level.as_ref().zip(stencils[slice].take_if(|own| *own == lead)) {
-                    members.push(Member { source: level.source()?, shift: *shift, weight: weights[slice] });
+                    members.push(Member { level: &**level, shift: *shift, weight: weights[slice] });
                 }
             }
             let (members, rays, adding) = (&members[..], (packet, &batch.points[..]), floor.is_finite());

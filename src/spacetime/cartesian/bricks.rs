@@ -50,24 +50,25 @@ impl<T> Bricks<T> {
     }
 
     /// The brick that holds a point of the extent, unless none of the `count` blocks `is_near` it. `make` is given its
-    /// points and those that are.
+    /// points and those that are, and the same for the branch above it.
     #[inline]
     pub fn find(
         &self,
         point: [i64; 3],
         (count, is_near): (usize, impl Fn(u32, &IndexBox) -> bool),
-        make: impl Fn(IndexBox, &[u32]) -> T,
+        make: impl Fn([(IndexBox, &[u32]); 2]) -> T,
     ) -> Option<&T> {
-        let grow = |blocks: &mut dyn Iterator<Item = u32>, side: u32| {
+        let grow = |blocks: &[u32], side: u32| {
             let cube = self.cube(point, side);
-            let near: Vec<u32> = blocks.filter(|&block| is_near(block, &cube)).collect();
+            let near: Vec<u32> = blocks.iter().copied().filter(|&block| is_near(block, &cube)).collect();
             match side {
                 _ if near.is_empty() => Node::Empty,
-                SIDE => Node::Brick(Box::new(make(cube, &near))),
+                SIDE => Node::Brick(Box::new(make([(cube, &near), (self.cube(point, SIDE + FAN), blocks)]))),
                 _ => Node::Branch(near, (0..1 << (3 * FAN)).map(|_| OnceCell::new()).collect()),
             }
         };
-        let (mut node, mut side) = (self.root.get_or_init(|| grow(&mut (0..count as u32), self.side)), self.side);
+        let mut node = self.root.get_or_init(|| grow(&Vec::from_iter(0..count as u32), self.side));
+        let mut side = self.side;
         loop {
             match node {
                 Node::Empty => return None,
@@ -76,7 +77,7 @@ impl<T> Bricks<T> {
                     side -= FAN;
                     let digit = |axis: usize| ((point[axis] - self.low[axis]) >> side) as usize % (1 << FAN);
                     let child = &children[digit(0) | digit(1) << FAN | digit(2) << (2 * FAN)];
-                    node = child.get_or_init(|| grow(&mut blocks.iter().copied(), side));
+                    node = child.get_or_init(|| grow(blocks, side));
                 }
             }
         }

@@ -8,6 +8,7 @@ pub(crate) struct IndexBox {
 }
 
 impl IndexBox {
+    #[inline]
     pub fn shape(&self) -> [usize; 3] {
         [0, 1, 2].map(|axis| (self.high[axis] - self.low[axis]).max(0) as usize)
     }
@@ -16,8 +17,9 @@ impl IndexBox {
         self.shape().iter().product()
     }
 
+    #[inline]
     pub fn holds(&self, point: [i64; 3]) -> bool {
-        (0..3).all(|axis| (self.low[axis]..self.high[axis]).contains(&point[axis]))
+        (0..3).all(|axis| self.low[axis] <= point[axis] && point[axis] < self.high[axis])
     }
 
     #[inline]

@@ -5,7 +5,8 @@
 
 use super::index_box::IndexBox;
 use super::lattice::{Lattice, Offset};
-use super::planes::{BIAS, LINE, Member, Planes, Window};
+use super::planes::{BIAS, LINE, LONGEST_ROW, Planes, Window};
+use super::tiles::{Member, Tiles};
 use crate::error::Result;
 use crate::numerics::simd::{BLOCK, Lanes, Row};
 use crate::spacetime::geodesic::{FIELDS, Metric};
@@ -88,13 +89,14 @@ impl pulp::WithSimd for Interpolate<'_> {
             let Buffers { stencils, sorted, counts, planes, .. } = &mut *self.buffers;
             let group = &stencils[served..stencils.len().min(served + size)];
             let window = window_around(group, widths);
-            if (0..3).any(|axis| window.shape[axis] * window.shape[(axis + 1) % 3] > LARGEST_FACE) {
+            let is_large = |axis: usize| window.shape[axis] * window.shape[(axis + 1) % 3] > LARGEST_FACE;
+            if window.shape[0] > LONGEST_ROW || (0..3).any(is_large) {
                 size = group.len().div_ceil(2);
                 continue;
             }
             (served, size) = (served + group.len(), 2 * size.min(self.rays.0.len()));
             sort_by_row(group, window, counts, sorted);
-            planes.cover(window, widths[1], self.lattice.spacing[2], group.iter().map(|stencil| stencil.first));
+            planes.cover(window, widths[1], group.iter().map(|stencil| stencil.first));
             match (widths[1], Lanes::<S>::COUNT) {
                 (1, 4) => self.serve::<S, 1, 3>(simd),
                 (1, _) => self.serve::<S, 1, 4>(simd),
@@ -128,10 +130,10 @@ impl Interpolate<'_> {
     fn serve<S: Simd, const ROWS: usize, const GROUP: usize>(&mut self, simd: S) -> Result<()> {
         let Buffers { sorted, planes, lines, .. } = &mut *self.buffers;
         lines.resize(BLOCK, Lines([[0.0; LINE]; 3]));
-        let ([mut along_x, mut along_y], mut leads) = ([Weights::default(); 2], [0; BLOCK]);
+        let ([mut along_x, mut along_y, mut along_z], mut leads) = ([Weights::default(); 3], [0; BLOCK]);
         // Where whole vectors are longer than the line, they start early if that aligns them.
         let spare = (WIDTH * FIELDS).next_multiple_of(Lanes::<S>::COUNT) - WIDTH * FIELDS;
-        let mut from_planes = [Row::default(); WIDTH - 1];
+        let mut tiles = Tiles::new(self.members);
         // Each stage takes a block of rays, so that the next never waits for what has just been stored.
         for stencils in sorted.chunks(BLOCK) {
             let mut offsets = [[0.0; BLOCK]; 3];
@@ -142,16 +144,12 @@ impl Interpolate<'_> {
             if ROWS > 1 {
                 weigh(simd, &offsets[1], self.lattice.spacing[1], &mut along_y);
             }
-            for (back, distances) in from_planes.iter_mut().enumerate() {
-                for slot in 0..BLOCK {
-                    distances[slot] = (offsets[2][slot] + (back as f64 - 2.5)) * self.lattice.spacing[2];
-                }
-            }
+            weigh(simd, &offsets[2], self.lattice.spacing[2], &mut along_z);
             for (slot, (stencil, lines)) in stencils.iter().zip(lines.iter_mut()).enumerate() {
-                planes.reach(simd, stencil.first[2], self.members)?;
+                planes.reach(simd, stencil.first[2], &mut tiles)?;
                 let place = planes.place(stencil.first);
                 leads[slot] = if place % BLOCK <= spare { place % BLOCK } else { 0 };
-                sum_lines::<S, ROWS, GROUP>(simd, planes, place - leads[slot], &along_y, &from_planes, slot, lines);
+                sum_lines::<S, ROWS, GROUP>(simd, planes, place - leads[slot], &along_y, &along_z, slot, lines);
             }
             for (slot, (stencil, Lines(lines))) in stencils.iter().zip(lines.iter()).enumerate() {
                 let (sums, lead) = (&mut self.metric[stencil.ray], leads[slot].min(spare));
@@ -216,14 +214,13 @@ fn weigh<S: Simd>(simd: S, offsets: &Row, spacing: f64, weights: &mut Weights) {
 }
 
 /// Sums along z and y, from a place in the planes on. Lanes outside the line hold other points, and are ignored.
-/// `from_planes` has the distance in z from the last plane of the stencil, then from the one before, and so on.
 #[inline(always)]
 fn sum_lines<S: Simd, const ROWS: usize, const GROUP: usize>(
     simd: S,
     planes: &Planes,
     place: usize,
     along_y: &Weights,
-    from_planes: &[Row; WIDTH - 1],
+    along_z: &Weights,
     slot: usize,
     Lines(lines): &mut Lines,
 ) {
@@ -235,19 +232,13 @@ fn sum_lines<S: Simd, const ROWS: usize, const GROUP: usize>(
         let (first, mut sums) = (group * GROUP * width, [zero; 3]);
         for j in 0..ROWS {
             let (mut value, mut slope) = (zero, zero);
-            for order in (0..WIDTH).rev() {
-                let line = &planes[order][j * stride + first..][..GROUP * width];
+            for k in 0..WIDTH {
+                let line = &planes[k][j * stride + first..][..GROUP * width];
+                let (weight, tilt) = (Lanes::splat(simd, along_z[0][k][slot]), Lanes::splat(simd, along_z[1][k][slot]));
                 for part in 0..GROUP {
-                    let difference = Lanes::load(simd, line, part * width);
-                    if order == WIDTH - 1 {
-                        (value[part], slope[part]) = (difference, difference);
-                        continue;
-                    }
-                    let distance = difference.constant(from_planes[order][slot]);
-                    if order < WIDTH - 2 {
-                        slope[part] = slope[part].mul_add(distance, value[part]);
-                    }
-                    value[part] = value[part].mul_add(distance, difference);
+                    let point = Lanes::load(simd, line, part * width);
+                    value[part] = if k == 0 { point * weight } else { point.mul_add(weight, value[part]) };
+                    slope[part] = if k == 0 { point * tilt } else { point.mul_add(tilt, slope[part]) };
                 }
             }
             if ROWS == 1 {

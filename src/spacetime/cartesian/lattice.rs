@@ -34,18 +34,30 @@ impl Lattice {
     /// The cells that the points between two corners lie in, each by its lowest point.
     #[inline]
     pub(super) fn cells_between(&self, [least, greatest]: &[[f64; 3]; 2]) -> IndexBox {
-        let floor = |point| self.cells(point).map(|cells| cells.clamp(-4.0 * FARTHEST, 4.0 * FARTHEST).floor() as i64);
-        IndexBox { low: floor(least), high: floor(greatest).map(|cell| cell + 1) }
+        // Outside a kernel, `f64::floor` is a call.
+        let floor = |cells: f64| {
+            let cut = cells.clamp(-4.0 * FARTHEST, 4.0 * FARTHEST) as i64;
+            cut - i64::from(cut as f64 > cells)
+        };
+        let ([a, b, c], [x, y, z]) = (self.cells(least), self.cells(greatest));
+        IndexBox { low: [floor(a), floor(b), floor(c)], high: [floor(x) + 1, floor(y) + 1, floor(z) + 1] }
     }
 
     /// The points of the stencils of some cells.
     #[inline]
     pub(super) fn stencils(&self, mut cells: IndexBox, offset: Offset) -> IndexBox {
-        for axis in self.axes() {
+        for axis in (0..3).filter(|&axis| axis != 1 || !self.flat) {
             cells.low[axis] += i64::from(offset[axis]) - (WIDTH as i64 / 2 - 1);
             cells.high[axis] += i64::from(offset[axis]) + WIDTH as i64 / 2;
         }
         cells
+    }
+
+    /// The cells whose centred stencils lie among some points. It may have none.
+    pub(super) fn served(&self, points: IndexBox) -> IndexBox {
+        let reach = self.stencils(IndexBox { low: [0; 3], high: [0; 3] }, [0; 3]);
+        let [low, high] = [(points.low, reach.low), (points.high, reach.high)];
+        IndexBox { low: [0, 1, 2].map(|i| low.0[i] - low.1[i]), high: [0, 1, 2].map(|i| high.0[i] - high.1[i]) }
     }
 
     /// Those that a stencil spans.

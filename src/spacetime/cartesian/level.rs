@@ -9,7 +9,7 @@ use super::bricks::{self, Bricks};
 use super::index_box::IndexBox;
 use super::kernel::{Buffers, Interpolate};
 use super::lattice::{Lattice, Offset};
-use super::planes::{Member, Rows, Source};
+use super::tiles::{Member, Piece, Pieces};
 use crate::error::Result;
 use crate::numerics::bounds::Bounds;
 use crate::spacetime::geodesic::FIELDS;
@@ -36,6 +36,8 @@ struct Brick {
     /// For each plane of constant z, a bit for each point that has an owner.
     held: [u64; 8],
     owners: [u32; bricks::POINTS],
+    /// Some of the owners, each with a box in and around the brick that no other block meets.
+    unshared: Vec<(u32, IndexBox)>,
     /// The fields of all its points, of which only the restricted ones are set.
     restricted: OnceCell<Vec<f64>>,
 }
@@ -55,6 +57,8 @@ pub(crate) struct Level {
     /// Around the blocks, and around the restricted points too.
     pub extent: IndexBox,
     reach: IndexBox,
+    /// The cells whose centred stencils lie within the reach.
+    pub served: IndexBox,
     /// The next finer levels, but for those that lie within a block.
     finer: Vec<Arc<Level>>,
     bricks: Bricks<Brick>,
@@ -139,6 +143,7 @@ impl Level {
             blocks,
             extent,
             reach,
+            served: lattice.served(reach),
             finer,
             bricks: Bricks::around(reach),
             settings: settings.clone(),
@@ -155,7 +160,7 @@ impl Level {
         self.blocks.iter().step_by(self.blocks.len().div_ceil(count)).map(|block| block.1.bounds())
     }
 
-    fn is_one_box(&self) -> bool {
+    pub fn is_one_box(&self) -> bool {
         self.blocks.len() == 1 && self.finer.is_empty()
     }
 
@@ -163,14 +168,22 @@ impl Level {
     fn brick(&self, point: [i64; 3]) -> Option<&Brick> {
         let margin = self.extent.low[0] - self.reach.low[0];
         let is_near = |block: u32, cube: &IndexBox| self.blocks[block as usize].0.grown(0..3, margin).meets(cube);
-        self.bricks.find(point, (self.blocks.len(), is_near), |cube, blocks| self.make_brick(cube, blocks))
+        self.bricks.find(point, (self.blocks.len(), is_near), |cubes| self.make_brick(cubes))
     }
 
-    fn make_brick(&self, cube: IndexBox, blocks: &[u32]) -> Brick {
-        let (mut owners, mut depths, mut held) = ([NOBODY; bricks::POINTS], [0; bricks::POINTS], [0; 8]);
+    fn make_brick(&self, [(cube, blocks), (branch, neighbours)]: [(IndexBox, &[u32]); 2]) -> Brick {
+        let (mut owners, mut depths, mut unshared) = ([NOBODY; bricks::POINTS], [0; bricks::POINTS], Vec::new());
         for &block in blocks {
             let own = self.blocks[block as usize].0;
-            for point in own.intersection(&cube).into_iter().flat_map(IndexBox::points) {
+            let Some((inside, around)) = own.intersection(&cube).zip(own.intersection(&branch)) else { continue };
+            if neighbours.iter().all(|&other| other == block || !self.blocks[other as usize].0.meets(&around)) {
+                for first in inside.between(0, inside.low[0], inside.low[0] + 1).points() {
+                    owners[cube.offset(first)..][..inside.shape()[0]].fill(block);
+                }
+                unshared.push((block, around));
+                continue;
+            }
+            for point in inside.points() {
                 let inside = |axis: usize| (point[axis] - own.low[axis]).min(own.high[axis] - 1 - point[axis]);
                 let (depth, slot) = (self.lattice.axes().map(inside).fold(i64::MAX, i64::min), cube.offset(point));
                 if depth >= depths[slot] {
@@ -178,13 +191,14 @@ impl Level {
                 }
             }
         }
-        for (slot, point) in cube.points().enumerate() {
-            if owners[slot] == NOBODY && self.reach.holds(point) && self.restriction(point).is_some() {
-                owners[slot] = RESTRICTED;
+        if !self.finer.is_empty() && owners.contains(&NOBODY) {
+            for (owner, point) in owners.iter_mut().zip(cube.points()).filter(|(owner, _)| **owner == NOBODY) {
+                *owner = if self.reach.holds(point) && self.restriction(point).is_some() { RESTRICTED } else { NOBODY };
             }
-            held[slot / 64] |= u64::from(owners[slot] != NOBODY) << (slot % 64);
         }
-        Brick { held, owners, restricted: OnceCell::new() }
+        let bits = |plane: &[u32]| plane.iter().rfold(0, |bits, &owner| bits << 1 | u64::from(owner != NOBODY));
+        let held = std::array::from_fn(|k| bits(&owners[64 * k..][..64]));
+        Brick { held, owners, unshared, restricted: OnceCell::new() }
     }
 
     /// The finer level that gives a point, and its stencil there.
@@ -204,19 +218,23 @@ impl Level {
     }
 
     pub(super) fn covers(&self, region: IndexBox) -> bool {
-        self.reach.contains(&region) && (self.is_one_box() || self.planes(region).all(|[wanted, held]| wanted == held))
+        let is_full = |low| self.brick(low).is_some_and(|brick| brick.held == [u64::MAX; 8]);
+        self.reach.contains(&region)
+            && (self.is_one_box()
+                || self.bricks.touched(region).all(is_full)
+                || self.planes(region).all(|[wanted, held]| wanted == held))
     }
 
     pub(super) fn coverage(&self, cells: IndexBox) -> Coverage {
+        let Some(inside) = cells.intersection(&self.served) else { return Coverage::Nothing };
         let stencils = self.lattice.stencils(cells, [0; 3]);
-        let Some(inside) = cells.intersection(&self.reach) else { return Coverage::Nothing };
-        if !self.is_one_box()
-            && stencils.shape().iter().map(|&side| side as f64).product::<f64>() > MOST_POINTS_TESTED as f64
-        {
+        if self.is_one_box() {
+            if inside == cells { Coverage::All } else { Coverage::Unknown }
+        } else if stencils.shape().iter().map(|&side| side as f64).product::<f64>() > MOST_POINTS_TESTED as f64 {
             Coverage::Unknown
         } else if self.covers(stencils) {
             Coverage::All
-        } else if cells.shape() == [1; 3] || !self.is_one_box() && self.planes(inside).all(|[_, held]| held == 0) {
+        } else if cells.shape() == [1; 3] || self.planes(inside).all(|[_, held]| held == 0) {
             Coverage::Nothing
         } else {
             Coverage::Unknown
@@ -251,15 +269,6 @@ impl Level {
         OFFSETS.iter().copied().find(fits)
     }
 
-    pub(super) fn source(&self) -> Result<Source<'_>> {
-        match &self.blocks[..] {
-            [(_, patch)] if self.is_one_box() => {
-                Ok(Source::Box(patch.values(&self.settings.cache)?, patch.layout.grid.shape))
-            }
-            _ => Ok(Source::Blocks(self)),
-        }
-    }
-
     /// The fields of a brick's points, of which only the restricted ones are set.
     fn restrict(&self, brick: &Brick, cube: IndexBox) -> Result<Vec<f64>> {
         let mut packets = BTreeMap::<_, Vec<usize>>::new();
@@ -269,8 +278,8 @@ impl Level {
         let points: Vec<[f64; 3]> = cube.points().map(|point| self.lattice.point(point)).collect();
         let (mut metric, mut buffers) = (vec![[[f64::NAN; FIELDS]; 4]; points.len()], Buffers::default());
         for ((finer, offset), packet) in packets {
-            let (lattice, source) = (&self.finer[finer].lattice, self.finer[finer].source()?);
-            let (members, rays) = (&[Member { source, shift: [0; 3], weight: 1.0 }], (&packet[..], &points[..]));
+            let (lattice, level) = (&self.finer[finer].lattice, &*self.finer[finer]);
+            let (members, rays) = (&[Member { level, shift: [0; 3], weight: 1.0 }], (&packet[..], &points[..]));
             let (metric, buffers) = (&mut metric[..], &mut buffers);
             self.settings.arch.dispatch(Interpolate {
                 lattice,
@@ -314,22 +323,47 @@ static OFFSETS: std::sync::LazyLock<Vec<Offset>> = std::sync::LazyLock::new(|| {
     all
 });
 
-impl Rows for Level {
-    fn row(&self, point: [i64; 3]) -> Result<&[f64]> {
-        // Points that nobody has lie between stencils, and in none.
-        const ABSENT: &[f64] = &[0.0; 8 * FIELDS];
-        let cube = self.bricks.extent(point);
-        let slot = cube.offset(point);
-        let Some(brick) = self.brick(point) else { return Ok(&ABSENT[slot % 8 * FIELDS..]) };
-        let owners = &brick.owners[slot..slot - slot % 8 + 8];
-        let values = match owners[0] {
-            NOBODY => ABSENT,
-            RESTRICTED => &brick.restricted.get_or_try_init(|| self.restrict(brick, cube))?[slot * FIELDS..],
-            block => {
-                let (own, patch) = &self.blocks[block as usize];
-                &patch.values(&self.settings.cache)?[own.offset(point) * FIELDS..]
-            }
+impl Brick {
+    /// A box around one of its points, in which all have that one's owner.
+    fn alike(&self, cube: IndexBox, point: [i64; 3]) -> IndexBox {
+        let owner = self.owners[cube.offset(point)];
+        let is_alike = |face: IndexBox| {
+            let mut firsts = face.between(0, face.low[0], face.low[0] + 1).points();
+            firsts.all(|first| self.owners[cube.offset(first)..][..face.shape()[0]].iter().all(|&own| own == owner))
         };
-        Ok(&values[..owners.iter().take_while(|&&owner| owner == owners[0]).count() * FIELDS])
+        let mut points = IndexBox { low: point, high: point.map(|at| at + 1) };
+        for axis in 0..3 {
+            let is_layer = |points: IndexBox, at: i64| is_alike(points.between(axis, at, at + 1));
+            while points.high[axis] < cube.high[axis] && is_layer(points, points.high[axis]) {
+                points.high[axis] += 1;
+            }
+            // A sweep never goes back along z.
+            while axis < 2 && points.low[axis] > cube.low[axis] && is_layer(points, points.low[axis] - 1) {
+                points.low[axis] -= 1;
+            }
+        }
+        points
+    }
+}
+
+impl Pieces for Level {
+    fn piece(&self, point: [i64; 3]) -> Result<Piece<'_>> {
+        let of_block = |block: u32, points: IndexBox| {
+            let (stored, patch) = &self.blocks[block as usize];
+            Ok(Piece { points, stored: *stored, values: patch.values(&self.settings.cache)? })
+        };
+        if self.is_one_box() {
+            return of_block(0, self.extent);
+        }
+        let (cube, brick) = (self.bricks.extent(point), self.brick(point).expect("a stencil is chosen where blocks are"));
+        let owner = brick.owners[cube.offset(point)];
+        match brick.unshared.iter().find(|unshared| unshared.0 == owner) {
+            Some(&(_, points)) => of_block(owner, points),
+            None if owner == RESTRICTED => {
+                let values = brick.restricted.get_or_try_init(|| self.restrict(brick, cube))?;
+                Ok(Piece { points: brick.alike(cube, point), stored: cube, values })
+            }
+            None => of_block(owner, brick.alike(cube, point)),
+        }
     }
 }

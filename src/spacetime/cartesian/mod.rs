@@ -7,6 +7,7 @@ pub(super) mod kernel;
 mod lattice;
 pub(super) mod level;
 mod planes;
+mod tiles;
 
 use super::cache::{Cache, Extents, Kept};
 use super::fields::{Flaw, PointFields, invert_metric};

@@ -1,6 +1,6 @@
 use super::*;
 use crate::spacetime::cartesian::Grid;
-use crate::spacetime::cartesian::planes::Source;
+use crate::spacetime::cartesian::tiles::{Piece, Pieces};
 use pulp::Arch;
 
 /// Too large for one window, and with another spacing along each axis.
@@ -18,13 +18,23 @@ fn in_hole([x, _, z]: [f64; 3], margin: f64) -> bool {
     x.abs() < 0.2 + margin && z.abs() < 0.2 + margin
 }
 
+/// One array, handed out in pieces that stencils span.
+struct Cubes(Vec<f64>);
+
+impl Pieces for Cubes {
+    fn piece(&self, point: [i64; 3]) -> Result<Piece<'_>> {
+        let (low, stored) = (point.map(|at| at / 9 * 9), IndexBox { low: [0; 3], high: GRID.shape.map(|n| n as i64) });
+        Ok(Piece { points: IndexBox { low, high: low.map(|at| at + 9) }, stored, values: &self.0 })
+    }
+}
+
 #[test]
 fn scattered_rays_get_a_quintic_exactly_and_the_same_bits_as_alone() {
     let at_node = |point| (0..FIELDS).map(move |f| if in_hole(point, 0.0) { f64::NAN } else { quintic(f, point)[0] });
     let [nx, ny, _] = GRID.shape;
     let nodes = (0..GRID.len()).map(|index| GRID.point([index % nx, index / nx % ny, index / nx / ny]));
-    let values: Vec<f64> = nodes.flat_map(at_node).collect();
-    let members = [Member { source: Source::Box(&values, GRID.shape), shift: [0; 3], weight: 1.0 }];
+    let values = Cubes(nodes.flat_map(at_node).collect());
+    let members = [Member { level: &values, shift: [0; 3], weight: 1.0 }];
     let mut random = fastrand::Rng::with_seed(5);
     let mut along =
         |axis: usize| GRID.origin[axis] + GRID.spacing[axis] * (2.0 + random.f64() * (GRID.shape[axis] - 5) as f64);
