@@ -55,7 +55,7 @@ pub use start::Seed;
 pub mod tools {
     pub use crate::formats::browse::{Entry, ResultFile};
     pub use crate::formats::convert::{Crop, convert};
-    pub use crate::formats::inspect::{Inspection, inspect, is_data};
+    pub use crate::formats::inspect::{Inspection, inspect, inspect_with_progress, is_data};
     pub use crate::formats::result::would_replace;
     pub use crate::pictures::{PlotRequest, export, movie, plot};
 }

@@ -1,17 +1,25 @@
-//! How the time to open another code's output grows with its files: `cargo bench --bench opening`.
+//! How the time to open another code's output grows with its files and blocks: `cargo bench --bench opening`.
 
 #[allow(dead_code)]
 #[path = "../../tests/other_codes/simulations/mod.rs"]
 mod simulations;
 
 use lastlight::{Finder, Options};
+use simulations::amr::{Amr, Code};
 use simulations::carpet::Carpet;
 use simulations::kerr::TILTED;
 use simulations::spectre::Spectre;
 use std::path::Path;
-use std::time::Instant;
 
-const REPEATS: usize = 9;
+const REPEATS: usize = 2;
+
+/// Of the processor, which other work on the machine disturbs least.
+fn seconds() -> f64 {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the pointer is valid for a write.
+    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &raw mut time) };
+    time.tv_sec as f64 + 1e-9 * time.tv_nsec as f64
+}
 
 /// The bytes that this process has read, where the system tells.
 fn bytes_read() -> f64 {
@@ -19,47 +27,69 @@ fn bytes_read() -> f64 {
     counters.lines().find_map(|line| line.strip_prefix("rchar: ")?.parse().ok()).unwrap_or(f64::NAN)
 }
 
-/// The seconds and the bytes that one opening takes.
+/// The seconds and the bytes that `lastlight find FOLDER` takes before it traces.
 fn open(folder: &Path) -> lastlight::Result<[f64; 2]> {
     let options = Options::parse(&format!("mesh.level = 0\nmetric = {{ source = 'file', path = {folder:?} }}"))?;
-    let (before, began) = (bytes_read(), Instant::now());
+    let (before, began) = (bytes_read(), seconds());
+    lastlight::tools::inspect(folder)?.options()?;
     let _finder = Finder::new(options)?;
-    Ok([began.elapsed().as_secs_f64(), bytes_read() - before])
+    Ok([seconds() - began, bytes_read() - before])
 }
 
-fn carpet(folder: &Path, segment: u32) {
+/// Twenty files a segment.
+fn carpet(folder: &Path, files: u32) {
     let hole = simulations::kerr::Kerr { velocity: Default::default(), ..TILTED };
-    let (iterations, cuts) = (4 * segment..=4 * segment + 3, [vec![], vec![0]]);
-    let simulation = Carpet { iterations, cuts, file_per_process: true, float32: true, ..Carpet::new(hole) };
-    simulation.write(&folder.join(format!("output-{segment:04}")));
+    let small =
+        Carpet { spacing: 2.0, cuts: [vec![], vec![0]], file_per_process: true, float32: true, ..Carpet::new(hole) };
+    for segment in 0..files / 20 {
+        Carpet { iterations: 2 * segment..=2 * segment, ..small.clone() }
+            .write(&folder.join(format!("output-{segment:04}")));
+    }
 }
 
-fn spectre(folder: &Path, segment: u32) {
-    let times = (4 * segment..4 * segment + 4).map(f64::from).collect();
-    Spectre { times, ..Spectre::new(TILTED) }.write(&folder.join(format!("Segment_{segment:04}")));
+/// Two files a segment.
+fn spectre(folder: &Path, files: u32) {
+    for segment in 0..files / 2 {
+        let (times, folder) = (vec![segment.into()], folder.join(format!("Segment_{segment:04}")));
+        Spectre { times, resolution: |_| (2, false), ..Spectre::new(TILTED) }.write(&folder);
+    }
+}
+
+fn grchombo(folder: &Path, files: u32) {
+    Amr::new(1, 3.0, files, 0.01).write(Code::GrChombo, folder);
+}
+
+fn athenak(folder: &Path, files: u32) {
+    Amr::new(2, 1.5, files, 0.01).write(Code::AthenaK, folder);
+}
+
+/// In each of two outputs.
+fn blocks(folder: &Path, blocks: u32) {
+    let across = f64::from(blocks).cbrt().round() as i64;
+    Amr { across, ..Amr::new(1, 3.0, 2, 0.01) }.write(Code::GrChombo, folder);
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("format   files  stored MB  read MB  seconds");
-    for (name, write) in [("Carpet", carpet as fn(&Path, u32)), ("SpECTRE", spectre)] {
-        let folders = [tempfile::tempdir()?, tempfile::tempdir()?];
-        for (folder, segments) in folders.iter().zip([4, 40]) {
-            (0..segments).for_each(|segment| write(folder.path(), segment));
+    let cases = [
+        ("Carpet files", carpet as fn(&Path, u32), 10_000),
+        ("SpECTRE files", spectre, 10_000),
+        ("GRChombo files", grchombo, 10_000),
+        ("AthenaK files", athenak, 10_000),
+        ("GRChombo blocks", blocks, 1_000_000),
+    ];
+    println!("                  count  read MB  seconds");
+    for (name, write, most) in cases {
+        let mut least = [f64::INFINITY; 2];
+        for (count, least) in [most / 10, most].into_iter().zip(&mut least) {
+            let (folder, mut read) = (tempfile::tempdir()?, 0.0);
+            write(folder.path(), count);
+            for _ in 0..REPEATS {
+                let [seconds, bytes] = open(folder.path())?;
+                (*least, read) = (least.min(seconds), bytes);
+            }
+            println!("{name:15} {count:7} {:8.1} {least:8.3}", read / 1e6);
         }
-        // In turns of equal length, so that other work on the machine slows both alike.
-        let mut least = [[f64::INFINITY; 2]; 2];
-        for size in (0..2 * REPEATS).map(|turn| turn % 2) {
-            let count = [10, 1][size];
-            let openings = (0..count).map(|_| open(folders[size].path())).collect::<Result<Vec<_>, _>>()?;
-            let [seconds, bytes] = [0, 1].map(|i| openings.iter().map(|cost| cost[i]).sum::<f64>() / f64::from(count));
-            least[size] = [least[size][0].min(seconds), bytes];
-        }
-        for (folder, [seconds, bytes]) in folders.iter().zip(least) {
-            let files: Vec<_> = glob::glob(&format!("{}/*/*", folder.path().display()))?.flatten().collect();
-            let stored = files.iter().flat_map(|file| file.metadata()).map(|file| file.len() as f64).sum::<f64>();
-            println!("{name:8} {:5} {:10.1} {:8.2} {seconds:8.4}", files.len(), stored / 1e6, bytes / 1e6);
-        }
-        println!("{name:8} ten times the files take {:.1} times as long", least[1][0] / least[0][0]);
+        println!("{name:15} ten times as many take {:.1} times as long", least[1] / least[0]);
     }
     Ok(())
 }

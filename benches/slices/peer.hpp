@@ -51,9 +51,9 @@ inline int time_stencil(double time, double* weights) {
 }
 
 // peer TOLERANCE STARTS EVERY: traces one in EVERY of the start points. Prints the seconds that all would take, and
-// the worst error. Setting up the data is not timed.
+// the worst error. `setup` is the seconds that it took to lay the data out.
 template <typename Rates>
-int trace(char** argv, Rates rates) {
+int trace(char** argv, double setup, Rates rates) {
   namespace odeint = boost::numeric::odeint;
   std::ifstream file(argv[2], std::ios::binary);
   std::vector<Vector> starts;
@@ -69,6 +69,6 @@ int trace(char** argv, Rates rates) {
     odeint::integrate_adaptive(stepper, rates, state, duration, 0.0, -cadence);
     worst = std::max(worst, error(x, {state[0], state[1], state[2]}));
   }
-  std::printf("%.4f %.3e\n", (seconds() - began) * starts.size() / traced, worst);
+  std::printf("%.4f %.3e\n", setup + (seconds() - began) * starts.size() / traced, worst);
   return 0;
 }

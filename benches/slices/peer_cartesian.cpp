@@ -62,10 +62,12 @@ static void rates(const State& state, State& rate, double time) {
 int main(int, char** argv) {
   // Slices that lie a whole number of pages apart would compete for the same sets of the cache.
   static_assert(slice_size * sizeof(double) % 4096 != 0);
+  std::vector<std::array<double, 10>> given(slice_size / 10);
+  for (size_t point = 0; point < given.size(); ++point) given[point] = metric(box_point(point));
+  const double began = seconds();
   data.resize(slice_count * slice_size + 2);
-  for (size_t point = 0; point < slice_size / 10; ++point) {
-    const std::array<double, 10> fields = split(metric(box_point(point)).data());
-    for (int slice = 0; slice < slice_count; ++slice) std::copy_n(fields.data(), 10, &data[slice * slice_size + 10 * point]);
+  for (size_t point = 0; point < slice_count * given.size(); ++point) {
+    std::copy_n(split(given[point % given.size()].data()).data(), 10, &data[10 * point]);
   }
-  return trace(argv, rates);
+  return trace(argv, seconds() - began, rates);
 }

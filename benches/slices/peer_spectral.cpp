@@ -64,18 +64,21 @@ static void rates(const State& state, State& rate, double time) {
 
 int main(int, char** argv) {
   for (int i = 0; i < points; ++i) node_table[i] = node(i);
-  data.resize(slice_count * 6 * nodes);
-  for (size_t index = 0; index < data.size(); ++index) {
+  // As for lastlight, evaluating the metric is not timed, and copying it from the host is.
+  std::vector<Components> given(slice_count * 6 * nodes);
+  for (size_t index = 0; index < given.size(); ++index) {
     const Vector x = wedge_node(index / nodes % 6, index % nodes, index / nodes / 6 * cadence);
-    std::copy_n(metric(x).data(), 10, data[index].numbers);
+    std::copy_n(metric(x).data(), 10, given[index].numbers);
     for (int axis = 0; axis < 3; ++axis) {
       for (const double step : {-1e-5, 1e-5}) {
         Vector beside = x;
         beside[axis] += step;
         const std::array<double, 10> g = metric(beside);
-        for (int i = 0; i < 10; ++i) data[index].numbers[20 + 10 * axis + i] += g[i] / (2 * step);
+        for (int i = 0; i < 10; ++i) given[index].numbers[20 + 10 * axis + i] += g[i] / (2 * step);
       }
     }
   }
-  return trace(argv, rates);
+  const double began = seconds();
+  data = given;
+  return trace(argv, seconds() - began, rates);
 }

@@ -1,5 +1,5 @@
 // The problem that lastlight and its peers share: generators on the horizon of a Kerr hole with spin along z, traced
-// through slices of six turning wedges or of one Cartesian box. They only turn about the spin, so the answer is known.
+// through slices of six turning wedges or of Cartesian boxes. They only turn about the spin, so the answer is known.
 #pragma once
 
 #include <algorithm>
@@ -18,7 +18,7 @@ constexpr int points = 11;
 constexpr double inner_radius = 1.4, outer_radius = 3, grid_rate = 0.05;
 constexpr int wedge_axes[6] = {1, -1, 2, -2, 3, -3};
 
-constexpr int box_side = 47;
+constexpr int box_side = 47, block_side = 16;
 constexpr double box_spacing = 0.1, box_origin = -0.5 * box_spacing * (box_side - 1);
 
 // Processor time, which other work on the machine disturbs least.

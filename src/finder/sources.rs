@@ -30,8 +30,9 @@ pub(super) fn open(options: &Options, warnings: &mut Vec<String>, runtime: Runti
         Metric::Live(live) => Box::new(fed(live)?),
         #[cfg(feature = "hdf5")]
         Metric::File(file) => {
-            let opened =
-                crate::formats::readers::Contents::of(&file.path)?.open(&file.path, file.symmetry.as_deref())?;
+            let contents = crate::formats::readers::Contents::of(&file.path)?;
+            let span = [options.trace.end_time, options.start.time];
+            let opened = contents.open(&file.path, file.symmetry.as_deref(), span)?;
             warnings.extend(opened.notes);
             Box::new(Slices::stored(opened.slices, opened.symmetry, settings(file))?)
         }

@@ -7,7 +7,7 @@ use super::{files, h5};
 use crate::error::{Result, require};
 use crate::spacetime::interpolation::WIDTH;
 use crate::spacetime::slices::record::Outline;
-use crate::spacetime::{Ball, Records, same_time};
+use crate::spacetime::{Ball, Records, is_before};
 use std::path::Path;
 
 /// What to keep.
@@ -28,7 +28,8 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
     crop.balls.iter().try_for_each(Ball::check)?;
     require!(!output.exists(), "{} exists already; remove it or choose another name", output.display());
     require_writable(files::folder_of(output))?;
-    let Opened { slices, symmetry, notes, .. } = Contents::of(source)?.open(source, crop.symmetry.as_deref())?;
+    let Opened { slices, symmetry, notes, .. } =
+        Contents::of(source)?.open(source, crop.symmetry.as_deref(), crop.times)?;
     let times: Vec<f64> = slices.iter().map(|slice| slice.time).collect();
     let [first, last] = [times[0], times[times.len() - 1]];
     let [from, to] = [crop.times[0].unwrap_or(first), crop.times[1].unwrap_or(last)];
@@ -39,7 +40,6 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
     // The stencils of the coarsest level reach furthest.
     let coarsest = slices.iter().map(|slice| slice.levels.lowest()).min();
     let full = || slices.iter().filter(|slice| Some(slice.levels.lowest()) == coarsest).map(|slice| slice.time);
-    let is_before = |a: f64, b: f64| a < b && !same_time(a, b);
     let earliest = full().rev().filter(|&time| !is_before(from, time)).nth(WIDTH / 2 - 1).unwrap_or(first);
     let latest = full().filter(|&time| !is_before(time, to)).nth(WIDTH / 2 - 1).unwrap_or(last);
     let kept: Vec<_> = slices.iter().filter(|slice| (earliest..=latest).contains(&slice.time)).collect();

@@ -78,7 +78,7 @@ impl Listing {
         let by_name: Vec<PathBuf> = passing(&|file| {
             let name = file_name(file);
             // Carpet's index files and checkpoints have the datasets' names, but are not output.
-            let look_alike = name.ends_with(".idx.h5") || name.contains(".chkpt.");
+            let look_alike = name.ends_with(".idx.h5") || is_checkpoint(file);
             (name.ends_with(".h5") || name.ends_with(".hdf5")) && (self.named || !look_alike)
         });
         if by_name.is_empty() {
@@ -94,12 +94,38 @@ impl Listing {
 
     /// The HDF5 files, and those of other kinds that may hold a metric.
     pub fn data_files(&self) -> Vec<PathBuf> {
-        let is_output = |file: &&PathBuf| {
-            NamedFile::of(file).is_some()
-                && ![file, folder_of(file)].iter().any(|part| file_name(part).contains(".chkpt."))
-        };
+        let is_output =
+            |file: &&PathBuf| NamedFile::of(file).is_some() && !is_checkpoint(file) && !is_checkpoint(folder_of(file));
         self.hdf5_files().into_iter().chain(self.files.iter().filter(is_output).cloned()).collect()
     }
+}
+
+/// Cactus names its checkpoints `STEM.chkpt.*` by default, and Carpet's end in `.it_N.h5` whatever their stem. Output is
+/// `STEM.iter_N.h5` at most.
+fn is_checkpoint(path: &Path) -> bool {
+    let is_iteration = |word: &str| word.strip_prefix("it_").is_some_and(|count| count.parse::<u64>().is_ok());
+    file_name(path).split('.').skip(1).any(|word| word == "chkpt" || is_iteration(word))
+}
+
+/// The folder of a job's output, above any that hold the files of some of its processes, such as `proc0012`.
+pub(crate) fn job_folder(path: &Path) -> &Path {
+    let is_of_processes = |folder: &&Path| {
+        let name = file_name(folder);
+        let number = ["proc", "rank"].iter().find_map(|prefix| name.strip_prefix(prefix));
+        number.is_some_and(|number| number.trim_matches(['_', '-', 'n']).parse::<u32>().is_ok())
+    };
+    folder_of(path).ancestors().find(|folder| !is_of_processes(folder)).unwrap_or(folder_of(path))
+}
+
+/// A file's name in its job's folder. A plotfile's `Header` goes by the name of the plotfile.
+pub(crate) fn output_name(path: &Path) -> PathBuf {
+    let path = if NamedFile::of(path) == Some(NamedFile::PlotfileHeader) { folder_of(path) } else { path };
+    job_folder(path).join(path.file_name().unwrap_or_default())
+}
+
+/// The same for files that differ only in their segment, process or count.
+pub(crate) fn kind_of(path: &Path) -> String {
+    file_name(&output_name(path)).replace(|letter: char| letter.is_ascii_digit(), "").replace(".file_.", ".")
 }
 
 /// Puts `path` in front of an error that does not already start with it, or with a file under it.
@@ -147,7 +173,7 @@ fn walk(path: PathBuf, depth: usize, visited: &mut HashSet<PathBuf>, files: &mut
 }
 
 /// Orders `run2` before `run10`.
-fn natural_key(path: &Path) -> Vec<(Vec<u8>, usize, Vec<u8>)> {
+pub(crate) fn natural_key(path: &Path) -> Vec<(Vec<u8>, usize, Vec<u8>)> {
     let bytes = path.as_os_str().as_encoded_bytes();
     let words = bytes.chunk_by(|a, b| !a.is_ascii_digit() || b.is_ascii_digit());
     let key = |word: &[u8]| {
@@ -190,6 +216,35 @@ pub(crate) fn sort_segments<T>(segments: &mut [T], describe: impl Fn(&T) -> (&Pa
         (runs.iter().position(|run| run.0 == run_of(folder)), natural_key(folder))
     });
     Ok(())
+}
+
+/// The rule of every restart: it abandons all that earlier segments have from its `first` time on. That may be where they
+/// went wrong, and slices of both in one stencil would turn their small differences into large errors. `history` is in
+/// order of time. Returns what is abandoned.
+pub(crate) fn abandon_from<T>(history: &mut Vec<T>, first: f64, time: impl Fn(&T) -> f64) -> Vec<T> {
+    history.split_off(history.partition_point(|item| crate::spacetime::is_before(time(item), first)))
+}
+
+/// Adds a restart segment to a history by that rule. Returns a note if the history then ends sooner than it did.
+/// `describe` gives an item's segment and its time.
+#[cfg(feature = "hdf5")]
+pub(crate) fn continue_with<T>(
+    history: &mut Vec<T>,
+    segment: Vec<T>,
+    describe: impl Fn(&T) -> (&Path, f64),
+) -> Option<String> {
+    let abandoned = abandon_from(history, describe(segment.first()?).1, |item| describe(item).1);
+    history.extend(segment);
+    let ((later, end), (earlier, lost)) = (describe(history.last()?), describe(abandoned.last()?));
+    crate::spacetime::is_before(end, lost).then(|| {
+        format!(
+            "{} ends at t = {}, and what {} has from there to t = {} is left out, since it is from before the restart",
+            later.display(),
+            super::report::short(end),
+            earlier.display(),
+            super::report::short(lost)
+        )
+    })
 }
 
 /// Sorts by time. Of items whose times differ only by rounding, the one that came last stays.

@@ -170,6 +170,19 @@ pub(crate) fn optional<T>(
     has_attribute(place, name).then(|| read(place, name)).transpose()
 }
 
+/// Reads a whole dataset onto the end of `values`, which saves a copy.
+pub(crate) fn append(dataset: &hdf5::Dataset, values: &mut Vec<f64>) -> hdf5::Result<()> {
+    use hdf5_sys::{h5d::H5Dread, h5p::H5P_DEFAULT, h5s::H5S_ALL};
+    let (start, kind) = (values.len(), hdf5::Datatype::from_type::<f64>()?);
+    // A dataset that was never written may leave the buffer as it is.
+    values.resize(start + dataset.size(), f64::NAN);
+    let buffer = values[start..].as_mut_ptr().cast();
+    // SAFETY: the buffer holds as many numbers of the type that is asked for as the dataset has.
+    let status =
+        hdf5::sync::sync(|| unsafe { H5Dread(dataset.id(), kind.id(), H5S_ALL, H5S_ALL, H5P_DEFAULT, buffer) });
+    if status < 0 { Err(hdf5::Error::query().unwrap_or_else(|error| error)) } else { Ok(()) }
+}
+
 /// Where datasets lie in the file at `path`, as far as HDF5 tells it cheaply.
 pub(crate) fn extents(path: &Path, datasets: &[&hdf5::Dataset]) -> Extents {
     /// Finding a chunk takes time in proportion to their number.

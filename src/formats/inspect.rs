@@ -27,13 +27,19 @@ pub struct Inspection {
 
 /// Reads layouts and horizons, and no metric fields.
 pub fn inspect(path: &Path) -> Result<Inspection> {
+    inspect_with_progress(path, &|_, _| {})
+}
+
+/// The same, which tells `progress` how many files of how many it has looked into.
+pub fn inspect_with_progress(path: &Path, progress: &dyn Fn(usize, usize)) -> Result<Inspection> {
     let listing = Listing::new(path)?;
-    let contents = Contents::new(&listing.data_files())?;
+    let contents = Contents::new(&listing.data_files(), progress);
     let mut inspection = Inspection { path: path.into(), ..Inspection::default() };
     let mut report = Report::default();
     let mut outcomes = vec![inspection.metric(&contents, &mut report)];
-    outcomes
-        .push(super::apparent_horizons(&listing).and_then(|histories| inspection.horizons(&histories, &mut report)));
+    outcomes.push(
+        super::apparent_horizons(&listing).and_then(|(histories, _)| inspection.horizons(&histories, &mut report)),
+    );
     let describe = |path: &PathBuf| describe_result(path, &mut report).map_err(|error| error.within(path.display()));
     outcomes.extend(contents.results.iter().map(describe));
     inspection.lines = report.0;
@@ -48,12 +54,15 @@ pub fn inspect(path: &Path) -> Result<Inspection> {
 
 impl Inspection {
     fn metric(&mut self, contents: &Contents, report: &mut Report) -> Result<()> {
-        if contents.with_data().count() == 0 {
+        if contents.with_data().count() == 0 && contents.damaged.is_empty() {
             return Ok(());
         }
         self.is_plane = contents.with_data().any(|reader| reader.is_plane());
-        let opened = contents.open(&self.path, self.is_plane.then_some("axial"));
-        contents.with_data().try_for_each(|reader| reader.describe(opened.as_ref().ok(), report))?;
+        let opened = contents.open(&self.path, self.is_plane.then_some("axial"), [None; 2]);
+        let described = contents.with_data().try_for_each(|reader| reader.describe(opened.as_ref().ok(), report));
+        // The damage is the cause of whatever else is amiss.
+        described
+            .map_err(|error| opened.as_ref().err().filter(|_| contents.may_have_metric()).cloned().unwrap_or(error))?;
         match opened {
             Ok(opened) => {
                 opened.notes.iter().for_each(|note| report.say("note", note));
@@ -67,7 +76,7 @@ impl Inspection {
                 }
                 self.span = Some([times[0], times[times.len() - 1]]);
             }
-            Err(error) if contents.with_data().any(|reader| reader.metric_file().is_some()) => return Err(error),
+            Err(error) if contents.may_have_metric() => return Err(error),
             Err(error) => report.say("missing", error),
         }
         Ok(())

@@ -29,40 +29,47 @@ mod report;
 #[cfg(feature = "hdf5")]
 pub(crate) mod result;
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use files::Listing;
 use horizons::History;
 use horizons::choice::{self, Chosen, Request};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-/// Every apparent horizon that a listing holds, by name: those in text files or, if there are none, in the rest.
-fn apparent_horizons(listing: &Listing) -> Result<Vec<History>> {
+/// Every apparent horizon that a listing holds, by name: those in text files or, if there are none, in the rest. With
+/// them come the faults of the files that cannot be read and may hold more.
+fn apparent_horizons(listing: &Listing) -> Result<(Vec<History>, Vec<Error>)> {
     let hdf5_files = listing.hdf5_files();
-    let mut parts = if listing.named && !hdf5_files.is_empty() { Vec::new() } else { horizons::tables::read(listing)? };
-    if parts.is_empty() {
-        parts = hdf5_files
-            .iter()
-            .map(|path| read_horizons(path))
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .flatten()
-            .collect();
-    }
-    History::by_name(parts)
+    let parts = if listing.named && !hdf5_files.is_empty() { Vec::new() } else { horizons::tables::read(listing)? };
+    let (parts, faults) = if parts.is_empty() { read_horizons(&hdf5_files) } else { (parts, Vec::new()) };
+    Ok((History::by_name(parts)?, faults))
 }
 
 #[cfg(feature = "hdf5")]
-use readers::horizons as read_horizons;
+fn read_horizons(paths: &[PathBuf]) -> (Vec<History>, Vec<Error>) {
+    let (parts, mut damaged) = readers::horizons(paths);
+    let is_akin = |path: &Path| parts.iter().any(|part| files::kind_of(&part.file) == files::kind_of(path));
+    damaged.retain(|damage| parts.is_empty() || is_akin(&damage.path));
+    (parts, damaged.into_iter().map(|damage| damage.error).collect())
+}
 
 #[cfg(not(feature = "hdf5"))]
-fn read_horizons(path: &Path) -> Result<Vec<History>> {
-    Err(crate::error::invalid!("reading {} needs a build of lastlight with HDF5", path.display()))
+fn read_horizons(paths: &[PathBuf]) -> (Vec<History>, Vec<Error>) {
+    let refusal =
+        |path: &PathBuf| crate::error::invalid!("reading {} needs a build of lastlight with HDF5", path.display());
+    (Vec::new(), paths.iter().map(refusal).collect())
 }
 
 /// The apparent horizon in `path` that a run starts from.
 pub(crate) fn start_horizon(path: &Path, request: &Request) -> Result<Chosen> {
-    let histories = apparent_horizons(&Listing::new(path)?)?;
-    let chosen = choice::choose(&histories, request).map_err(|error| files::naming(path, error))?;
+    let (histories, faults) = apparent_horizons(&Listing::new(path)?)?;
+    let mut chosen = choice::choose(&histories, request).map_err(|error| match faults.first() {
+        Some(fault) if histories.is_empty() => fault.clone(),
+        Some(fault) => crate::error::invalid!("{}; and {fault}", files::naming(path, error)),
+        None => files::naming(path, error),
+    })?;
+    let warning =
+        |fault: &Error| crate::error::one_line(&format!("the start is chosen without the horizons of {fault}"));
+    chosen.warnings.extend(faults.iter().map(warning));
     let is_timed = chosen.time.or(request.data[1]).is_some();
     require!(is_timed, "{} does not give its time, so start.time is needed", path.display());
     Ok(chosen)

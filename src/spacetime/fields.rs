@@ -50,8 +50,9 @@ impl FieldSet {
     }
 
     /// The same, but a point that has no such split gets a NaN for its lapse.
+    #[inline]
     pub(crate) fn split_or_mark(self, fields: PointFields) -> PointFields {
-        self.split(fields).unwrap_or([f64::NAN; FIELDS])
+        if self == Self::ThreePlusOne { fields } else { self.split(fields).unwrap_or([f64::NAN; FIELDS]) }
     }
 
     /// Checks one point's ten fields, which their derivatives along x, y and z may follow, and turns them into the
@@ -151,10 +152,12 @@ impl ConformalFactor {
 }
 
 /// Checks one point's fields, and replaces `gamma_ij` by its inverse.
-#[inline]
+#[inline(always)]
 pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFields, Flaw> {
     // Unset memory often reads as a huge finite number.
-    if let Some(field) = fields.iter().position(|value| value.is_nan() || value.abs() >= 1e60) {
+    let is_set = |value: &f64| value.abs() < 1e60;
+    if !fields.iter().fold(true, |all, value| all & is_set(value)) {
+        let field = fields.iter().take_while(|value| is_set(value)).count();
         return Err(Flaw(field, fields[field]));
     }
     let [lapse, bx, by, bz, xx, xy, xz, yy, yz, zz] = fields;
@@ -174,6 +177,6 @@ pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFie
     if xx.min(cofactors[5]).min(determinant) <= 0.0 {
         return Err(Flaw(Flaw::INDEFINITE, determinant));
     }
-    let [xx, xy, xz, yy, yz, zz] = cofactors.map(|cofactor| cofactor / determinant);
-    Ok([lapse, bx, by, bz, xx, xy, xz, yy, yz, zz])
+    let ([xx, xy, xz, yy, yz, zz], scale) = (cofactors, determinant.recip());
+    Ok([lapse, bx, by, bz, xx * scale, xy * scale, xz * scale, yy * scale, yz * scale, zz * scale])
 }

@@ -140,3 +140,8 @@ pub(crate) trait Source: Send {
 pub(crate) fn same_time(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-10 * (1.0 + a.abs().min(b.abs()))
 }
+
+/// Whether a time is earlier than another by more than rounding.
+pub(crate) fn is_before(time: f64, other: f64) -> bool {
+    time < other && !same_time(time, other)
+}

@@ -4,12 +4,10 @@ use crate::amr_horizons::{athenak_shapes, athenak_track, write_grchombo};
 use crate::horizons::{diagnostics, shape_file};
 use crate::simulations::amr::{Amr, CODES, Code};
 use crate::simulations::kerr::Kerr;
-use crate::{Vector, assert_refused, distance, edit, real, trace_files, worst, worst_miss};
+use crate::{Vector, assert_refused, distance, edit, real, trace_files, worst_miss};
 use lastlight::{Result, tools};
-use std::f64::consts::PI;
 use std::fs;
 use std::path::Path;
-use std::process::Command;
 use tempfile::{TempDir, tempdir};
 
 pub fn written(run: &Amr, code: Code) -> TempDir {
@@ -64,16 +62,7 @@ fn finds_the_area(code: Code) {
     }
     assert_reports(folder.path(), &["6, from t = 0 to 2.5", "spacing [0.15, 0.15, 0.15]", "symmetry     none"]);
     assert_eq!(tools::inspect(folder.path()).unwrap().options().unwrap().start.path.is_some(), code != Code::GrTeclyn);
-    let elsewhere = tempdir().unwrap();
-    let result = elsewhere.path().join("result.h5");
-    let mut find = Command::new(env!("CARGO_BIN_EXE_lastlight"));
-    let output = find.arg("find").arg(folder.path()).arg("-o").arg(&result).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let areas: Vec<f64> = hdf5::File::open(result).unwrap().dataset("horizon/area").unwrap().read_raw().unwrap();
-    let exact = 8.0 * PI * (1.0 + (1.0 - hole.spin.norm_squared()).sqrt());
-    let error = worst(areas.iter().map(|area| area / exact - 1.0));
-    println!("{code:?}: the area errs by {error:.1e} at worst, of {} times", areas.len());
-    assert!(error < 2e-4);
+    assert!(crate::commands::area_error(folder.path(), &hole) < 2e-4);
 }
 
 #[test]
@@ -118,7 +107,8 @@ fn ghosts_and_ranks_change_nothing() {
 #[test]
 fn a_horizon_may_lie_across_a_change_of_level() {
     let plain = Amr::new(8, 0.2, 4, 0.5);
-    let runs = [("regridded", Amr { regrid: 2, ..plain.clone() }), ("mirrored", plain.with_mirror())];
+    let three = Amr { levels: 3, ..Amr::new(8, 0.4, 4, 0.5) };
+    let runs = [("regridded", Amr { regrid: 2, ..plain.clone() }), ("mirrored", plain.with_mirror()), ("three", three)];
     for (code, (name, run)) in CODES.into_iter().flat_map(|code| runs.iter().map(move |run| (code, run))) {
         let miss = worst_miss(&run.hole, &trace(written(run, code).path(), run, "").unwrap());
         println!("{code:?} across levels, {name}: {miss:.1e}");

@@ -3,7 +3,7 @@
 use crate::amr::{change, replace, report, trace, written};
 use crate::amr_horizons::{athenak_shapes, athenak_track, write_grchombo};
 use crate::simulations::amr::{Amr, Code};
-use crate::{assert_refused, edit};
+use crate::{assert_refused, edit, opened};
 use lastlight::{Error, Result, tools};
 use std::fs;
 use std::path::Path;
@@ -41,6 +41,32 @@ fn a_truncated_file_is_named_before_any_ray_is_traced() {
             change(&folder.path().join(name), |bytes| bytes.truncate(kept));
             assert_refused(report(folder.path()), &[name]);
         }
+    }
+}
+
+#[test]
+fn a_damaged_output_is_left_out_if_it_is_the_last_or_lies_outside_the_run() {
+    let files = [
+        (Code::GrChombo, "hdf5/KerrPlot_00000#.3d.hdf5"),
+        (Code::GrTeclyn, "plt0000#/Header"),
+        (Code::GrTeclyn, "plt0000#/Level_1/Cell_D_00001"),
+        (Code::AthenaK, "bin/rank_00000000/kerr.z4c.0000#.bin"),
+        (Code::AthenaK, "bin/rank_00000001/kerr.z4c.0000#.bin"),
+        (Code::OpenPmd, "kerr.it0000000#.h5"),
+        (Code::Silo, "kerr.it0000000#.silo"),
+    ];
+    for (code, pattern) in files {
+        let folder = written(&Amr { outputs: 0..6, ..tiny() }, code);
+        let [last, middle] = ["5", "2"].map(|output| pattern.replace('#', output));
+        for kept in [folder.path().join(&last).metadata().unwrap().len() as usize - 3, 20] {
+            change(&folder.path().join(&last), |bytes| bytes.truncate(kept));
+            let said = report(folder.path()).unwrap();
+            assert!(said.contains("usable times 5, from t = 0 to 4") && said.contains(&last), "{said}");
+        }
+        change(&folder.path().join(&middle), |bytes| bytes.truncate(20));
+        assert_refused(opened(folder.path(), ""), &[&middle, "at most 1,", "at least 3 "]);
+        assert_eq!(opened(folder.path(), "start.time = 1"), Ok([0.0, 1.0]));
+        assert_eq!(opened(folder.path(), "trace.end_time = 3"), Ok([3.0, 4.0]));
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::simulations::carpet::Carpet;
 use crate::simulations::kerr::{Kerr, TILTED};
 use crate::{Vector, assert_refused, distance, edit, real, trace_files, worst, worst_miss};
-use lastlight::{Finder, Options, Result};
+use lastlight::Result;
 use std::fs;
 use std::path::Path;
 use tempfile::{TempDir, tempdir};
@@ -20,9 +20,7 @@ fn trace(folder: &Path) -> Result<Vec<(f64, Vec<Vector>)>> {
 
 /// The time of the last whole output.
 fn last_time(path: &Path) -> Result<f64> {
-    let finder =
-        Finder::new(Options::parse(&format!("mesh.level = 0\nmetric = {{ source = 'file', path = {path:?} }}"))?)?;
-    Ok(Options::parse(&finder.text("run_file")?)?.start.time.unwrap())
+    crate::opened(path, "").map(|span| span[1])
 }
 
 fn split() -> Carpet {

@@ -3,7 +3,7 @@
 use crate::commands::lastlight;
 use crate::simulations::carpet::Carpet;
 use crate::simulations::kerr::{Kerr, TILTED};
-use crate::{distance, edit, real, trace_files, worst_miss};
+use crate::{assert_refused, distance, edit, real, trace_files, worst_miss};
 use std::fs;
 use std::path::Path;
 use tempfile::tempdir;
@@ -38,6 +38,67 @@ fn restarts_in_one_folder_folders_for_each_process_and_checkpoints_change_nothin
 }
 
 #[test]
+fn the_rim_of_merged_components_is_not_used() {
+    // The horizon's stencils reach the rim.
+    let plain = Carpet { reach: [2.0, 1.75], rim: Some(0.3), ..on(1, 0..=6) };
+    let found = paths(|folder| Carpet { merged: true, cuts: [vec![1], vec![-1]], ..plain.clone() }.write(folder));
+    assert!(distance(&found, &paths(|folder| plain.write(folder))) < 1e-12 && worst_miss(&TILTED, &found) < 2e-2);
+}
+
+#[test]
+fn a_mirror_at_an_upper_face_is_followed() {
+    let hole = Kerr { velocity: [0.1, 0.05, 0.0].into(), ..Kerr::at_rest([0.0, 0.0, 0.7], [0.1, 0.0, 0.5]) };
+    let (folder, parameters) = (tempdir().unwrap(), "ReflectionSymmetry::reflection_upper_z = yes");
+    Carpet { top: Some(0.5), parameters, ..Carpet::new(hole) }.write(folder.path());
+    assert!(worst_miss(&hole, &trace_files(folder.path(), &hole, 1.5, "").unwrap()) < 1e-4);
+    Carpet { top: Some(0.5), parameters, ..Carpet::new(TILTED) }.write(&folder.path().join(".unmirrored"));
+    lastlight(folder.path(), &["inspect", ".unmirrored"], 0, &["the mirror at the upper z face"]);
+}
+
+/// Quick to write, and too coarse to trace through.
+fn small(iterations: std::ops::RangeInclusive<u32>) -> Carpet {
+    Carpet { spacing: 1.0, reach: [6.0, 4.0], ..on(1, iterations) }
+}
+
+#[test]
+fn a_restart_abandons_what_came_after_its_start() {
+    let folder = tempdir().unwrap();
+    small(0..=8).write(&folder.path().join("output-0000"));
+    small(2..=4).write(&folder.path().join("output-0001"));
+    lastlight(folder.path(), &["inspect", "."], 0, &["usable times 5, from t = 0 to 1,", "to t = 2 is left out"]);
+}
+
+#[test]
+fn a_damaged_file_is_an_error_only_if_the_run_needs_it() {
+    let folder = tempdir().unwrap();
+    let at = |name: &str| folder.path().join(name);
+    let damage = |name: &str| fs::write(at(name), b"\x89HDF\r\n").unwrap();
+    let open = |more: &str| crate::opened(folder.path(), more);
+    for (segment, iterations) in [0..=3, 4..=7, 8..=11].into_iter().enumerate() {
+        small(iterations).write(&at(&format!("output-000{}", 2 * segment)));
+    }
+    // Another variable, and a job whose work the next one did again.
+    damage("output-0000/rho.h5");
+    fs::create_dir(at("output-0001")).unwrap();
+    damage("output-0001/admbase-shift.file_7.h5");
+    let said = ["rho.h5: cannot be opened", "file_7.h5: cannot be opened", "usable times 12, from t = 0 to 2.75"];
+    lastlight(folder.path(), &["inspect", "."], 0, &said);
+    damage("output-0002/admbase-lapse.h5");
+    for more in ["", "start.time = 1.0", "trace.end_time = 1.75"] {
+        assert_refused(open(more), &[".h5: cannot be opened", "start.time at most 0.75", "end_time at least 2 "]);
+    }
+    assert_eq!(open("start.time = 0.75").map(|span| span[0]), Ok(0.0));
+    assert_eq!(open("trace.end_time = 2").map(|span| span[1].round()), Ok(3.0));
+}
+
+#[test]
+fn the_command_line_gives_the_area() {
+    let folder = tempdir().unwrap();
+    Carpet { spacing: 0.15, reach: [2.4, 2.55], time_step: 0.5, ..on(2, 0..=6) }.write(folder.path());
+    assert!(crate::commands::area_error(folder.path(), &TILTED) < 2e-4);
+}
+
+#[test]
 fn padded_rows_are_cut_off() {
     let folder = tempdir().unwrap();
     // Without the fine level, the horizon's stencils reach the end of each row.
@@ -49,7 +110,6 @@ fn padded_rows_are_cut_off() {
 fn no_output_is_lost_when_a_level_is_dropped() {
     let folder = tempdir().unwrap();
     let at = |name: &str| folder.path().join(name);
-    let small = |iterations| Carpet { spacing: 1.0, reach: [6.0, 4.0], ..on(1, iterations) };
     small(0..=4).write(&at("output-0000"));
     small(6..=8).write(&at("output-0001"));
     for group in ["lapse", "shift", "metric"] {

@@ -6,6 +6,7 @@ use crate::simulations::kerr::TILTED;
 use crate::simulations::spectre::Spectre;
 use crate::{Vector, distance, edit, real, trace_files, worst, worst_miss};
 use std::fs;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 use tempfile::tempdir;
@@ -13,7 +14,16 @@ use tempfile::tempdir;
 /// Checks the exit status, and that all of `expected` was printed.
 #[track_caller]
 pub fn lastlight(folder: &Path, arguments: &[&str], status: i32, expected: &[&str]) {
-    let output = Command::new(env!("CARGO_BIN_EXE_lastlight")).args(arguments).current_dir(folder).output().unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lastlight"));
+    // It would otherwise inherit the HDF5 files that other tests are writing, and keep them locked.
+    // SAFETY: `fcntl` may be called between a fork and an exec, and only marks descriptors.
+    unsafe {
+        command.pre_exec(|| {
+            (3..256).for_each(|descriptor| _ = libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC));
+            Ok(())
+        })
+    };
+    let output = command.args(arguments).current_dir(folder).output().unwrap();
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert_eq!(output.status.code(), Some(status), "{arguments:?}: {text}");
     assert!(!text.contains('\x1b'), "{text:?}");
@@ -163,4 +173,16 @@ fn pictures_show_two_holes_before_the_merger_and_one_after() {
     edit(folder.path().join("r.h5"), |file| file.unlink("generators/momentum"));
     lastlight(folder.path(), &["export", "r.h5"], 2, &["r.h5", "/generators/momentum"]);
     assert!(!folder.path().join("r-horizon.vtkhdf").exists());
+}
+
+/// The worst relative error in a hole's area, from `lastlight find FOLDER`.
+pub fn area_error(folder: &Path, hole: &crate::Kerr) -> f64 {
+    let elsewhere = tempfile::tempdir().unwrap();
+    lastlight(elsewhere.path(), &["find", folder.to_str().unwrap(), "-o", "result.h5"], 0, &[]);
+    let result = hdf5::File::open(elsewhere.path().join("result.h5")).unwrap();
+    let areas: Vec<f64> = result.dataset("horizon/area").unwrap().read_raw().unwrap();
+    let exact = 8.0 * std::f64::consts::PI * (1.0 + (1.0 - hole.spin.norm_squared()).sqrt());
+    let error = crate::worst(areas.iter().map(|area| area / exact - 1.0));
+    println!("the area errs by {error:.1e} at worst, of {} times", areas.len());
+    error
 }

@@ -33,6 +33,13 @@ fn traced(run_file: &str) -> Result<Finder> {
     Ok(finder)
 }
 
+/// The earliest and the latest time of a run through `path`. `more` starts its run file.
+fn opened(path: &Path, more: &str) -> Result<[f64; 2]> {
+    let run = format!("{more}\nmesh.level = 0\nmetric = {{ source = 'file', path = {path:?} }}");
+    let options = Options::parse(&Finder::new(Options::parse(&run)?)?.text("run_file")?)?;
+    Ok([options.trace.end_time.unwrap(), options.start.time.unwrap()])
+}
+
 /// Each recording time, with the generators' positions.
 fn paths(finder: &Finder) -> Vec<(f64, Vec<Vector>)> {
     let positions = finder.dataset("/generators/position").unwrap();

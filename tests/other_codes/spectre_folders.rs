@@ -5,7 +5,7 @@ use crate::simulations::kerr::{Kerr, TILTED};
 use crate::simulations::spectre::Spectre;
 use crate::{assert_refused, edit, trace_files, traced, worst_miss};
 use hdf5::types::VarLenAscii;
-use lastlight::{Options, Result};
+use lastlight::Result;
 use std::path::Path;
 use tempfile::tempdir;
 
@@ -19,13 +19,7 @@ fn halves(first: u32, last: u32) -> impl Iterator<Item = f64> {
 
 /// The times that a run would cover, and what `inspect` says.
 fn outline(path: &Path) -> Result<([f64; 2], String)> {
-    let run = format!("mesh.level = 0\nmetric = {{ source = 'file', path = {path:?} }}");
-    let finder = lastlight::Finder::new(Options::parse(&run)?)?;
-    let options = Options::parse(&finder.text("run_file")?)?;
-    Ok((
-        [options.trace.end_time.unwrap(), options.start.time.unwrap()],
-        lastlight::tools::inspect(path)?.lines.join("\n"),
-    ))
+    Ok((crate::opened(path, "")?, lastlight::tools::inspect(path)?.lines.join("\n")))
 }
 
 fn miss(folder: &Path, start: f64) -> Result<f64> {
@@ -148,12 +142,54 @@ fn an_element_that_cannot_be_read_is_named_only_if_it_is_needed() {
 }
 
 #[test]
-fn output_too_sparse_for_a_turning_grid_is_warned_of() {
-    for (turning, warned) in [(0.3, false), (0.9, true)] {
+fn a_turning_grid_is_warned_of_only_where_the_fields_are_slow_in_no_frame() {
+    let warns = |simulation: &Spectre| {
         let folder = tempdir().unwrap();
-        Spectre { turning, hole: Kerr::at_rest([0.0; 3], [0.0; 3]), ..at(halves(0, 3)) }.write(folder.path());
-        assert_eq!(outline(folder.path()).unwrap().1.contains("too sparse for the grid"), warned);
+        simulation.write(folder.path());
+        (outline(folder.path()).unwrap().1.contains("too sparse for the grid"), folder)
+    };
+    let sparse = Spectre { turning: 0.2, resolution: |_| (11, false), ..at((0..7).map(|step| 2.0 * f64::from(step))) };
+    let (warned, folder) = warns(&sparse);
+    let miss = miss(folder.path(), 12.0).unwrap();
+    println!("0.4 radians between slices: {miss:.1e}");
+    assert!(!warned && miss < 1e-5);
+    // The grid may have gone round.
+    assert!(warns(&Spectre { turning: 1.0, ..sparse.clone() }).0);
+    // Every other slice is of another hole.
+    let (folder, other) = (tempdir().unwrap(), Kerr { spin: 0.9 * TILTED.spin, ..TILTED });
+    Spectre { times: vec![0.0, 4.0, 8.0], ..sparse.clone() }.write(folder.path());
+    Spectre { times: vec![2.0, 6.0, 10.0], hole: other, subfile: "Other", ..sparse }.write(folder.path());
+    edit(folder.path().join("BbhVolume0.h5"), |file| {
+        let moved = |name: &String| file.relink(&format!("Other.vol/{name}"), &format!("VolumeData.vol/{name}0"));
+        file.group("Other.vol")?.member_names()?.iter().try_for_each(moved)
+    });
+    assert!(outline(folder.path()).unwrap().1.contains("too sparse for the grid"));
+}
+
+#[test]
+fn the_command_line_gives_the_area() {
+    let folder = tempdir().unwrap();
+    Spectre::new(TILTED).write(folder.path());
+    assert!(crate::commands::area_error(folder.path(), &TILTED) < 2e-4);
+}
+
+#[test]
+fn damaged_files_matter_only_at_their_own_times() {
+    let folder = tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    for (segment, times) in [("Segment_0000", halves(0, 3)), ("Segment_0001", halves(4, 7))] {
+        Spectre { resolution: |_| (3, false), nodes: 2, ..at(times) }.write(&path(segment));
     }
+    spheres(&path("Segment_0000"), "AhC_Ylm.dat", &[[1.0, 2.0]]);
+    std::fs::write(path("Segment_0001/BbhReductions.h5"), "").unwrap();
+    let (span, said) = outline(folder.path()).unwrap();
+    assert!(span == [0.0, 3.5] && said.contains("BbhReductions.h5: cannot be opened"), "{said}");
+    assert_eq!(start(folder.path()), Ok((1.0, 2.0)));
+    assert_refused(start(&path("Segment_0001")), &["BbhReductions.h5: cannot be opened"]);
+    // Without the last node's file, its blocks would look like an excision.
+    std::fs::write(path("Segment_0001/BbhVolume1.h5"), "").unwrap();
+    assert_refused(outline(folder.path()), &["Segment_0001/BbhVolume1.h5", "start.time at most 1.5"]);
+    assert_eq!(crate::opened(folder.path(), "start.time = 1.5"), Ok([0.0, 1.5]));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Moving frames and regrids.
 
-use crate::common::finder;
+use crate::common::{Vector, finder, worst};
 use crate::host::*;
 use lastlight::{GridFrame, ShapeMap};
 
@@ -15,9 +15,17 @@ pub fn restless(time: f64) -> GridFrame {
     frame
 }
 
+/// A faster turn would be taken out, and the fields would not be interpolated along the grid.
+fn slowly_turning(time: f64) -> GridFrame {
+    let (mut frame, slow) = (restless(1.5 * time), turning(MOVING, 0.06, time));
+    (frame.rotation, frame.translation) =
+        (slow.rotation.map(|part| part * (7.0 * time).cos().signum()), slow.translation);
+    frame
+}
+
 #[test]
 fn interpolation_in_a_restless_frame_converges_at_sixth_order_in_time() {
-    let domain = |time| (restless(time), vec![shell([1.3, 2.8], 18)]);
+    let domain = |time| (slowly_turning(time), vec![shell([1.3, 2.8], 18)]);
     for placing in [Placing::Map, Placing::InertialNodes] {
         let host = Host { placing, ..Host::new(MOVING, &domain) };
         // The slices reach past both ends, so that every stencil is centred.
@@ -31,10 +39,47 @@ fn interpolation_in_a_restless_frame_converges_at_sixth_order_in_time() {
     }
 }
 
+/// With inertial components along the grid, these two err by 1e-3.
+#[test]
+fn a_tilted_hole_needs_no_more_slices_on_a_grid_that_turns() {
+    let domain = |time| (turning(MOVING, 0.2, time), wedges([1.3, 2.8], 13));
+    for (placing, gradient) in [(Placing::Map, true), (Placing::GridNodes, false), (Placing::InertialNodes, false)] {
+        let error = Host { placing, gradient, ..Host::new(MOVING, &domain) }.error(&run(MOVING, 3.0), &times(10.0, 5));
+        println!("{placing:?}: {error:e}");
+        assert!(error < 1e-5, "{placing:?}: {error:e}");
+    }
+}
+
+#[test]
+fn an_orbiting_hole_needs_no_more_slices_on_a_grid_that_follows_it() {
+    let orbit = Orbit { rate: Vector::new(0.04, -0.06, 0.187), arm: Vector::new(3.0, 0.5, 0.2) };
+    let domain = |time| {
+        let (mut frame, mut subdomains, turn) = (GridFrame::default(), wedges([1.3, 2.8], 13), orbit.turn(time));
+        frame.rotation = [turn.w, turn.i, turn.j, turn.k];
+        subdomains.iter_mut().for_each(|wedge| wedge.map.center = orbit.arm.into());
+        (frame, subdomains)
+    };
+    let run = |center: [f64; 3]| {
+        format!(
+            "start = {{ time = 0, radius = 1.85, center = {center:?} }}\nmesh.level = 2\n\
+             trace = {{ end_time = -3, tolerance = 1e-11 }}\nrecord.dt_fine = 1"
+        )
+    };
+    let (expected, times) = (ends(&exact(AT_REST, &run([0.0; 3]))), [-10.0, -8.0, -6.0, -4.0, -2.0, 0.0]);
+    for (placing, gradient) in [(Placing::Map, false), (Placing::InertialNodes, false), (Placing::InertialNodes, true)]
+    {
+        let host = Host { placing, gradient, orbit: Some(orbit), ..Host::new(AT_REST, &domain) };
+        let found = ends(&host.replay(&run(orbit.arm.into()), &times));
+        let error = worst(found.iter().zip(&expected).map(|(a, b)| (a - orbit.turn(-3.0) * (b + orbit.arm)).norm()));
+        println!("{placing:?}: {error:e}");
+        assert!(error < 1e-5, "{placing:?}: {error:e}");
+    }
+}
+
 #[test]
 fn space_first_and_time_first_agree() {
     // The resolution changes from slice to slice.
-    let domain = |time: f64| (restless(time), wedges([1.3, 2.8], 8 + (2.0 * time) as usize % 3));
+    let domain = |time: f64| (slowly_turning(time), wedges([1.3, 2.8], 8 + (2.0 * time) as usize % 3));
     let (host, run) = (Host::new(MOVING, &domain), run(MOVING, 4.0));
     let [time_first, space_first] = ["time-first", "space-first"].map(|order| {
         host.replay(&format!("metric = {{ source = 'replay', order = '{order}' }}\n{run}"), &times(4.0, 8))

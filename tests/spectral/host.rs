@@ -48,11 +48,38 @@ impl Hole {
 
     /// The fields and, if there is room, their derivatives by differences.
     pub fn fill(self, set: FieldSet, time: f64, point: Vector, values: &mut [f64]) {
-        values[..10].copy_from_slice(&self.fields(set, time, point));
-        for (axis, slopes) in values[10..].chunks_mut(10).enumerate() {
-            let [a, b, c, d] = [-2e-3, -1e-3, 1e-3, 2e-3].map(|h| self.fields(set, time, point + Vector::ith(axis, h)));
-            (0..10).for_each(|i| slopes[i] = (a[i] - d[i] + 8.0 * (c[i] - b[i])) / 12e-3);
-        }
+        fill(|point| self.fields(set, time, point), point, values);
+    }
+}
+
+fn fill(fields: impl Fn(Vector) -> [f64; 10], point: Vector, values: &mut [f64]) {
+    values[..10].copy_from_slice(&fields(point));
+    for (axis, slopes) in values[10..].chunks_mut(10).enumerate() {
+        let [a, b, c, d] = [-2e-3, -1e-3, 1e-3, 2e-3].map(|h| fields(point + Vector::ith(axis, h)));
+        (0..10).for_each(|i| slopes[i] = (a[i] - d[i] + 8.0 * (c[i] - b[i])) / 12e-3);
+    }
+}
+
+/// Coordinates in which a hole at rest circles the origin with its face to it, as in a binary. It is at `arm` at t = 0.
+#[derive(Clone, Copy)]
+pub struct Orbit {
+    pub rate: Vector,
+    pub arm: Vector,
+}
+
+impl Orbit {
+    pub fn turn(self, time: f64) -> UnitQuaternion<f64> {
+        UnitQuaternion::from_scaled_axis(self.rate * time)
+    }
+
+    /// The lapse, the shift and the spatial metric.
+    fn fields(self, hole: Hole, time: f64, point: Vector) -> [f64; 10] {
+        let turn = self.turn(time).to_rotation_matrix().into_inner();
+        let [lapse, x, y, z, xx, xy, xz, yy, yz, zz] =
+            hole.fields(FieldSet::ThreePlusOne, time, turn.transpose() * point - self.arm);
+        let shift = turn * Vector::new(x, y, z) - self.rate.cross(&point);
+        let g = turn * Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz) * turn.transpose();
+        [lapse, shift.x, shift.y, shift.z, g.m11, g.m12, g.m13, g.m22, g.m23, g.m33]
     }
 }
 
@@ -184,11 +211,12 @@ pub struct Host<'a> {
     pub placing: Placing,
     pub set: FieldSet,
     pub gradient: bool,
+    pub orbit: Option<Orbit>,
 }
 
 impl<'a> Host<'a> {
     pub fn new(hole: Hole, domain: &'a dyn Fn(f64) -> Domain) -> Self {
-        Self { hole, domain, placing: Placing::Map, set: FieldSet::ThreePlusOne, gradient: false }
+        Self { hole, domain, placing: Placing::Map, set: FieldSet::ThreePlusOne, gradient: false, orbit: None }
     }
 
     /// One subdomain to a call, if `singly`.
@@ -206,7 +234,10 @@ impl<'a> Host<'a> {
                 _ => (String::new(), grid),
             };
             let flat = move |[i, j, k]: [usize; 3]| (k * second + j) * first + i;
-            let fields = move |node, values: &mut [f64]| self.hole.fill(self.set, time, inertial[flat(node)], values);
+            let fields = move |node, values: &mut [f64]| match self.orbit {
+                Some(orbit) => fill(|point| orbit.fields(self.hole, time, point), inertial[flat(node)], values),
+                None => self.hole.fill(self.set, time, inertial[flat(node)], values),
+            };
             (name, move |node| <[f64; 3]>::from(given[flat(node)]), fields)
         };
         let samples: Vec<_> = subdomains.iter().map(sample).collect();

@@ -2,6 +2,7 @@
 
 use crate::job::{self, Job};
 use crate::signals::Stop;
+use crate::sources::{look_into, opening_bar};
 use crate::summary::{PHASES, summarise, tell_round};
 use crate::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -47,7 +48,7 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
     resources.communicator = job.communicator();
     if *no_checkpoint {
         (resources.checkpoint, resources.resume) = (None, false);
-        return complete(Finder::new(options)?, output, stop, job);
+        return complete(open(options)?, output, stop, job);
     }
     resources.resume |= resume;
     let checkpoint = resources.checkpoint.get_or_insert_with(|| with_ending(output, ".checkpoint")).clone();
@@ -60,7 +61,7 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
         }
         (false, false, _) => {}
     }
-    let outcome = complete(Finder::new(options)?, output, stop, job);
+    let outcome = complete(open(options)?, output, stop, job);
     // A checkpoint that cannot be removed does no harm.
     match &outcome {
         _ if !job::leads() => {}
@@ -74,6 +75,11 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
     outcome
 }
 
+fn open(options: Options) -> Result<Finder> {
+    let _bar = opening_bar();
+    Finder::new(options)
+}
+
 fn default_output(input: &Path) -> PathBuf {
     let absolute = input.canonicalize().unwrap_or_else(|_| input.into());
     let is_plain = |path: &&Path| !path.to_string_lossy().contains(['*', '?', '[']) || path.exists();
@@ -83,7 +89,7 @@ fn default_output(input: &Path) -> PathBuf {
 }
 
 fn read(FindArguments { input, tolerance, .. }: &FindArguments, output: &Path) -> Result<Options> {
-    let mut options = if tools::is_data(input) { tools::inspect(input)?.options()? } else { Options::read(input)? };
+    let mut options = if tools::is_data(input) { look_into(input)?.options()? } else { Options::read(input)? };
     if let Some(tolerance) = *tolerance {
         options.accuracy.get_or_insert_default().tolerance = tolerance;
     }

@@ -1,11 +1,12 @@
 //! `lastlight inspect` and `lastlight convert`.
 
 use crate::{numbers, tell};
-use indicatif::{ProgressBar, ProgressFinish};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lastlight::tools::{self, Crop};
 use lastlight::{Ball, Result};
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 #[derive(clap::Args)]
 pub struct InspectArguments {
@@ -40,8 +41,25 @@ pub struct ConvertArguments {
     symmetry: Option<String>,
 }
 
+/// Shows its progress on a terminal.
+pub fn look_into(path: &Path) -> Result<tools::Inspection> {
+    let bar = opening_bar();
+    tools::inspect_with_progress(path, &|done, all| bar.set_message(format!("{done} of {all} files")))
+}
+
+/// Shows that files are being opened, until it is dropped.
+pub fn opening_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("opening    {spinner} {elapsed}  {msg}");
+    let bar = if crate::job::leads() { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
+    let bar = bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(250));
+    }
+    bar.with_finish(ProgressFinish::AndClear)
+}
+
 pub fn inspect(arguments: &InspectArguments) -> Result<()> {
-    let inspection = tools::inspect(&arguments.path)?;
+    let inspection = look_into(&arguments.path)?;
     // A closed pipe means that the reader has seen enough.
     let _ = inspection.lines.iter().try_for_each(|line| writeln!(std::io::stdout(), "{line}"));
     inspection.fault.clone().map_or(Ok(()), Err)?;

@@ -5,7 +5,7 @@ mod names;
 mod patches;
 pub(crate) mod write;
 
-use super::files::Listing;
+use super::files::{Listing, abandon_from};
 use super::h5;
 use crate::error::{Result, invalid, require};
 use crate::spacetime::interpolation::Settings;
@@ -48,9 +48,7 @@ pub(crate) fn catalog(files: &[PathBuf]) -> Result<(Vec<StoredSlice>, Symmetry)>
         );
     }
     let symmetry = common.unwrap_or_default();
-    drop_replaced(&mut parts);
-    parts.sort_by(|a, b| a.time.total_cmp(&b.time));
-    let (mut slices, mut parts) = (Vec::new(), parts.into_iter().peekable());
+    let (mut slices, mut parts) = (Vec::new(), without_replaced(parts).into_iter().peekable());
     while let Some(first) = parts.next() {
         let (time, mut together) = (first.time, vec![first]);
         while let Some(part) = parts.next_if(|part| same_time(part.time, time)) {
@@ -72,17 +70,16 @@ pub(crate) fn catalog(files: &[PathBuf]) -> Result<(Vec<StoredSlice>, Symmetry)>
     Ok((slices, symmetry))
 }
 
-/// A restarted host abandons all that earlier runs wrote from its first time on. That may be where they went wrong; and
-/// slices of both in one stencil would turn their small differences into large errors.
-fn drop_replaced(parts: &mut Vec<Part>) {
-    let mut starts = BTreeMap::new();
-    for (run, time) in parts.iter().filter_map(|part| Some((part.run?, part.time))) {
-        starts.entry(run).and_modify(|first: &mut f64| *first = first.min(time)).or_insert(time);
+/// Each start of a live host is a restart segment.
+fn without_replaced(parts: Vec<Part>) -> Vec<Part> {
+    let (mut runs, mut history) = (BTreeMap::<_, Vec<Part>>::new(), Vec::new());
+    parts.into_iter().for_each(|part| runs.entry(part.run).or_default().push(part));
+    for mut run in runs.into_values() {
+        run.sort_by(|a, b| a.time.total_cmp(&b.time));
+        abandon_from(&mut history, run[0].time, |part: &Part| part.time);
+        history.extend(run);
     }
-    parts.retain(|part| {
-        let mut later = starts.iter().filter(|&(&run, _)| Some(run) > part.run);
-        later.all(|(_, &first)| part.time < first && !same_time(part.time, first))
-    });
+    history
 }
 
 fn list(path: &Path, parts: &mut Vec<Part>) -> Result<Symmetry> {

@@ -80,14 +80,13 @@ impl Datasets {
 
     fn read(&self) -> Result<Vec<f64>> {
         h5::exclusively(|| {
-            let (file, mut values) = (h5::open(&self.path)?, Vec::new());
+            let size = |&tensor: &Tensor| dataset_shape(tensor, self.shape).iter().product::<usize>();
+            let (file, mut values) = (h5::open(&self.path)?, Vec::with_capacity(self.tensors.iter().map(size).sum()));
             for &tensor in &self.tensors {
                 let unreadable = |error| invalid!("{} cannot be read: {error}", tensor.0);
                 let dataset = file.dataset(&format!("{}/{}", self.group, tensor.0)).map_err(unreadable)?;
                 require!(dataset.shape() == dataset_shape(tensor, self.shape), "the file changed while it was in use");
-                let read = dataset.read_raw::<f64>().map_err(unreadable)?;
-                values.reserve_exact(read.len());
-                values.extend(read);
+                h5::append(&dataset, &mut values).map_err(unreadable)?;
             }
             if let Some(factor) = self.factor {
                 let count = self.shape.iter().product::<usize>();
@@ -126,7 +125,10 @@ fn read_box(path: &Arc<Path>, group: &Group, symmetry: Symmetry) -> Result<Patch
         Grid { origin: h5::numbers(group, "origin")?, spacing: h5::numbers(group, "spacing")?, shape: datasets.shape };
     let origin = datasets.origin();
     let load = move |layout: &Layout| {
-        let prepare = |values: Vec<f64>| layout.prepare(|index| set.split_or_mark(grid.reader(&values)(index)));
+        let prepare = |values: Vec<f64>| match (set, grid.reader(&values)) {
+            (FieldSet::ThreePlusOne, fields) => layout.prepare(fields),
+            (_, fields) => layout.prepare(|index| set.split_or_mark(fields(index))),
+        };
         datasets.read().and_then(prepare).map_err(|error| error.within(datasets.origin()))
     };
     let level = integer(group, "level")?.unwrap_or(0) as i32;

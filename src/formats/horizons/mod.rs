@@ -177,7 +177,9 @@ impl History {
             if let Some(first) =
                 part.times().into_iter().reduce(f64::min).filter(|_| folder != files::folder_of(&part.file))
             {
-                whole.horizons.retain(|horizon| horizon.time.is_none_or(|time| time < first));
+                whole
+                    .horizons
+                    .retain(|horizon| horizon.time.is_none_or(|time| crate::spacetime::is_before(time, first)));
                 folder = files::folder_of(&part.file).into();
             }
             whole.horizons.extend(part.horizons);

@@ -1,6 +1,6 @@
 //! Our own metric archives, as one of the readers.
 
-use super::{Opened, Reader};
+use super::{Damage, Opened, Reader};
 use crate::error::{Result, require};
 use crate::formats::archive::catalog;
 use crate::formats::h5;
@@ -28,15 +28,19 @@ impl Reader for Archive {
         !self.0.is_empty()
     }
 
-    fn metric_file(&self) -> Option<&Path> {
-        self.0.first().map(PathBuf::as_path)
+    fn metric_files(&self) -> Vec<&Path> {
+        self.0.iter().map(PathBuf::as_path).collect()
     }
 
-    fn open(&self, words: Option<&str>) -> Result<Opened> {
+    fn takes_any_name(&self) -> bool {
+        true
+    }
+
+    fn open(&self, words: Option<&str>, _: &[&Damage]) -> Result<Opened> {
         let (slices, symmetry) = catalog(&self.0)?;
         let asked = words.map_or(Ok(symmetry), Symmetry::parse)?;
         require!(asked == symmetry, "metric.symmetry is \"{asked}\", but the data state \"{symmetry}\"");
-        Ok(Opened { slices, symmetry, notes: Vec::new() })
+        Ok(Opened { slices, symmetry, notes: Vec::new(), holes: Vec::new() })
     }
 
     fn describe(&self, opened: Option<&Opened>, report: &mut Report) -> Result<()> {

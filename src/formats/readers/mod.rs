@@ -3,14 +3,18 @@
 mod amr;
 mod archive;
 mod carpet;
+mod damage;
 mod spectre;
 
-use super::files::{Listing, NamedFile, naming};
+use super::files::{Listing, NamedFile, kind_of, naming};
 use super::h5;
 use super::horizons::History;
 use super::report::Report;
 use crate::error::{Result, invalid, one_line, require};
 use crate::spacetime::{StoredSlice, Symmetry};
+pub(super) use damage::Damage;
+use damage::Hole;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 /// One format, and the files of a simulation that have been found to be in it.
@@ -29,11 +33,22 @@ pub(super) trait Reader {
     /// Whether any of its files may be meant as metric data.
     fn has_data(&self) -> bool;
 
-    /// One of its files, if they hold a whole metric.
-    fn metric_file(&self) -> Option<&Path>;
+    /// The files with a part of the metric, if there is a whole one.
+    fn metric_files(&self) -> Vec<&Path>;
 
-    /// Reads only names and times; the rest is read when rays need it. `symmetry` is the run file's.
-    fn open(&self, symmetry: Option<&str>) -> Result<Opened>;
+    /// Whether its files may have any names, so that every damaged one may be among them.
+    fn takes_any_name(&self) -> bool {
+        false
+    }
+
+    /// Those of its own files that it has found to be damaged.
+    fn damaged(&self) -> Vec<Damage> {
+        Vec::new()
+    }
+
+    /// Reads only names and times; the rest is read when rays need it. `symmetry` is the run file's, and `damaged` are
+    /// the parts of the metric that cannot be read.
+    fn open(&self, symmetry: Option<&str>, damaged: &[&Damage]) -> Result<Opened>;
 
     /// Adds its lines to `inspect`'s report. `opened` is the metric, if there is one that can be used.
     fn describe(&self, opened: Option<&Opened>, report: &mut Report) -> Result<()>;
@@ -43,9 +58,9 @@ pub(super) trait Reader {
         false
     }
 
-    /// The apparent horizons in an HDF5 file, which need not have been taken.
-    fn horizons(&self, _path: &Path) -> Result<Vec<History>> {
-        Ok(Vec::new())
+    /// Whether its files may hold apparent horizons too.
+    fn keeps_horizons(&self) -> bool {
+        false
     }
 }
 
@@ -56,9 +71,23 @@ fn readers() -> Vec<Box<dyn Reader>> {
     readers.into_iter().chain(amr::readers()).collect()
 }
 
-pub(super) fn horizons(path: &Path) -> Result<Vec<History>> {
-    let found = readers().iter().map(|reader| reader.horizons(path)).collect::<Result<Vec<_>>>()?;
-    Ok(found.into_iter().flatten().collect())
+/// The apparent horizons in HDF5 files, and the files that cannot be read. Only SpECTRE keeps horizons so. One file of
+/// another code's volume data stands for all of its kind, which may be very many.
+pub(super) fn horizons(files: &[PathBuf]) -> (Vec<History>, Vec<Damage>) {
+    let (mut histories, mut damaged, mut foreign) = (Vec::new(), Vec::new(), HashMap::new());
+    for path in files {
+        let is_foreign = || {
+            let contents = Contents::new(std::slice::from_ref(path), &|_, _| {});
+            contents.with_data().any(|reader| !reader.keeps_horizons() && !reader.takes_any_name())
+        };
+        if !*foreign.entry(kind_of(path)).or_insert_with(is_foreign) {
+            match spectre::horizons::read(path) {
+                Ok(found) => histories.extend(found),
+                Err(error) => damaged.push(Damage { path: path.clone(), error }),
+            }
+        }
+    }
+    (histories, damaged)
 }
 
 /// A metric of which only names and times have been read.
@@ -68,30 +97,35 @@ pub(crate) struct Opened {
     pub symmetry: Symmetry,
     /// What was left out, and why.
     pub notes: Vec<String>,
+    holes: Vec<Hole>,
 }
 
 /// The files under a path, sorted by format.
 pub(crate) struct Contents {
     readers: Vec<Box<dyn Reader>>,
     pub results: Vec<PathBuf>,
+    /// The files that no reader could look into.
+    pub(super) damaged: Vec<Damage>,
 }
 
 impl Contents {
     pub fn of(path: &Path) -> Result<Self> {
         let listing = Listing::new(path)?;
-        Self::new(&if listing.named { listing.files } else { listing.data_files() })
+        Ok(Self::new(&if listing.named { listing.files } else { listing.data_files() }, &|_, _| {}))
     }
 
-    /// A file that cannot be read is an error, since it may be a part of the metric.
-    pub fn new(files: &[PathBuf]) -> Result<Self> {
-        let mut contents = Self { readers: readers(), results: Vec::new() };
-        for path in files {
-            match NamedFile::of(path) {
-                Some(kind) => _ = contents.readers.iter_mut().any(|reader| reader.take_named(path, kind)),
-                None => h5::exclusively(|| contents.add(path)).map_err(|error| error.within(path.display()))?,
+    /// Tells `progress` how many files of how many are sorted.
+    pub fn new(files: &[PathBuf], progress: &dyn Fn(usize, usize)) -> Self {
+        let mut contents = Self { readers: readers(), results: Vec::new(), damaged: Vec::new() };
+        for (done, path) in files.iter().enumerate() {
+            progress(done, files.len());
+            if let Some(kind) = NamedFile::of(path) {
+                _ = contents.readers.iter_mut().any(|reader| reader.take_named(path, kind));
+            } else if let Err(error) = h5::exclusively(|| contents.add(path)) {
+                contents.damaged.push(Damage { path: path.clone(), error: error.within(path.display()) });
             }
         }
-        Ok(contents)
+        contents
     }
 
     fn add(&mut self, path: &Path) -> Result<()> {
@@ -109,24 +143,45 @@ impl Contents {
         self.readers.iter().map(|reader| &**reader).filter(|reader| reader.has_data())
     }
 
-    /// `path` is for messages. `symmetry` is the run file's.
-    pub fn open(&self, path: &Path, symmetry: Option<&str>) -> Result<Opened> {
-        let opened = self.best().and_then(|reader| reader.open(symmetry)).and_then(|opened| {
-            let (count, notes) = (opened.slices.len(), opened.notes.iter().map(|note| format!("; {note}")));
-            require!(
-                count >= 2,
-                "tracing needs at least 2 time slices, and there are {count}{}",
-                String::from_iter(notes)
-            );
-            Ok(Opened { notes: opened.notes.iter().map(|note| one_line(note)).collect(), ..opened })
-        });
-        opened.map_err(|error| naming(path, error))
+    /// Whether there is a whole metric, or damage that may hide one.
+    pub(super) fn may_have_metric(&self) -> bool {
+        !self.damaged.is_empty()
+            || self.with_data().any(|reader| !reader.metric_files().is_empty() || !reader.damaged().is_empty())
+    }
+
+    /// `path` is for messages. `symmetry` is the run file's, and `span` the earliest and the latest time that are needed.
+    pub fn open(&self, path: &Path, symmetry: Option<&str>, span: [Option<f64>; 2]) -> Result<Opened> {
+        let damaged: Vec<Damage> = self.with_data().flat_map(Reader::damaged).chain(self.damaged.clone()).collect();
+        let reader = self.best();
+        let files = reader.as_ref().map(|reader| reader.metric_files()).unwrap_or_default();
+        let kinds: HashSet<String> = files.iter().filter(|_| !damaged.is_empty()).map(|file| kind_of(file)).collect();
+        let may_be_any = files.is_empty() || reader.as_ref().is_ok_and(|reader| reader.takes_any_name());
+        if let Some(damage) = damaged.first().filter(|_| may_be_any) {
+            return Err(damage.error.clone());
+        }
+        let (parts, others): (Vec<_>, Vec<_>) =
+            damaged.iter().partition(|damage| kinds.contains(&kind_of(&damage.path)));
+        let opened = reader.and_then(|reader| reader.open(symmetry, &parts));
+        let mut opened = opened.map_err(|error| match (parts.first(), others.first()) {
+            (Some(part), _) => part.error.clone(),
+            (_, Some(other)) => invalid!("{}; and {}", naming(path, error), other.error),
+            _ => naming(path, error),
+        })?;
+        opened.avoid_holes(span)?;
+        opened.notes.extend(others.iter().map(|damage| damage.note()));
+        opened.notes.iter_mut().for_each(|note| *note = one_line(note));
+        let (count, notes) = (opened.slices.len(), opened.notes.iter().map(|note| format!("; {note}")));
+        let (path, notes) = (path.display(), String::from_iter(notes));
+        require!(count >= 2, "{path}: tracing needs at least 2 time slices, and there are {count}{notes}");
+        Ok(opened)
     }
 
     /// The one with a whole metric or, failing that, one that can say what is missing.
     fn best(&self) -> Result<&dyn Reader> {
-        let whole: Vec<_> =
-            self.with_data().filter_map(|reader| Some((reader, reader.metric_file()?.display()))).collect();
+        let whole: Vec<_> = self
+            .with_data()
+            .filter_map(|reader| Some((reader, reader.metric_files().first().copied()?.display())))
+            .collect();
         if let [(_, first), (_, second), ..] = &whole[..] {
             return Err(invalid!("{first} and {second} hold metrics in different formats; name one"));
         }

@@ -209,7 +209,8 @@ impl Boxes {
             let Some((track, offset)) = stencil else { continue };
             let Track { lattice, inner, .. } = &tier.tracks[*track as usize];
             let down = [-1, -i8::from(!lattice.flat), -1];
-            let is_roomy = |inner: IndexBox| inner.contains(&lattice.cells_between(&[*point; 2]).shifted(down.map(i64::from)));
+            let is_roomy =
+                |inner: IndexBox| inner.contains(&lattice.cells_between(&[*point; 2]).shifted(down.map(i64::from)));
             if *offset == [0; 3] && (roomy == Some(*track) || inner.is_some_and(is_roomy)) {
                 (*offset, roomy) = (down, Some(*track));
                 continue;

@@ -355,7 +355,8 @@ impl Pieces for Level {
         if self.is_one_box() {
             return of_block(0, self.extent);
         }
-        let (cube, brick) = (self.bricks.extent(point), self.brick(point).expect("a stencil is chosen where blocks are"));
+        let (cube, brick) =
+            (self.bricks.extent(point), self.brick(point).expect("a stencil is chosen where blocks are"));
         let owner = brick.owners[cube.offset(point)];
         match brick.unshared.iter().find(|unshared| unshared.0 == owner) {
             Some(&(_, points)) => of_block(owner, points),

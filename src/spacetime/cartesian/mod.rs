@@ -49,8 +49,14 @@ impl Grid {
 
     /// The fields at an index, from values that run one component after another with x fastest.
     pub(crate) fn reader(self, values: &[f64]) -> impl Fn([usize; 3]) -> PointFields {
+        let components: [&[f64]; FIELDS] = std::array::from_fn(|field| &values[field * self.len()..][..self.len()]);
+        #[inline(always)]
         move |[i, j, k]| {
-            std::array::from_fn(|field| values[((field * self.shape[2] + k) * self.shape[1] + j) * self.shape[0] + i])
+            let (offset, mut point) = ((k * self.shape[1] + j) * self.shape[0] + i, [0.0; FIELDS]);
+            for field in 0..FIELDS {
+                point[field] = components[field][offset];
+            }
+            point
         }
     }
 
@@ -108,15 +114,19 @@ impl Layout {
     pub fn prepare(&self, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Vec<f64>> {
         let mut values = Vec::with_capacity(self.grid.len() * FIELDS);
         let parities = [0, 1, 2].map(|axis| self.symmetry.parity(axis).unwrap_or([1.0; FIELDS]));
-        for kept in self.grid.indices() {
-            let (index, mirrored) = self.given_index(kept);
-            let reflect = |mut point: PointFields| {
-                for axis in (0..3).filter(|&axis| mirrored[axis]) {
-                    point.iter_mut().zip(parities[axis]).for_each(|(value, sign)| *value *= sign);
+        let along = |axis: usize| Vec::from_iter((0..self.grid.shape[axis]).map(|kept| self.given_along(axis, kept)));
+        let [along_x, along_y, along_z] = [0, 1, 2].map(along);
+        for (&(k, beyond_z), &(j, beyond_y)) in along_z.iter().flat_map(|z| along_y.iter().map(move |y| (z, y))) {
+            for &(i, beyond_x) in &along_x {
+                let (point, mirrored) = (invert_metric(fields([i, j, k])), [beyond_x, beyond_y, beyond_z]);
+                let mut kept = point.unwrap_or_else(Flaw::mark);
+                if (beyond_x || beyond_y || beyond_z) && point.is_ok() {
+                    for axis in (0..3).filter(|&axis| mirrored[axis]) {
+                        kept.iter_mut().zip(parities[axis]).for_each(|(value, sign)| *value *= sign);
+                    }
                 }
-                point
-            };
-            values.extend(invert_metric(fields(index)).map_or_else(Flaw::mark, reflect));
+                values.extend_from_slice(&kept);
+            }
         }
         let (points, is_large) = (values.as_chunks_mut::<FIELDS>().0, self.given.len() >= WIDTH * WIDTH);
         // Excised points are NaN or all alike. Fields that vary, and are nowhere a metric, are in the wrong order.
@@ -132,17 +142,11 @@ impl Layout {
         Ok(values)
     }
 
-    /// The given point that a kept one is, and the axes along which it is mirrored.
-    #[inline]
-    fn given_index(&self, kept: [usize; 3]) -> ([usize; 3], [bool; 3]) {
-        let signed =
-            [0, 1, 2].map(|axis| (kept[axis] + self.given.shape[axis]) as isize - self.grid.shape[axis] as isize);
-        let image =
-            |axis: usize| -signed[axis] - (2.0 * self.given.origin[axis] / self.given.spacing[axis]).round() as isize;
-        (
-            [0, 1, 2].map(|axis| if signed[axis] < 0 { image(axis) } else { signed[axis] } as usize),
-            signed.map(|at| at < 0),
-        )
+    /// Along one axis: the given point that a kept one is, and whether it is mirrored.
+    fn given_along(&self, axis: usize, kept: usize) -> (usize, bool) {
+        let signed = (kept + self.given.shape[axis]) as isize - self.grid.shape[axis] as isize;
+        let image = -signed - (2.0 * self.given.origin[axis] / self.given.spacing[axis]).round() as isize;
+        (if signed < 0 { image } else { signed } as usize, signed < 0)
     }
 }
 
@@ -206,7 +210,7 @@ impl Patch {
     fn flaw(&self, kept: [usize; 3], cache: &Cache) -> Option<String> {
         let ([i, j, k], [nx, ny, _]) = (kept, self.layout.grid.shape);
         let flaw = Flaw::marked(&self.values(cache).ok()?[((k * ny + j) * nx + i) * FIELDS..])?;
-        let index = self.layout.given_index(kept).0;
+        let index = [0, 1, 2].map(|axis| self.layout.given_along(axis, kept[axis]).0);
         Some(format!(
             "{}: at index {index:?}, position {}: {flaw}",
             self.origins_of_fields.as_ref().and_then(|all| all.get(flaw.field()?)).unwrap_or(&self.origin),

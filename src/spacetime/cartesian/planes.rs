@@ -93,7 +93,8 @@ impl Planes {
                     let point = [low[0] + first, low[1] + row, low[2] + plane];
                     let point = [point[0] as i64 - BIAS, point[1] as i64 - BIAS, point[2] as i64 - BIAS];
                     let tile = tiles.find(point)?;
-                    let count = ((bits >> first).trailing_ones() as usize).min((tile.points.high[0] - point[0]) as usize);
+                    let count =
+                        ((bits >> first).trailing_ones() as usize).min((tile.points.high[0] - point[0]) as usize);
                     bits &= Bits::MAX << (first + count);
                     for member in 0..WIDTH {
                         terms[member].0 = if member < members.len() { tile.from(member, point) } else { &[] };

@@ -206,7 +206,9 @@ impl Elements {
             (batch.floors[*ray], batch.errors[*ray]) = (least_step / steepest.sqrt(), allowed_error);
         }
         let scale = if blurs { 1.0 + truncation.min(1.0) } else { 1.0 };
-        let member = |&(slice, weight): &(usize, f64)| (track.member(slice), scale * weight, way.turn(self.times[slice], time, batch));
+        let member = |&(slice, weight): &(usize, f64)| {
+            (track.member(slice), scale * weight, way.turn(self.times[slice], time, batch))
+        };
         let members: Vec<Term> = own.iter().map(member).collect();
         if !members.is_empty() {
             self.add(&members, &visits, batch, room)?;
@@ -312,7 +314,8 @@ impl Elements {
         let factors = Matrix::from_fn(|logical, _| weight * scales[logical]);
         let axes = turn.map_or_else(Matrix::identity, |turn| turn.transpose()) * weight;
         for (Visit { ray, place }, jet) in found {
-            let chain: [[f64; 3]; 3] = (if self.supplied { axes } else { place.gradients.component_mul(&factors) }).into();
+            let chain: [[f64; 3]; 3] =
+                (if self.supplied { axes } else { place.gradients.component_mul(&factors) }).into();
             let mut part = Metric::default();
             for field in 0..FIELDS {
                 part[0][field] = weight * jet[0][field];

@@ -122,7 +122,8 @@ fn a_steady_turn_about_a_moving_pivot_is_found_between_the_slices() {
     let times = [-2.0, -1.0, 0.0, 0.7, 2.0, 3.5];
     let points = |slice: usize| body.iter().map(|&point| place(times[slice], point)).collect();
     let turning = Turning::fit(&times, 2, points).unwrap();
-    let [start, pose] = [0.0, 0.3].map(|time| turning.pose(time, super::super::interpolation::time_weights(&times, time)));
+    let [start, pose] =
+        [0.0, 0.3].map(|time| turning.pose(time, super::super::interpolation::time_weights(&times, time)));
     assert!((pose.pivot + pose.turn * (body[0] - start.pivot) - place(0.3, body[0])).norm() < 1e-9);
     assert!((pose.pivot - start.pivot - velocity * 0.3).norm() < 1e-9);
 }

@@ -27,10 +27,14 @@ pub struct Carpet {
     pub cuts: [Vec<i32>; 2],
     pub file_per_process: bool,
     pub ghosts: bool,
+    /// Whether a level's parts are written as one dataset, which has the attributes of the first.
+    pub merged: bool,
     /// What the fine level's buffer and ghost points hold in place of the metric.
     pub rim: Option<f64>,
     /// The axes along which only the positive side is evolved.
     pub halved: [bool; 3],
+    /// The z of a mirror above which nothing is evolved. It lies on a plane of both levels.
+    pub top: Option<f64>,
     pub plane: bool,
     pub float32: bool,
     /// Points that an aligned array adds to each row.
@@ -50,6 +54,8 @@ impl Carpet {
             cuts: [vec![], vec![]],
             file_per_process: false,
             ghosts: true,
+            merged: false,
+            top: None,
             rim: None,
             halved: [false; 3],
             plane: false,
@@ -64,7 +70,11 @@ impl Carpet {
         let mut files = BTreeMap::new();
         for iteration in self.iterations.clone() {
             for level in (iteration % 2) as usize..2 {
-                let parts = self.components(iteration, level);
+                let mut parts = self.components(iteration, level);
+                if self.merged {
+                    let whole = Self { cuts: [vec![], vec![]], ..self.clone() }.components(iteration, level).remove(0);
+                    parts = vec![Component { active: parts[0].active, boundary: parts[0].boundary, ..whole }];
+                }
                 for (component, part) in parts.iter().enumerate() {
                     let tag = if parts.len() > 1 { format!(" c={component}") } else { String::new() };
                     let name = |variable: &str| format!("ADMBASE::{variable} it={iteration} tl=0 rl={level}{tag}");
@@ -105,9 +115,13 @@ impl Carpet {
         let evolved = [0, 1, 2].map(|axis| match self.halved[axis] {
             _ if self.plane && axis == 1 => [0, 0],
             true => [0, index(self.reach[level])],
-            false => [index(middle[axis] - self.reach[level]), index(middle[axis] + self.reach[level])],
+            false => {
+                let top = self.top.filter(|_| axis == 2).unwrap_or(middle[axis] + self.reach[level]);
+                [index(middle[axis] - self.reach[level]), index(top)]
+            }
         });
-        let outer = [0, 1, 2].map(|axis| [level == 0 || self.halved[axis], level == 0]);
+        let outer =
+            [0, 1, 2].map(|axis| [level == 0 || self.halved[axis], level == 0 || axis == 2 && self.top.is_some()]);
         let ranges = |axis: usize| {
             let [low, high] = evolved[axis];
             let starts = [&[low][..], &self.cuts[axis - 1], &[high + 1]].concat();

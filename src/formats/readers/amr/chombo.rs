@@ -8,7 +8,7 @@ use crate::error::{Result, invalid, require};
 use crate::formats::files::{file_name, folder_of};
 use crate::formats::h5;
 use crate::spacetime::IndexBox;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 /// GRTeclyn has kept these names.
@@ -20,11 +20,7 @@ pub(super) const FORMAT: Format = Format {
     sign: Sign::Hdf5(|_, members| members.iter().any(|name| name == "Chombo_global")),
     metrics: &[METRIC],
     how_to_output: "set num_plot_vars = 11 and plot_vars = chi h11 h12 h13 h22 h23 h33 lapse shift1 shift2 shift3",
-    outputs: |files| {
-        let read =
-            |path: &PathBuf| with_file(path, |file| header(file, path)).map_err(|error| error.within(path.display()));
-        files.iter().map(read).collect()
-    },
+    outputs: |files, damaged| Ok(output::each(files, damaged, |path| with_file(path, |file| header(file, path)))),
 };
 
 const VALUES: &str = "data:datatype=0";

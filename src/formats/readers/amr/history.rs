@@ -2,9 +2,8 @@
 
 use super::output::{Format, Metric, Output};
 use crate::error::{Result, require};
-use crate::formats::files::{folder_of, latest_of_each_time, sort_segments};
-use crate::formats::report::short;
-use crate::spacetime::same_time;
+use crate::formats::files::{continue_with, folder_of, latest_of_each_time, sort_segments};
+use crate::spacetime::is_before;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -16,27 +15,10 @@ pub(super) fn join<'a>(format: &Format, outputs: &'a [Output], notes: &mut Vec<S
     }
     let mut history: Vec<Metric> = Vec::new();
     for segment in segments(whole)? {
-        let [first, last] = [0, segment.len() - 1].map(|index| segment[index].output);
-        // What the earlier segment went on to is another history, even where the later one has not caught up.
-        let superseded = history.split_off(history.partition_point(|metric| is_before(metric.output.time, first.time)));
-        if let Some(lost) = superseded.last().map(|metric| metric.output).filter(|lost| is_before(last.time, lost.time))
-        {
-            notes.push(format!(
-                "{} ends at t = {}, and what {} has from there to t = {} is left out, since it is from before the restart",
-                last.series.display(),
-                short(last.time),
-                lost.series.display(),
-                short(lost.time)
-            ));
-        }
-        history.extend(segment);
+        notes.extend(continue_with(&mut history, segment, |metric| (&metric.output.series, metric.output.time)));
     }
     notes.extend(partial_outputs(format, outputs, &history));
     Ok(history)
-}
-
-fn is_before(time: f64, other: f64) -> bool {
-    time < other && !same_time(time, other)
 }
 
 /// Each in order of time, and superseding those before it.

@@ -16,12 +16,12 @@ mod slice;
 #[cfg(test)]
 mod tests;
 
-use super::{Opened, Reader};
+use super::{Damage, Hole, Opened, Reader};
 use crate::error::{Result, invalid};
-use crate::formats::files::{NamedFile, latest_of_each_time};
+use crate::formats::files::{NamedFile, file_name, folder_of, latest_of_each_time, output_name};
 use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
 use once_cell::unsync::OnceCell;
-use output::{Format, Output, Sign};
+use output::{Format, Metric, Output, Sign};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
@@ -35,12 +35,20 @@ pub(super) fn readers() -> impl Iterator<Item = Box<dyn Reader>> {
 struct Amr {
     format: &'static Format,
     files: Vec<PathBuf>,
-    outputs: OnceCell<Result<Vec<Output>>>,
+    /// With the files whose headers are damaged.
+    outputs: OnceCell<(Result<Vec<Output>>, Vec<Damage>)>,
 }
 
 impl Amr {
+    fn headers(&self) -> &(Result<Vec<Output>>, Vec<Damage>) {
+        self.outputs.get_or_init(|| {
+            let mut damaged = Vec::new();
+            ((self.format.outputs)(&self.files, &mut damaged), damaged)
+        })
+    }
+
     fn outputs(&self) -> Result<&[Output]> {
-        self.outputs.get_or_init(|| (self.format.outputs)(&self.files)).as_deref().map_err(Clone::clone)
+        self.headers().0.as_deref().map_err(Clone::clone)
     }
 
     fn take_if(&mut self, is_own: bool, path: &Path) -> bool {
@@ -57,6 +65,19 @@ impl Amr {
             None => invalid!("the {name} has no volume that can be read; {how_to_output}"),
         }
     }
+}
+
+/// Whether it is of the last output in its folder, which a running or a killed job may not have finished.
+fn is_unfinished<'a>(damage: &Damage, whole: impl Iterator<Item = &'a Path>, damaged: &'a [Damage]) -> bool {
+    // The last number in a name counts the outputs, whichever variables the rest of it stands for.
+    let number = |path: &Path| {
+        let name = file_name(&output_name(path));
+        let stem = [".3d.hdf5", ".hdf5", ".h5"].iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(&name);
+        stem.rsplit(|letter: char| !letter.is_ascii_digit()).find_map(|digits| digits.parse::<u64>().ok())
+    };
+    let folder = folder_of(&output_name(&damage.path)).to_owned();
+    let mut beside = whole.chain(damaged.iter().map(|other| &*other.path));
+    beside.all(|other| folder_of(&output_name(other)) != folder || number(other) <= number(&damage.path))
 }
 
 impl Reader for Amr {
@@ -76,28 +97,50 @@ impl Reader for Amr {
         !self.files.is_empty()
     }
 
-    fn metric_file(&self) -> Option<&Path> {
-        // A damaged file may be a part of the metric.
-        let Ok(outputs) = self.outputs() else { return self.files.first().map(PathBuf::as_path) };
-        outputs.iter().find(|output| self.format.metric(output).is_some()).map(|output| &*output.path)
+    fn metric_files(&self) -> Vec<&Path> {
+        let Ok(outputs) = self.outputs() else { return self.files.iter().map(PathBuf::as_path).collect() };
+        let metrics = outputs.iter().filter_map(|output| self.format.metric(output));
+        metrics
+            .flat_map(|Metric { output, names }| [vec![&*output.path], output.storage.files(names)].concat())
+            .collect()
     }
 
-    fn open(&self, symmetry: Option<&str>) -> Result<Opened> {
+    fn damaged(&self) -> Vec<Damage> {
+        self.headers().1.clone()
+    }
+
+    fn open(&self, symmetry: Option<&str>, damaged: &[&Damage]) -> Result<Opened> {
         let (outputs, mut notes) = (self.outputs()?, Vec::new());
-        let history = history::join(self.format, outputs, &mut notes)?;
+        let mut history = history::join(self.format, outputs, &mut notes)?;
+        let mut damaged: Vec<Damage> = damaged.iter().copied().cloned().collect();
+        history.retain(|metric| {
+            metric.check().map_err(|error| damaged.push(Damage { path: metric.output.path.clone(), error })).is_ok()
+        });
         if history.is_empty() {
-            return Err(self.lack(outputs));
+            return Err(damaged.first().map_or_else(|| self.lack(outputs), |damage| damage.error.clone()));
         }
-        history.iter().try_for_each(|metric| metric.check())?;
+        let whole = || history.iter().map(|metric| (&*metric.output.path, metric.output.time));
+        let mut holes = Vec::new();
+        for damage in &damaged {
+            match is_unfinished(damage, whole().map(|slice| slice.0), &damaged) {
+                true => notes.push(format!("the last output of its job is left out: {}", damage.error)),
+                false => holes.push(Hole::among(damage, whole())),
+            }
+        }
         let symmetry = mirrors::symmetry(&history, symmetry, &mut notes)?;
         notes.extend(history.iter().rev().find_map(|metric| metric.output.caveat.clone()));
-        Ok(Opened { slices: history.iter().map(|metric| slice::stored(metric, symmetry)).collect(), symmetry, notes })
+        let slices = history.iter().map(|metric| slice::stored(metric, symmetry)).collect();
+        Ok(Opened { slices, symmetry, notes, holes })
     }
 
     fn describe(&self, opened: Option<&Opened>, report: &mut Report) -> Result<()> {
         let outputs = self.outputs()?;
         report.heading(format_args!("{}, {} file(s)", self.format.name, self.files.len()));
+        let is_last = |output: &&Output| {
+            opened.is_none_or(|opened| opened.slices.last().is_some_and(|last| last.time == output.time))
+        };
         let latest = outputs.iter().filter(|output| !output.variables.is_empty());
+        let latest = latest.filter(|output| self.format.metric(output).is_none() || is_last(output));
         let rank = |output: &Output| (self.format.metric(output).is_some(), output.time);
         let latest = latest.max_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
         let Some(latest) = latest else { return Ok(()) };

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, invalid, require};
 use crate::formats::files::{NamedFile, naming};
+use crate::formats::readers::Damage;
 use crate::limits;
 use crate::spacetime::{FIELDS, Grid, IndexBox};
 use std::path::{Path, PathBuf};
@@ -25,8 +26,24 @@ pub(super) struct Format {
     /// The sets of variables that make a metric, best first.
     pub metrics: &'static [Names],
     pub how_to_output: &'static str,
-    /// Reads the headers of the files that have the sign. An error names its file.
-    pub outputs: fn(&[PathBuf]) -> Result<Vec<Output>>,
+    /// Reads the headers of the files that have the sign, and lists those that are damaged. An error names its file.
+    pub outputs: fn(&[PathBuf], &mut Vec<Damage>) -> Result<Vec<Output>>,
+}
+
+/// What `read` gives for each file that is not damaged.
+pub(super) fn each<T>(
+    files: &[PathBuf],
+    damaged: &mut Vec<Damage>,
+    mut read: impl FnMut(&Path) -> Result<T>,
+) -> Vec<T> {
+    let mut found = Vec::new();
+    for path in files {
+        match read(path) {
+            Ok(own) => found.push(own),
+            Err(error) => damaged.push(Damage { path: path.clone(), error: error.within(path.display()) }),
+        }
+    }
+    found
 }
 
 /// How a format's files are told from others.
@@ -90,6 +107,11 @@ pub(super) trait Storage: Send + Sync + 'static {
     /// Finds a file that was cut short, if that takes less than laying out the blocks does.
     fn check(&self, _names: &[&str]) -> Result<()> {
         Ok(())
+    }
+
+    /// The first file of each set that has some of these variables, if they are not all in the output's own.
+    fn files(&self, _names: &[&str]) -> Vec<&Path> {
+        Vec::new()
     }
 
     /// `None` if the format does not record them.

@@ -1,12 +1,12 @@
-//! The outputs of a simulation: for each iteration, the datasets of the latest segment that has it whole.
+//! The outputs of a simulation: the whole iterations of each segment, up to where the next one starts.
 
-use super::index::{Index, Piece, family, job_folder};
+use super::index::{Index, Piece, family};
 use super::level::Level;
 use crate::error::{Result, invalid, require};
-use crate::formats::files;
+use crate::formats::files::{self, job_folder};
 use crate::formats::h5;
 use crate::spacetime::cartesian::IndexBox;
-use crate::spacetime::same_time;
+use crate::spacetime::is_before;
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -19,6 +19,12 @@ pub(crate) struct Output {
     /// That of the coarsest level; the others' differ in the last bits.
     pub time: f64,
     pub levels: Levels,
+}
+
+impl Output {
+    pub fn file(&self) -> &Path {
+        lead(&self.levels).map_or(Path::new(""), |piece| &piece.file)
+    }
 }
 
 pub(crate) struct Catalog {
@@ -48,8 +54,12 @@ impl Catalog {
         files::sort_segments(&mut segments, |(folder, outputs)| (folder, outputs[0].time))?;
         let first_files =
             segments.iter().filter_map(|segment| Some(lead(&segment.1[0].levels)?.file.clone())).collect();
-        let all = segments.into_iter().flat_map(|segment| segment.1).map(|output| (output.iteration, output));
-        let mut outputs: Vec<Output> = all.collect::<BTreeMap<_, _>>().into_values().collect();
+        let mut outputs = Vec::new();
+        for (_, segment) in segments {
+            segment.windows(2).try_for_each(require_ascending)?;
+            notes
+                .extend(files::continue_with(&mut outputs, segment, |output| (job_folder(output.file()), output.time)));
+        }
         // A level may be dropped at any time, but at the very end a killed job is the likelier cause.
         if let [.., before, last] = &outputs[..]
             && last.levels.keys().last() < before.levels.keys().last()
@@ -58,18 +68,19 @@ impl Catalog {
             notes.push(format!("iteration {} is left out: {place}: the finest level is missing", last.iteration));
             outputs.pop();
         }
-        for pair in outputs.windows(2) {
-            let [before, after] =
-                [&pair[0], &pair[1]].map(|output| lead(&output.levels).map(Piece::place).unwrap_or_default());
-            require!(
-                pair[0].time < pair[1].time && !same_time(pair[0].time, pair[1].time),
-                "time repeats or runs backward: {before} has t = {}, and {after} has t = {}",
-                pair[0].time,
-                pair[1].time
-            );
-        }
         Ok(Self { outputs, segments: first_files, notes })
     }
+}
+
+fn require_ascending(pair: &[Output]) -> Result<()> {
+    let [before, after] = [0, 1].map(|side| lead(&pair[side].levels).map(Piece::place).unwrap_or_default());
+    require!(
+        is_before(pair[0].time, pair[1].time),
+        "time repeats or runs backward: {before} has t = {}, and {after} has t = {}",
+        pair[0].time,
+        pair[1].time
+    );
+    Ok(())
 }
 
 fn lead(levels: &Levels) -> Option<&Piece> {

@@ -4,7 +4,7 @@ use super::level::Level;
 use crate::numerics::place;
 use crate::spacetime::Symmetry;
 
-/// `level` is the coarsest of an output, and `upper_mirrors` are the axes whose upper faces reflect.
+/// `level` is the coarsest of an output, and `upper_mirrors` are the axes whose upper faces reflect, at a plane that was not found.
 pub(super) fn doubts(level: &Level, symmetry: Symmetry, upper_mirrors: [bool; 3]) -> Vec<String> {
     let mut doubts = Vec::from_iter(level.unwritten().map(|(piece, point)| {
         format!(
@@ -37,7 +37,9 @@ pub(super) fn doubts(level: &Level, symmetry: Symmetry, upper_mirrors: [bool; 3]
     }));
     let mirrored = ["x", "y", "z"].into_iter().zip(upper_mirrors).filter(|it| it.1);
     doubts.extend(
-        mirrored.map(|(axis, _)| format!("all beyond the mirror at the upper {axis} face, which is not followed")),
+        mirrored.map(|(axis, _)| {
+            format!("all beyond the mirror at the upper {axis} face, whose place no ghost points show")
+        }),
     );
     doubts
 }

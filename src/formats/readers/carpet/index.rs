@@ -1,7 +1,7 @@
 //! What one Carpet file holds, as far as names tell.
 
 use crate::error::{Result, require};
-use crate::formats::files::{file_name, folder_of};
+use crate::formats::files::file_name;
 use crate::formats::h5;
 use std::path::Path;
 use std::sync::Arc;
@@ -121,19 +121,4 @@ pub(crate) fn family(path: &Path) -> (String, Option<usize>) {
         Some((format!("{stem}.{ending}"), Some(number.parse().ok()?)))
     });
     split.unwrap_or((name, None))
-}
-
-/// Whatever their stem, checkpoints are named `STEM.it_N.h5`, and output `STEM.iter_N.h5` at most.
-pub(crate) fn is_checkpoint(path: &Path) -> bool {
-    file_name(path).split('.').skip(1).any(|word| word.strip_prefix("it_").is_some_and(|n| n.parse::<u64>().is_ok()))
-}
-
-/// The folder of a job's output, above any that hold the files of some of its processes, such as `proc0012`.
-pub(crate) fn job_folder(path: &Path) -> &Path {
-    let is_of_processes = |folder: &&Path| {
-        let name = file_name(folder);
-        let number = ["proc", "rank"].iter().find_map(|prefix| name.strip_prefix(prefix));
-        number.is_some_and(|number| number.trim_matches(['_', '-', 'n']).parse::<u32>().is_ok())
-    };
-    folder_of(path).ancestors().find(|folder| !is_of_processes(folder)).unwrap_or(folder_of(path))
 }

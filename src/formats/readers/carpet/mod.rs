@@ -7,11 +7,14 @@ mod level;
 mod symmetry;
 #[cfg(test)]
 mod tests;
+mod upper;
 
-use super::{Opened, Reader};
+use super::{Damage, Hole, Opened, Reader};
 use crate::error::{Result, require};
+use crate::formats::files::job_folder;
 use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
 use crate::spacetime::cartesian::{IndexBox, Patch};
+use crate::spacetime::fields::PointFields;
 use crate::spacetime::slices::Slice;
 use crate::spacetime::{Grid, Layout, StoredSlice, Symmetry};
 use catalog::{Catalog, Levels};
@@ -22,6 +25,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 use symmetry::{Map, Parameters};
+use upper::{Image, Mirrors};
 
 /// In the order of a patch's fields.
 const METRIC: [&str; 10] = [
@@ -68,25 +72,30 @@ impl Reader for Carpet {
     }
 
     fn take(&mut self, file: &hdf5::File, path: &Path, members: &[String]) -> Result<bool> {
-        let index = Index::read(file, path, members);
-        Ok(index.map(|index| self.0.extend((!index::is_checkpoint(path)).then_some(index))).is_some())
+        Ok(Index::read(file, path, members).map(|index| self.0.push(index)).is_some())
     }
 
     fn has_data(&self) -> bool {
         !self.0.is_empty()
     }
 
-    fn metric_file(&self) -> Option<&Path> {
+    fn metric_files(&self) -> Vec<&Path> {
         let (_, files) = best_files(&self.0);
-        files.first().filter(|_| lacking(&files).is_empty()).map(|index| &*index.path)
+        let is_whole = lacking(&files).is_empty();
+        files
+            .into_iter()
+            .filter(|&index| is_whole && lacking(&[index]).len() < METRIC.len())
+            .map(|index| &*index.path)
+            .collect()
     }
 
     fn is_plane(&self) -> bool {
         best_files(&self.0).0 == Coverage::PlaneXz
     }
 
-    fn open(&self, symmetry: Option<&str>) -> Result<Opened> {
-        let (coverage, files) = best_files(&self.0);
+    fn open(&self, symmetry: Option<&str>, damaged: &[&Damage]) -> Result<Opened> {
+        let (coverage, mut files) = best_files(&self.0);
+        files.retain(|index| damaged.iter().all(|damage| job_folder(&damage.path) != job_folder(&index.path)));
         let lacking = lacking(&files);
         require!(lacking.is_empty(), "the Carpet output lacks {}; {HOW_TO_OUTPUT}", lacking.join(", "));
         require!(
@@ -100,7 +109,6 @@ impl Reader for Carpet {
             "ADMBase::metric_type is \"static conformal\", so gxx and the rest are not the physical metric"
         );
         let words = parameters.symmetry_with(symmetry)?;
-        let upper_mirrors = parameters.upper_mirrors();
         let symmetry = Symmetry::parse(&words)?;
         require!(
             coverage == Coverage::Volume || symmetry.axial,
@@ -110,16 +118,25 @@ impl Reader for Carpet {
         let maps = Arc::new(symmetry::maps(&words));
         let coarsest =
             catalog.outputs.iter().filter_map(|output| output.levels.keys().next().copied()).min().unwrap_or(0);
+        let (recorded, mut mirrors) = (parameters.upper_mirrors(), [None; 3]);
+        let widest = catalog.outputs.iter().rev().find_map(|output| output.levels.get(&coarsest));
+        for (axis, pieces) in (0..3).filter(|&axis| recorded[axis] && !symmetry.axial).zip(widest.iter().cycle()) {
+            let fields = pieces.iter().map(|field| Level::read(field, None)).collect::<Result<Vec<_>>>()?;
+            mirrors[axis] = upper::locate(&fields, axis)?;
+        }
+        let upper_mirrors = [0, 1, 2].map(|axis| recorded[axis] && mirrors[axis].is_none());
         let slice = |output: catalog::Output| {
             let (maps, levels) = (maps.clone(), output.levels.keys().copied().collect());
             StoredSlice::new(output.time, levels, move || {
-                let (patches, widest) = patches(&output.levels, coarsest, symmetry, &maps)?;
+                let (patches, widest) = patches(&output.levels, coarsest, (symmetry, mirrors), &maps)?;
                 let mut slice = Slice::new(output.time, patches);
                 slice.doubts.extend(widest.iter().flat_map(|level| doubts::doubts(level, symmetry, upper_mirrors)));
                 Ok(slice)
             })
         };
-        Ok(Opened { slices: catalog.outputs.into_iter().map(slice).collect(), symmetry, notes: catalog.notes })
+        let whole = || catalog.outputs.iter().map(|output| (output.file(), output.time));
+        let holes = damaged.iter().map(|damage| Hole::among(damage, whole())).collect();
+        Ok(Opened { slices: catalog.outputs.into_iter().map(slice).collect(), symmetry, notes: catalog.notes, holes })
     }
 
     fn describe(&self, _: Option<&Opened>, report: &mut Report) -> Result<()> {
@@ -182,15 +199,21 @@ struct Fields {
 }
 
 impl Fields {
-    fn load(&self, tile: IndexBox, layout: &Layout) -> Result<Vec<f64>> {
+    fn load(&self, image: Image, layout: &Layout) -> Result<Vec<f64>> {
+        let (tile, is_flipped) = (upper::source(image), image.1.map(|sum| sum.is_some()));
         let read = |pieces: &Vec<Piece>| Level::read(pieces, Some(self.lattice));
         let levels = self.levels.get_or_try_init(|| self.pieces.iter().map(read).collect::<Result<Vec<_>>>())?;
         let values = levels.iter().map(|level| level.values(tile)).collect::<Result<Vec<_>>>()?;
-        let [nx, ny, _] = tile.shape();
+        let shape @ [nx, ny, _] = tile.shape();
+        let flipped = || (0..3).filter(|&axis| is_flipped[axis]);
+        let signs: PointFields =
+            std::array::from_fn(|field| flipped().map(|axis| upper::parity(axis)[field]).product());
+        let fields = |mut index: [usize; 3]| {
+            flipped().for_each(|axis| index[axis] = shape[axis] - 1 - index[axis]);
+            std::array::from_fn(|field| signs[field] * values[field][index[0] + nx * (index[1] + ny * index[2])])
+        };
         (self.maps.iter().try_for_each(|map| map.check(levels, tile, &values)))
-            .and_then(|()| {
-                layout.prepare(|[i, j, k]| std::array::from_fn(|field| values[field][i + nx * (j + ny * k)]))
-            })
+            .and_then(|()| layout.prepare(fields))
             .map_err(|error| error.within(format!("{} and the variables beside it", self.pieces[0][0].place())))
     }
 }
@@ -199,7 +222,7 @@ impl Fields {
 fn patches(
     levels: &Levels,
     coarsest: i32,
-    symmetry: Symmetry,
+    (symmetry, mirrors): (Symmetry, Mirrors),
     maps: &Arc<Vec<Map>>,
 ) -> Result<(Vec<Patch>, Option<Level>)> {
     let (mut patches, mut first) = (Vec::new(), None);
@@ -218,11 +241,13 @@ fn patches(
         }
         let others = if pieces[0].len() > 1 { " and the other components" } else { "" };
         let origins: Arc<[String]> = pieces.iter().map(|field| field[0].place() + others).collect();
-        for tile in IndexBox::merged(union).into_iter().flat_map(|part| part.tiles(TILE_SIDE)) {
+        let tiles = IndexBox::merged(union).into_iter().flat_map(|part| part.tiles(TILE_SIDE)).collect();
+        for image @ (tile, _) in upper::with_images(tiles, lattice, mirrors) {
             let grid = Grid { origin: lattice.point(tile.low), spacing: lattice.spacing, shape: tile.shape() };
             let (fields, origin) = (fields.clone(), format!("{} and the variables beside it", pieces[0][0].place()));
             let layout = Layout::new(grid, symmetry).map_err(|error| error.within(pieces[0][0].place()))?;
-            let mut patch = Patch::on_demand(number, layout, origin, Arc::new(move |layout| fields.load(tile, layout)));
+            let mut patch =
+                Patch::on_demand(number, layout, origin, Arc::new(move |layout| fields.load(image, layout)));
             patch.origins_of_fields = Some(origins.clone());
             patches.push(patch);
         }

@@ -71,7 +71,7 @@ impl Segment<'_> {
 }
 
 /// The moments of a simulation in order of time, and what was left out.
-pub(super) fn moments(subfiles: &[Subfile]) -> Result<(Vec<Moment>, Vec<String>)> {
+pub(super) fn moments(subfiles: &[&Subfile]) -> Result<(Vec<Moment>, Vec<String>)> {
     let mut notes = Vec::new();
     let mut segments = segments(subfiles, &mut notes)?;
     require_one_resolution(segments.iter().map(|segment| segment.folder))?;
@@ -84,16 +84,16 @@ pub(super) fn moments(subfiles: &[Subfile]) -> Result<(Vec<Moment>, Vec<String>)
         // The ringdown is a run of its own, in which the same names mean other places.
         runs.push(segment.run());
         runs.dedup();
-        // A restart abandons all that came after its checkpoint.
-        let first = segment.span()[0];
-        moments.truncate(moments.partition_point(|moment| moment.time() < first && !same_time(moment.time(), first)));
-        moments.extend(segment.times.into_iter().map(|parts| Moment { parts, grid: runs.len() as i64 }));
+        let own = segment.times.into_iter().map(|parts| Moment { parts, grid: runs.len() as i64 }).collect();
+        notes.extend(files::continue_with(&mut moments, own, |moment| {
+            (folder_of(&moment.parts[0].path), moment.time())
+        }));
     }
     notes.extend(fast_turn(&moments));
     Ok((moments, notes))
 }
 
-fn segments<'a>(subfiles: &'a [Subfile], notes: &mut Vec<String>) -> Result<Vec<Segment<'a>>> {
+fn segments<'a>(subfiles: &[&'a Subfile], notes: &mut Vec<String>) -> Result<Vec<Segment<'a>>> {
     let mut folders = BTreeMap::<&Path, BTreeMap<&str, Vec<&Subfile>>>::new();
     for subfile in subfiles.iter().filter(|subfile| !subfile.is_initial_data()) {
         folders.entry(folder_of(subfile.path())).or_default().entry(&subfile.name).or_default().push(subfile);
@@ -166,9 +166,11 @@ fn fast_turn(moments: &[Moment]) -> Option<String> {
         (pair[0].grid == pair[1].grid && element.shape() == same.shape()).then_some((angle, index))
     };
     let sampled = (0..moments.len().saturating_sub(1)).rev().step_by(moments.len().div_ceil(TURNS_SAMPLED).max(1));
-    let (angle, index) = sampled.filter_map(turn).filter(|turn| turn.0 > SAFE_TURN).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let (angle, index) =
+        sampled.filter_map(turn).filter(|turn| turn.0 > SAFE_TURN).max_by(|a, b| a.0.total_cmp(&b.0))?;
     let unaided = 6e-4 * (angle / 0.4).powi(6);
-    let error = time_error(moments, index).ok().filter(|error| error.is_finite() && angle < MOST_TURN).unwrap_or(unaided);
+    let error =
+        time_error(moments, index).ok().filter(|error| error.is_finite() && angle < MOST_TURN).unwrap_or(unaided);
     let [from, to] = [index, index + 1].map(|index| moments[index].time());
     (error > MOST_ERROR).then(|| {
         format!(

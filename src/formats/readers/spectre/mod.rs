@@ -3,13 +3,12 @@
 mod disc;
 mod elements;
 mod history;
-mod horizons;
+pub(super) mod horizons;
 mod observation;
 mod volume;
 
-use super::{Opened, Reader};
+use super::{Damage, Hole, Opened, Reader};
 use crate::error::Result;
-use crate::formats::horizons::History;
 use crate::formats::report::{Report, describe_extent, describe_times, listed};
 use crate::formats::{files, h5};
 use crate::spacetime::{LevelSet, StoredSlice, Symmetry};
@@ -39,27 +38,31 @@ impl Reader for Spectre {
         !self.0.is_empty()
     }
 
-    fn metric_file(&self) -> Option<&Path> {
-        self.0.iter().find(|subfile| subfile.has_metric()).map(Subfile::path)
+    fn metric_files(&self) -> Vec<&Path> {
+        self.0.iter().filter(|subfile| subfile.has_metric()).map(Subfile::path).collect()
     }
 
-    fn open(&self, symmetry: Option<&str>) -> Result<Opened> {
-        if self.metric_file().is_none() {
+    fn open(&self, symmetry: Option<&str>, damaged: &[&Damage]) -> Result<Opened> {
+        if self.metric_files().is_empty() {
             let nearest = self.0.iter().max_by_key(|subfile| (subfile.dimension, subfile.datasets.len()));
             nearest.map_or(Ok(()), Subfile::require_metric)?;
         }
-        let (moments, notes) = history::moments(&self.0)?;
+        let is_whole = |folder: &Path| damaged.iter().all(|damage| files::folder_of(&damage.path) != folder);
+        let subfiles: Vec<_> = self.0.iter().filter(|subfile| is_whole(files::folder_of(subfile.path()))).collect();
+        let (moments, notes) = history::moments(&subfiles)?;
+        let whole = || moments.iter().map(|moment| (&*moment.parts[0].path, moment.time()));
+        let holes = damaged.iter().map(|damage| Hole::among(damage, whole())).collect();
         let stored = |moment: history::Moment| {
             StoredSlice::new(moment.time(), LevelSet::from_iter([0]), move || {
                 elements::slice(&moment.parts, moment.grid)
             })
         };
         let symmetry = Symmetry::parse(symmetry.unwrap_or_default())?;
-        Ok(Opened { slices: moments.into_iter().map(stored).collect(), symmetry, notes })
+        Ok(Opened { slices: moments.into_iter().map(stored).collect(), symmetry, notes, holes })
     }
 
-    fn horizons(&self, path: &Path) -> Result<Vec<History>> {
-        horizons::read(path)
+    fn keeps_horizons(&self) -> bool {
+        true
     }
 
     fn describe(&self, _: Option<&Opened>, report: &mut Report) -> Result<()> {

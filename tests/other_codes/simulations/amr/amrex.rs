@@ -13,12 +13,14 @@ fn index_box([[a, b, c], [d, e, f]]: [[i64; 3]; 2]) -> String {
 pub fn write(run: &Amr, output: u32, folder: &Path) {
     let (folder, time) = (folder.join(format!("plt{output:05}")), run.time(output));
     let [x, y, z] = run.cells(0).map(|count| count as f64 * run.spacing);
-    let [coarse, fine] = [0, 1].map(|level| index_box([[0; 3], run.cells(level).map(|count| count - 1)]));
-    let mut header = format!("HyperCLaw-V1.1\n12\n{}\n3\n{time}\n1\n0 0 0 \n{x} {y} {z} \n2 \n", CCZ4.join("\n"));
-    header += &format!("{coarse} {fine} \n{output} {} \n", 2 * output);
-    header.extend([0, 1].map(|level| format!("{0} {0} {0} \n", run.spacing(level))));
+    let (levels, finest) = (0..run.levels, run.levels as usize - 1);
+    let mut header = format!("HyperCLaw-V1.1\n12\n{}\n3\n{time}\n{finest}\n0 0 0 \n{x} {y} {z} \n", CCZ4.join("\n"));
+    header += &("2 ".repeat(finest) + "\n");
+    header.extend(levels.clone().map(|level| index_box([[0; 3], run.cells(level).map(|count| count - 1)]) + " "));
+    header += &format!("\n{}\n", String::from_iter(levels.clone().map(|level| format!("{} ", output << level))));
+    header.extend(levels.clone().map(|level| format!("{0} {0} {0} \n", run.spacing(level))));
     header += "0\n0\n";
-    for level in 0..2 {
+    for level in levels {
         let (blocks, own) = (run.blocks(level), folder.join(format!("Level_{level}")));
         let (count, mut files) = (blocks.len(), vec![Vec::<u8>::new(); run.ranks]);
         let [mut boxes, mut places, mut least, mut greatest] = [(); 4].map(|()| String::new());

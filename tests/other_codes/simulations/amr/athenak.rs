@@ -30,13 +30,15 @@ fn parameters(run: &Amr) -> String {
 fn leaves(run: &Amr) -> Vec<Block> {
     let mut roots = run.blocks(0);
     roots.sort_by_key(|&Block { position: [x, y, z], .. }| [z / 2, y / 2, x / 2, z, y, x]);
-    let split = |root: Block| match run.is_refined(root.position) {
-        true => indices(root.position.map(|at| 2 * at), root.position.map(|at| 2 * at + 2))
-            .map(|position| Block { level: 1, position })
-            .collect(),
-        false => vec![root],
-    };
-    roots.into_iter().flat_map(split).collect()
+    roots.into_iter().flat_map(|root| split(run, root)).collect()
+}
+
+fn split(run: &Amr, block: Block) -> Vec<Block> {
+    let children = indices(block.position.map(|at| 2 * at), block.position.map(|at| 2 * at + 2));
+    match run.is_refined(block) {
+        true => children.flat_map(|position| split(run, Block { level: block.level + 1, position })).collect(),
+        false => vec![block],
+    }
 }
 
 pub fn write(run: &Amr, output: u32, folder: &Path) {

@@ -39,8 +39,8 @@ pub fn write_openpmd(run: &Amr, output: u32, folder: &Path) {
     }
     attribute(&iteration, "AllParameters", &[text::<1024>(&parameters(run))]);
     attribute(&iteration, "numPatches", &[1_i64]);
-    attribute(&iteration, "numLevels_patch00", &[2_i64]);
-    for level in 0..2 {
+    attribute(&iteration, "numLevels_patch00", &[i64::from(run.levels)]);
+    for level in 0..run.levels {
         let (suffix, blocks) = (format!("_patch00_lev{level:02}"), run.blocks(level));
         let corners = blocks.iter().map(|&block| run.corners(block));
         let chunks: Vec<i64> = corners.flat_map(|[[x, y, z], [a, b, c]]| [z, y, x, c + 1, b + 1, a + 1]).collect();
@@ -113,10 +113,10 @@ pub fn write_silo(run: &Amr, output: u32, folder: &Path) {
     let (files, mut arrays) = ((0..run.ranks).map(create).collect::<Vec<_>>(), 0);
     let index = hdf5::File::create(folder.join(format!("{name}.silo"))).unwrap();
     index.new_dataset_builder().with_data(parameters(run).as_bytes()).create("AllParameters").unwrap();
-    index.new_dataset_builder().with_data(&[2]).create("CarpetX/nlevels").unwrap();
+    index.new_dataset_builder().with_data(&[run.levels]).create("CarpetX/nlevels").unwrap();
     field(&index, "dtime", &[1], &[dtime], false);
     VARIABLES.iter().for_each(|variable| object(&index, &format!("admbasex_{variable}"), 0));
-    for level in 0..2 {
+    for level in 0..run.levels {
         let (blocks, ghosts, count) = (run.blocks(level), run.ghosts, run.side + 1 + 2 * run.ghosts);
         let boxes = ndarray::Array2::from_shape_fn([blocks.len(), 6], |(row, at)| {
             run.corners(blocks[row])[at / 3][at % 3] as i32

@@ -33,14 +33,19 @@ pub fn write(run: &Amr, output: u32, folder: &Path) {
     std::fs::create_dir_all(folder.join("hdf5")).unwrap();
     let file = hdf5::File::create(folder.join(format!("hdf5/KerrPlot_{output:06}.3d.hdf5"))).unwrap();
     attribute(&file, "time", &[run.time(output)]);
-    for (name, value) in [("iteration", output as i32), ("num_levels", 2), ("max_level", 1), ("num_components", 12)] {
+    for (name, value) in [
+        ("iteration", output as i32),
+        ("num_levels", run.levels),
+        ("max_level", run.levels - 1),
+        ("num_components", 12),
+    ] {
         attribute(&file, name, &[value]);
     }
     for (index, name) in CCZ4.iter().enumerate() {
         attribute(&file, &format!("component_{index}"), &[FixedAscii::<6>::from_ascii(name).unwrap()]);
     }
     attribute(&file.create_group("Chombo_global").unwrap(), "SpaceDim", &[3]);
-    for level in 0..2 {
+    for level in 0..run.levels {
         let (group, blocks) = (file.create_group(&format!("level_{level}")).unwrap(), run.blocks(level));
         attribute(&group, "dx", &[run.spacing(level)]);
         attribute(&group, "time", &[run.time(output)]);

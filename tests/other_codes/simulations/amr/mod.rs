@@ -1,4 +1,4 @@
-//! A run on two levels of cubic blocks, as each of the codes that have such levels writes it.
+//! A run on two or three levels of cubic blocks, as each of the codes that have such levels writes it.
 
 mod amrex;
 mod athenak;
@@ -23,10 +23,13 @@ pub enum Code {
 
 pub const CODES: [Code; 5] = [Code::GrChombo, Code::GrTeclyn, Code::AthenaK, Code::OpenPmd, Code::Silo];
 
-/// The domain starts at zero and has four blocks a side. The two in the middle are refined.
+/// The domain starts at zero. The second and third blocks a side are refined, and the middle of those may be again.
 #[derive(Clone)]
 pub struct Amr {
     pub hole: Kerr,
+    /// The blocks along the domain's side.
+    pub across: i64,
+    pub levels: i32,
     /// The cells along a block's side.
     pub side: i64,
     /// Of the coarse level.
@@ -63,6 +66,8 @@ impl Amr {
         let center = middle + TILTED.position(-0.5 * f64::from(outputs - 1) * time_step);
         Self {
             hole: Kerr { center, ..TILTED },
+            across: 4,
+            levels: 2,
             side,
             spacing,
             outputs: 0..outputs,
@@ -108,7 +113,7 @@ impl Amr {
     }
 
     fn cells(&self, level: i32) -> [i64; 3] {
-        [4, 4, if self.mirrored { 2 } else { 4 }].map(|blocks| (blocks * self.side) << level)
+        [1, 1, 1 + i64::from(self.mirrored)].map(|share| (self.across / share * self.side) << level)
     }
 
     fn spacing(&self, level: i32) -> f64 {
@@ -116,7 +121,10 @@ impl Amr {
     }
 
     /// At the first output.
-    fn is_refined(&self, [x, y, z]: [i64; 3]) -> bool {
+    fn is_refined(&self, Block { level, position: [x, y, z] }: Block) -> bool {
+        if level > 0 {
+            return level + 1 < self.levels && [x, y, z].iter().all(|at| (3..5).contains(at));
+        }
         (i64::from(self.outputs.start < self.regrid)..3).contains(&x)
             && (1..3).contains(&y)
             && if self.mirrored { z == 0 } else { (1..3).contains(&z) }
@@ -124,7 +132,8 @@ impl Amr {
 
     fn blocks(&self, level: i32) -> Vec<Block> {
         let all = indices([0; 3], self.cells(level).map(|cells| cells / self.side));
-        let present = all.filter(|position| level == 0 || self.is_refined(position.map(|at| at / 2)));
+        let parent = |position: &[i64; 3]| Block { level: level - 1, position: position.map(|at| at / 2) };
+        let present = all.filter(|position| level == 0 || self.is_refined(parent(position)));
         present.map(|position| Block { level, position }).collect()
     }
 
@@ -153,13 +162,13 @@ impl Amr {
         };
         let mut points: Vec<_> =
             self.sample(output, block, false, ghosts).into_iter().map(|at| at.map(convert)).collect();
-        if block.level == 0 && self.is_refined(block.position) {
+        if self.is_refined(block) {
             let low = self.corners(block)[0];
             for (mean, index) in points.iter_mut().flatten().zip(indices([0; 3], [self.side; 3])) {
                 *mean = [0.0; 12];
                 for child in indices([0; 3], [2; 3]) {
                     let cells = Vector::from_fn(|axis, _| (2 * (low[axis] + index[axis]) + child[axis]) as f64 + 0.5);
-                    let fine = convert(self.hole.split(self.time(output), &(cells * self.spacing(1))));
+                    let fine = convert(self.hole.split(self.time(output), &(cells * self.spacing(block.level + 1))));
                     mean.iter_mut().zip(fine).for_each(|(mean, value)| *mean += value / 8.0);
                 }
             }

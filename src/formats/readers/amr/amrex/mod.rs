@@ -24,7 +24,7 @@ pub(super) const FORMAT: Format = Format {
     }),
     metrics: &[METRIC],
     how_to_output: "set amr.plot_vars = chi h11 h12 h13 h22 h23 h33 lapse shift1 shift2 shift3",
-    outputs: |files| files.iter().map(|path| header(path).map_err(|error| error.within(path.display()))).collect(),
+    outputs: |files, damaged| Ok(output::each(files, damaged, header)),
 };
 
 const SIGNATURE: &str = "HyperCLaw-V1.1";

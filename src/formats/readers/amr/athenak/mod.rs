@@ -8,6 +8,7 @@ use super::output::{self, Block, Format, Mirror, Output, Sign, Storage};
 use crate::error::{Result, invalid, require};
 use crate::formats::athenak::{Header, SIGNATURE};
 use crate::formats::files::{NamedFile, file_name, folder_of, naming};
+use crate::formats::readers::Damage;
 use mesh::Leaf;
 use part::Part;
 use std::collections::{BTreeMap, HashSet};
@@ -151,6 +152,10 @@ impl Storage for Cycle {
         self.for_dumps(&self.sources(names)?, Dump::parts).map(drop)
     }
 
+    fn files(&self, names: &[&str]) -> Vec<&Path> {
+        self.sources(names).unwrap_or_default().iter().map(|source| &*self.0[source.0].first().path).collect()
+    }
+
     fn mirrors(&self) -> Result<Option<Vec<Mirror>>> {
         Ok(Some(self.0[0].first().mesh.mirrors.clone()))
     }
@@ -160,22 +165,23 @@ impl Storage for Cycle {
     }
 }
 
-fn outputs(files: &[PathBuf]) -> Result<Vec<Output>> {
+fn outputs(files: &[PathBuf], damaged: &mut Vec<Damage>) -> Result<Vec<Output>> {
     let mut cycles = BTreeMap::<(PathBuf, u64), BTreeMap<String, Dump>>::new();
     let mut rounded = HashSet::new();
-    for path in files {
+    output::each(files, damaged, |path| {
         let (name, (rank, folder)) = (path.file_name().unwrap_or_default().to_string_lossy(), rank_and_folder(path));
         // BASENAME.ID.NNNNN.bin
         let words: Vec<&str> = name.rsplitn(4, '.').collect();
         let [id, basename] = [2, 3].map(|index| words.get(index).copied().unwrap_or_default());
-        let header = Header::read(path).map_err(|error| error.within(path.display()))?;
+        let header = Header::read(path)?;
         let key = (folder.join(format!("{basename}.*")), header.cycle);
         // A time with fewer digits than that is exact.
         rounded.extend((header.time_digits == FEW_DIGITS).then(|| key.clone()));
-        if let Some(part) = Part::new(path, id, header).map_err(|error| error.within(path.display()))? {
+        if let Some(part) = Part::new(path, id, header)? {
             cycles.entry(key).or_default().entry(name.into_owned()).or_default().0.insert(rank, Arc::new(part));
         }
-    }
+        Ok(())
+    });
     let output = |(key, dumps): ((PathBuf, u64), BTreeMap<String, Dump>)| {
         // Of two dumps with the same variables, the one with the higher number serves.
         let mut dumps: Vec<Dump> = dumps.into_values().rev().collect();
