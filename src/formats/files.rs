@@ -213,7 +213,7 @@ pub(crate) fn sort_segments<T>(segments: &mut [T], describe: impl Fn(&T) -> (&Pa
     }
     segments.sort_by_cached_key(|segment| {
         let folder = describe(segment).0;
-        (runs.iter().position(|run| run.0 == run_of(folder)), natural_key(folder))
+        (runs.partition_point(|run| *run.1 < starts[run_of(folder)]), natural_key(folder))
     });
     Ok(())
 }

@@ -57,18 +57,19 @@ impl Cache {
         Ok(Kept(Place::Memory(values, self.resident.clone())))
     }
 
-    /// Keeps many arrays, small ones together: a process may map only some 65,000 files.
+    /// Keeps many arrays. Small ones that spill go together: a process may map only some 65,000 files.
     pub fn keep_all(&self, arrays: impl Iterator<Item = Result<Vec<f64>>>) -> Result<Vec<Kept>> {
         const TOGETHER: usize = 1 << 20;
         let (mut kept, mut pending, mut ranges, mut arrays) = (Vec::new(), Vec::new(), Vec::new(), arrays.peekable());
         while let Some(values) = arrays.next().transpose()? {
-            ranges.push(pending.len()..pending.len() + values.len());
-            if pending.is_empty() {
-                pending = values
-            } else {
-                pending.extend(values)
+            match if ranges.is_empty() { self.keep_resident(values) } else { Err(values) } {
+                Ok(resident) => kept.push(resident),
+                Err(values) => {
+                    ranges.push(pending.len()..pending.len() + values.len());
+                    if pending.is_empty() { pending = values } else { pending.extend(values) }
+                }
             }
-            if pending.len() >= TOGETHER || arrays.peek().is_none() {
+            if pending.len() >= TOGETHER || !ranges.is_empty() && arrays.peek().is_none() {
                 let whole = Arc::new(self.keep(std::mem::take(&mut pending))?);
                 kept.extend(ranges.drain(..).map(|range| Kept(Place::Part(whole.clone(), range))));
             }

@@ -23,6 +23,12 @@ pub enum FieldSet {
     Spacetime,
 }
 
+/// Unset memory often reads as a huge finite number. With no early exit, the test is vectorised.
+#[inline(always)]
+fn is_set(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & (value.abs() < 1e60))
+}
+
 fn symmetric(fields: &[f64]) -> Matrix3<f64> {
     let [xx, xy, xz, yy, yz, zz] = std::array::from_fn(|i| fields[4 + i]);
     Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz)
@@ -34,17 +40,19 @@ fn vector(fields: &[f64]) -> Vector {
 
 impl FieldSet {
     /// The lapse, the shift and `gamma_ij`, by `beta^i = gamma^ij g_tj` and `alpha^2 = beta^i g_ti - g_tt`.
+    #[inline]
     pub(crate) fn split(self, mut fields: PointFields) -> Result<PointFields> {
         if self == Self::Spacetime {
-            require!(fields.iter().all(|value| value.abs() < 1e60), "spacetime_metric is {fields:?}");
-            let spatial = std::array::from_fn(|field| if field < 4 { 0.0 } else { fields[field] });
-            let shift = symmetric(&invert_metric(spatial)?) * vector(&fields);
-            let squared = shift.dot(&vector(&fields)) - fields[0];
+            require!(is_set(&fields), "spacetime_metric is {fields:?}");
+            let [tt, x, y, z, xx, xy, xz, yy, yz, zz] = fields;
+            let [.., xx, xy, xz, yy, yz, zz] = invert_metric([0.0, 0.0, 0.0, 0.0, xx, xy, xz, yy, yz, zz])?;
+            let shift = [xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z];
+            let squared = shift[0] * x + shift[1] * y + shift[2] * z - tt;
             require!(
                 squared > 0.0,
                 "spacetime_metric {fields:?} has no real lapse; the order is tt tx ty tz xx xy xz yy yz zz"
             );
-            fields[..4].copy_from_slice(&[squared.sqrt(), shift.x, shift.y, shift.z]);
+            fields[..4].copy_from_slice(&[squared.sqrt(), shift[0], shift[1], shift[2]]);
         }
         Ok(fields)
     }
@@ -154,10 +162,8 @@ impl ConformalFactor {
 /// Checks one point's fields, and replaces `gamma_ij` by its inverse.
 #[inline(always)]
 pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFields, Flaw> {
-    // Unset memory often reads as a huge finite number.
-    let is_set = |value: &f64| value.abs() < 1e60;
-    if !fields.iter().fold(true, |all, value| all & is_set(value)) {
-        let field = fields.iter().take_while(|value| is_set(value)).count();
+    if !is_set(&fields) {
+        let field = fields.iter().take_while(|&&value| is_set(&[value])).count();
         return Err(Flaw(field, fields[field]));
     }
     let [lapse, bx, by, bz, xx, xy, xz, yy, yz, zz] = fields;

@@ -145,6 +145,13 @@ fn athenaks_shapes_are_placed_as_its_parameters_say() {
         let miss = miss(folder.path(), 2.0, "").unwrap();
         assert!(miss < 1e-4, "{settings}: {miss}");
     }
+    // A last row without a line end counts, unless it is cut off.
+    for time in [2.0, 1.0] {
+        crate::amr::change(&file("kerr.horizon_shape_0.txt"), |bytes| {
+            bytes.truncate(bytes.len() - (3.0 - time) as usize)
+        });
+        assert!(miss(folder.path(), time, "").unwrap() < 1e-4);
+    }
     fs::remove_file(file("kerr.co_0.txt")).unwrap();
-    assert_refused(miss(folder.path(), 2.0, ""), &["kerr.horizon_shape_0.txt", "kerr.co_0.txt", "start.center"]);
+    assert_refused(miss(folder.path(), 1.0, ""), &["kerr.horizon_shape_0.txt", "kerr.co_0.txt", "start.center"]);
 }

@@ -56,10 +56,19 @@ fn supersede<T>(rows: &mut Vec<(f64, T)>, time: f64, row: T) {
     rows.push((time, row));
 }
 
+/// Whether a row that no line end follows has as many numbers as the one before it, and the last is not cut off.
+fn is_whole(content: &str, before: &Row) -> bool {
+    let exponent = content.trim_end().rsplit_once(['e', 'E']).map_or("", |parts| parts.1);
+    content.split_whitespace().count() == before.values.len() && (content.ends_with(' ') || exponent.len() == 3)
+}
+
 /// Each time, with its coefficients. A last row that a killed job cut off is left out.
 fn shapes(path: &Path) -> Result<Vec<(f64, Row)>> {
     let (text, mut shapes, mut time) = (text::read(path, limits::TABLE_BYTES)?, Vec::new(), None);
-    for (line, content) in (1..).zip(text.split_inclusive('\n')).filter(|line| line.1.ends_with('\n')) {
+    for (line, content) in (1..).zip(text.split_inclusive('\n')) {
+        if !content.ends_with('\n') && !shapes.last().is_some_and(|(_, before)| is_whole(content, before)) {
+            break;
+        }
         if content.starts_with('#') {
             time = content.split_once("Time =").and_then(|parts| number(parts.1.trim()));
         } else if !content.trim().is_empty() {

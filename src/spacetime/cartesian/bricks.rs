@@ -49,6 +49,14 @@ impl<T> Bricks<T> {
         along(2).flat_map(move |k| along(1).flat_map(move |j| along(0).map(move |i| [i, j, k])))
     }
 
+    /// Whether `holds` is true of each of those. It is several times as fast as going through them.
+    pub fn all_touched(&self, region: IndexBox, holds: impl Fn([i64; 3]) -> bool) -> bool {
+        let low = self.extent(region.low).low;
+        let along =
+            |axis: usize| (0..=(region.high[axis] - 1 - low[axis]) >> SIDE).map(move |n| low[axis] + (n << SIDE));
+        along(2).all(|k| along(1).all(|j| along(0).all(|i| holds([i, j, k]))))
+    }
+
     /// The brick that holds a point of the extent, unless none of the `count` blocks `is_near` it. `make` is given its
     /// points and those that are, and the same for the branch above it.
     #[inline]

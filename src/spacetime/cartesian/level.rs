@@ -35,6 +35,8 @@ const NOBODY: u32 = u32::MAX;
 struct Brick {
     /// For each plane of constant z, a bit for each point that has an owner.
     held: [u64; 8],
+    /// Whether all its points within the reach have one.
+    is_full: bool,
     owners: [u32; bricks::POINTS],
     /// Some of the owners, each with a box in and around the brick that no other block meets.
     unshared: Vec<(u32, IndexBox)>,
@@ -197,8 +199,10 @@ impl Level {
             }
         }
         let bits = |plane: &[u32]| plane.iter().rfold(0, |bits, &owner| bits << 1 | u64::from(owner != NOBODY));
-        let held = std::array::from_fn(|k| bits(&owners[64 * k..][..64]));
-        Brick { held, owners, unshared, restricted: OnceCell::new() }
+        let held: [u64; 8] = std::array::from_fn(|k| bits(&owners[64 * k..][..64]));
+        let count = held.iter().map(|plane| plane.count_ones() as usize).sum();
+        let is_full = cube.intersection(&self.reach).is_some_and(|inside| inside.len() == count);
+        Brick { held, is_full, owners, unshared, restricted: OnceCell::new() }
     }
 
     /// The finer level that gives a point, and its stencil there.
@@ -218,10 +222,10 @@ impl Level {
     }
 
     pub(super) fn covers(&self, region: IndexBox) -> bool {
-        let is_full = |low| self.brick(low).is_some_and(|brick| brick.held == [u64::MAX; 8]);
+        let is_full = |low| self.brick(low).is_some_and(|brick| brick.is_full);
         self.reach.contains(&region)
             && (self.is_one_box()
-                || self.bricks.touched(region).all(is_full)
+                || self.bricks.all_touched(region, is_full)
                 || self.planes(region).all(|[wanted, held]| wanted == held))
     }
 

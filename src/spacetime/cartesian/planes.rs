@@ -4,8 +4,7 @@
 
 use super::tiles::Tiles;
 use crate::error::Result;
-use crate::numerics::blend::weighted_sum;
-use crate::numerics::simd::BLOCK;
+use crate::numerics::simd::{BLOCK, Lanes};
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::interpolation::WIDTH;
 use pulp::Simd;
@@ -75,7 +74,7 @@ impl Planes {
     /// Makes the planes that a stencil from `k` on needs. `k` must not fall from one call to the next.
     #[inline(always)]
     pub fn reach<S: Simd>(&mut self, simd: S, k: usize, tiles: &mut Tiles) -> Result<()> {
-        let (Window { low, shape }, members) = (self.window, tiles.members);
+        let Window { low, shape } = self.window;
         let needed = k - low[2] + WIDTH;
         if self.made == needed {
             return Ok(());
@@ -83,27 +82,53 @@ impl Planes {
         for (start, plane) in self.starts.iter_mut().zip(needed - WIDTH..) {
             *start = self.aligned + plane % WIDTH * shape[1] * self.stride;
         }
-        let mut terms = [(&[][..], 0.0); WIDTH];
-        terms.iter_mut().zip(members).for_each(|(term, member)| term.1 = member.weight);
         for plane in self.made.max(needed - WIDTH)..needed {
-            for (row, mut bits) in self.touched[plane * shape[1]..][..shape[1]].iter().copied().enumerate() {
-                let values = &mut self.values[self.starts[plane + WIDTH - needed] + row * self.stride..];
-                while bits != 0 {
-                    let first = bits.trailing_zeros() as usize;
-                    let point = [low[0] + first, low[1] + row, low[2] + plane];
-                    let point = [point[0] as i64 - BIAS, point[1] as i64 - BIAS, point[2] as i64 - BIAS];
-                    let tile = tiles.find(point)?;
-                    let count =
-                        ((bits >> first).trailing_ones() as usize).min((tile.points.high[0] - point[0]) as usize);
-                    bits &= Bits::MAX << (first + count);
-                    for member in 0..WIDTH {
-                        terms[member].0 = if member < members.len() { tile.from(member, point) } else { &[] };
+            let start = self.starts[plane + WIDTH - needed];
+            // With a known number of slices, their weights and their rows stay in registers.
+            match tiles.members.len() {
+                1 => self.make::<S, 1>(simd, plane, start, tiles),
+                2 => self.make::<S, 2>(simd, plane, start, tiles),
+                3 => self.make::<S, 3>(simd, plane, start, tiles),
+                4 => self.make::<S, 4>(simd, plane, start, tiles),
+                5 => self.make::<S, 5>(simd, plane, start, tiles),
+                _ => self.make::<S, WIDTH>(simd, plane, start, tiles),
+            }?;
+        }
+        self.made = needed;
+        Ok(())
+    }
+
+    /// Sums the `N` members' touched points of one plane into `values`, from `start` on.
+    #[inline(always)]
+    fn make<S: Simd, const N: usize>(&mut self, simd: S, plane: usize, start: usize, tiles: &mut Tiles) -> Result<()> {
+        let (Window { low, shape }, mut weights) = (self.window, [Lanes::splat(simd, 0.0); N]);
+        for member in 0..N {
+            weights[member] = Lanes::splat(simd, tiles.members[member].weight);
+        }
+        for (row, mut bits) in self.touched[plane * shape[1]..][..shape[1]].iter().copied().enumerate() {
+            while bits != 0 {
+                let first = bits.trailing_zeros() as usize;
+                let point = [low[0] + first, low[1] + row, low[2] + plane];
+                let point = [point[0] as i64 - BIAS, point[1] as i64 - BIAS, point[2] as i64 - BIAS];
+                let tile = tiles.find(point)?;
+                let count = ((bits >> first).trailing_ones() as usize).min((tile.points.high[0] - point[0]) as usize);
+                bits &= Bits::MAX << (first + count);
+                let sums = &mut self.values[start + row * self.stride + first * FIELDS..][..count * FIELDS];
+                let mut rows = [&[][..]; N];
+                for member in 0..N {
+                    rows[member] = &tile.from(member, point)[..sums.len()];
+                }
+                for vector in 0..sums.len().div_ceil(Lanes::<S>::COUNT) {
+                    // The last vector overlaps the one before it.
+                    let lane = (vector * Lanes::<S>::COUNT).min(sums.len() - Lanes::<S>::COUNT);
+                    let mut sum = Lanes::load(simd, rows[0], lane) * weights[0];
+                    for member in 1..N {
+                        sum = Lanes::load(simd, rows[member], lane).mul_add(weights[member], sum);
                     }
-                    weighted_sum(simd, &terms[..members.len()], &mut values[first * FIELDS..][..count * FIELDS]);
+                    sum.store(sums, lane);
                 }
             }
         }
-        self.made = needed;
         Ok(())
     }
 

@@ -75,9 +75,14 @@ impl Records {
             let first = part.low.map(|index| index as usize);
             let grid = Grid { origin: whole.point(first), shape: part.shape(), ..whole };
             let (mut values, count) = (vec![0.0; FIELDS * grid.len()], grid.len());
-            for (point, [i, j, k]) in grid.indices().enumerate() {
-                let fields = fields([first[0] + i, first[1] + j, first[2] + k]).into_iter();
-                fields.enumerate().for_each(|(field, value)| values[field * count + point] = value);
+            // A row at a time, since the fields of one point may all fall in one set of the processor's cache.
+            let ([nx, ny, _], mut row) = (grid.shape, Vec::new());
+            for (number, start) in (0..count).step_by(nx).enumerate() {
+                row.clear();
+                row.extend((0..nx).map(|i| fields([first[0] + i, first[1] + number % ny, first[2] + number / ny])));
+                for field in 0..FIELDS {
+                    values[field * count + start..][..nx].iter_mut().zip(&row).for_each(|(to, from)| *to = from[field]);
+                }
             }
             let origin = if first == [0; 3] { origin.clone() } else { format!("{origin}, from index {first:?} on") };
             let place = digest(&(whole.origin.map(|x| x + 0.0), whole.spacing, whole.shape, level, number));

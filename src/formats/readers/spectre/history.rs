@@ -200,9 +200,13 @@ fn absent_blocks(segments: &[Segment]) -> Result<Vec<String>> {
         let elements = layout(&times[times.len() - 1])?.into_iter().flat_map(|part| part.elements);
         found.push((*folder, elements.filter_map(|element| number(&element.name)).collect::<BTreeSet<_>>()));
     }
+    let mut last = BTreeMap::<&Path, Option<u16>>::new();
+    for (folder, blocks) in &found {
+        let highest = last.entry(files::run_of(folder)).or_default();
+        *highest = blocks.last().copied().max(*highest);
+    }
     let note = |(folder, blocks): &(&Path, BTreeSet<u16>)| {
-        let of_run = found.iter().filter(|other| files::run_of(other.0) == files::run_of(folder));
-        let absent = (0..=*of_run.filter_map(|other| other.1.last()).max()?).find(|block| !blocks.contains(block))?;
+        let absent = (0..=last[files::run_of(folder)]?).find(|block| !blocks.contains(block))?;
         Some(format!(
             "{} lacks block B{absent}; if that was written, the file of some node is missing",
             folder.display()
