@@ -24,7 +24,7 @@ pub(crate) struct Measurement {
     pub(super) shrinkage: Vec<f64>,
     /// Whether the mesh resolves the front, and leaves no doubt of its topology.
     pub(super) resolved: bool,
-    /// With a tolerance: the start of each working interval, and how well the paths are interpolated there.
+    /// In a second time coordinate, whose paths are not kept, and with a tolerance: how well they are interpolated.
     pub(super) roughness: Vec<(f64, Roughness)>,
 }
 
@@ -49,12 +49,10 @@ impl Measurement {
             let turn = if is_resliced { 0.0 } else { turns.iter().copied().fold(0.0, f64::max) };
             let wanting = verdict.as_ref().filter(|verdict| !verdict.demands.is_empty() || turn > RESOLVED_TURN);
             let shrinkage = wanting.map(|own| spacing::shrinkage(front, &joins.all, &horizon, &own.demands, &turns));
-            let roughness = || working_times::roughness(front, &joins.all, budget.radius);
-            Ok((
-                turn,
-                shrinkage.transpose()?,
-                tolerance.map(|_| front.runtime.recall("roughness", roughness)).transpose()?,
-            ))
+            let shrinkage = shrinkage.transpose()?;
+            let is_wanted = is_resliced && tolerance.is_some();
+            let roughness = is_wanted.then(|| working_times::by_start(front, &joins.all, budget.radius));
+            Ok((turn, shrinkage, roughness.transpose()?.unwrap_or_default()))
         })?;
         let mut warnings = Vec::new();
         if !is_resliced {
@@ -71,7 +69,6 @@ impl Measurement {
             None => warnings.extend(warnings::about_mesh(&horizon, &errors, joins.rough, turn)),
         }
         let (resolved, shrinkage) = (turn <= RESOLVED_TURN && errors.doubts.is_empty(), shrinkage.unwrap_or_default());
-        let roughness = front.times().iter().copied().zip(roughness.unwrap_or_default()).collect();
         Ok(Self { joins, horizon, errors, warnings, verdict, shrinkage, resolved, roughness })
     }
 }

@@ -59,7 +59,7 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: S
     };
     let thinned = |count: usize, stride: usize| (0..count - stride).step_by(stride).chain([count - 1]);
     let working: Vec<f64> = thinned(front.times().len(), 2).map(|record| front.times()[record]).collect();
-    let (stencils, fewer) = (Stencil::for_mesh(&mesh, front.runtime)?, front.frames.only(&vertices, front.runtime));
+    let (stencils, fewer) = (Stencil::for_mesh(&mesh, front.runtime)?, front.frames.only(&vertices));
     let coarse = Front { mesh: &mesh, stencils: &stencils, frames: fewer.at(&working), ..front };
     let Ok(Joins { all: coarse_joins, .. }) = joins::find_throughout(coarse.part("coarse joins", 0.0, 0.7))? else {
         return Ok(unknown());

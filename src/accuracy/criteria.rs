@@ -42,19 +42,15 @@ fn by_joins(mesh: &Mesh, joins: &[Join], depth: u8, width: f64) -> Vec<u8> {
 /// Refines each triangle, at most `depth` times, until the horizon's normal should turn by less than `angle` along
 /// its edges at every recording time.
 fn by_curvature(front: Front, joins: &[Join], depth: u8, angle: f64) -> Result<Vec<u8>> {
-    let mut turns = vec![0.0; front.mesh.triangles().len()];
-    for (record, &time) in front.times().iter().enumerate() {
-        let frame = front.frames.frame(record)?;
-        let normals =
-            front.runtime.map(joins.len(), |vertex| joins[vertex].on_horizon_at(time).then(|| frame[vertex].normal()));
-        turns = front.runtime.map(turns.len(), |triangle| {
+    let (records, triangles) = (Vec::from_iter(0..front.times().len()), front.mesh.triangles().len());
+    let turns = front.frames.greatest(front.runtime, (&records, vec![0.0; triangles]), |record, frame| {
+        let normal = |vertex: usize| joins[vertex].on_horizon_at(front.times()[record]).then(|| frame[vertex].normal());
+        let normals = front.runtime.map(joins.len(), normal);
+        front.runtime.map(triangles, |triangle| {
             let [a, b, c] = front.mesh.corners(triangle).map(|corner| normals[corner]);
-            [(a, b), (b, c), (c, a)]
-                .into_iter()
-                .filter_map(|(p, q)| Some((p? - q?).norm()))
-                .fold(turns[triangle], f64::max)
-        });
-    }
+            [(a, b), (b, c), (c, a)].into_iter().filter_map(|(p, q)| Some((p? - q?).norm())).fold(0.0, f64::max)
+        })
+    })?;
     // Each iteration shortens the edges by a factor of sqrt(3).
     Ok(turns.into_iter().map(|turn: f64| ((2.0 * (turn / angle).log(3.0)).ceil() as u8).min(depth)).collect())
 }

@@ -4,6 +4,7 @@ use super::analysis::Analysis;
 use super::sampling::{Goal, Sampling};
 use super::verdict::{Verdict, Worst};
 use crate::error::Result;
+use crate::front::Front;
 use crate::options::AccuracyOptions;
 use crate::trace::Paths;
 
@@ -59,7 +60,7 @@ impl Rounds {
     pub fn end(
         &mut self,
         sampling: &Sampling,
-        (paths, analysis): (&Paths, &Analysis),
+        (front, paths, analysis): (Front, &Paths, &Analysis),
         (goal, listed): (AccuracyOptions, Option<&[f64]>),
     ) -> Result<Option<Sampling>> {
         let ((round, excess), all, held) = (Round::reached(analysis), sampling.working(), &analysis.working);
@@ -74,7 +75,12 @@ impl Rounds {
             if obstacle.is_none() {
                 let stalled = round.resolved && self.done.last().is_some_and(|&(_, last)| excess > STALLED * last);
                 let (max_generators, first_round) = (goal.max_generators, self.done.is_empty());
-                next = sampling.finer(paths, analysis, Goal { max_generators, listed, lost, stalled, first_round })?;
+                next = sampling.finer(
+                    front,
+                    paths,
+                    analysis,
+                    Goal { max_generators, listed, lost, stalled, first_round },
+                )?;
                 obstacle =
                     Some(format!("a finer mesh would pass accuracy.max_generators = {max_generators}; raise that"));
             }
@@ -160,7 +166,8 @@ fn the_bar_covers_the_error_and_only_a_missed_tolerance_asks_for_more() {
             assert!((horizon.history.events[0].time + 0.9).abs() <= errors.events[0].own.total());
             let plain = Measurement::new(front, (joins, horizon, errors), &budget, false)?;
             let analysis = Analysis { stencils: front.stencils.to_vec(), working, plain, resliced: None };
-            let next = Rounds::default().end(&sampling, (paths, &analysis), (options.accuracy.unwrap(), None))?;
+            let next =
+                Rounds::default().end(&sampling, (front, paths, &analysis), (options.accuracy.unwrap(), None))?;
             Ok(next.map(|next| next.mesh.len() > front.mesh.len()))
         });
         assert_eq!(finer, [Ok(None), Ok(Some(true))]);

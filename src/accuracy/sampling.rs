@@ -1,6 +1,6 @@
 //! How finely the front is sampled: the mesh, the working times and the stepper's tolerance; and how they get finer.
 
-use super::analysis::{Analysis, Measurement};
+use super::analysis::Analysis;
 use super::spacing;
 use super::working_times::{self, Roughness};
 use crate::error::Result;
@@ -10,6 +10,7 @@ use crate::joins::{Join, last_join};
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::options::{Options, OutputOptions, StoredTimes};
+use crate::runtime::Phase;
 use crate::trace::{Cadence, Paths, Schedule, default_step, natural_step};
 
 /// The stepper's first tolerance, as a part of the run's. Its errors add up over some hundred steps, and a miss costs a
@@ -119,10 +120,12 @@ impl Sampling {
     }
 
     /// What the errors ask for; `None` if nothing can be made finer.
-    pub(super) fn finer(&self, paths: &Paths, analysis: &Analysis, goal: Goal) -> Result<Option<Self>> {
+    pub(super) fn finer(&self, front: Front, paths: &Paths, analysis: &Analysis, goal: Goal) -> Result<Option<Self>> {
         let events = analysis.measurements().flat_map(|found| &found.horizon.history.events);
         let mut next = Self { focus: events.flat_map(|event| event.directions.clone()).collect(), ..self.clone() };
-        let working = self.finer_times(paths, analysis, goal);
+        let measure = |front: Front| working_times::by_start(front, &analysis.plain.joins.all, front.start_radius()?);
+        let roughness = front.phase(Phase::Estimate, measure)?;
+        let working = self.finer_times(paths, (analysis, &roughness), goal);
         let retimed = working.is_some();
         if let Some(working) = working {
             next.schedule = Some(Schedule::new(working, goal.listed));
@@ -133,15 +136,20 @@ impl Sampling {
             next.leniency = (0.5 * next.leniency).max(0.125);
         }
         // Where the times are far too coarse, the joins say nothing of the mesh.
-        if !(retimed && analysis.plain.roughness.iter().any(|(_, interval)| interval.widespread)) {
-            next.mesh = self.finer_mesh(analysis, goal)?;
+        if !(retimed && roughness.iter().any(|(_, interval)| interval.is_widespread())) {
+            next.mesh = front.phase(Phase::Mesh, |_| self.finer_mesh(analysis, goal))?;
         }
         let same_steps = (next.tolerance, next.leniency) == (self.tolerance, self.leniency);
         Ok((next.mesh.len() > self.mesh.len() || retimed || !same_steps).then_some(next))
     }
 
     /// The next working times, if they change.
-    fn finer_times(&self, paths: &Paths, analysis: &Analysis, goal: Goal) -> Option<Vec<f64>> {
+    fn finer_times(
+        &self,
+        paths: &Paths,
+        (analysis, roughness): (&Analysis, &[(f64, Roughness)]),
+        goal: Goal,
+    ) -> Option<Vec<f64>> {
         let Goal { lost, stalled, first_round, .. } = goal;
         let (times, cells) = (self.working(), paths.probes_at(self.working()).finest_cells());
         let allowed = TIME_SHARE * analysis.verdicts().map(|verdict| verdict.aim).fold(f64::INFINITY, f64::min);
@@ -151,11 +159,11 @@ impl Sampling {
             if lost.is_some_and(|(_, [low, high])| (low..high).contains(&from)) {
                 return length / 8.0;
             }
-            let factor_in = |found: &Measurement| {
-                let index = found.roughness.binary_search_by(|(time, _)| time.total_cmp(&from));
-                index.map_or(1.0, |index| found.roughness[index].1.factor(allowed))
+            let factor_in = |roughness: &[(f64, Roughness)]| {
+                let index = roughness.binary_search_by(|(time, _)| time.total_cmp(&from));
+                index.map_or(1.0, |index| roughness[index].1.factor(allowed))
             };
-            let plain = factor_in(&analysis.plain);
+            let plain = factor_in(roughness);
             let suspect = stalled && missed_at.iter().any(|time| (time - from).abs() < 3.0 * length);
             let most = if first_round { f64::INFINITY } else { 1.0 };
             let factor = plain.min(if suspect { 0.5 } else { most });
@@ -167,7 +175,8 @@ impl Sampling {
                 _ => least.max(0.5 * factor * length),
             };
             // What a second time coordinate adds to the roughness is no noise.
-            let resliced = analysis.resliced().map(factor_in).filter(|&resliced| resliced < 0.7 * plain);
+            let resliced =
+                analysis.resliced().map(|found| factor_in(&found.roughness)).filter(|&resliced| resliced < 0.7 * plain);
             resliced.map_or(step, |factor| step.min(length * factor))
         };
         let steps: Vec<f64> = (0..times.len() - 1).map(step).collect();

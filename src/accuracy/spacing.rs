@@ -8,6 +8,7 @@ use crate::joins::{Join, last_join};
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::trace::Sample;
+use std::collections::BTreeMap;
 
 /// The turn of the normal along an edge, in radians, above which a round refines whatever its errors are, and the turn
 /// that it aims for, one split lower. A hole of mass m bends the generators that pass it at b by 4 m / b, so it shows
@@ -29,13 +30,11 @@ const RINGS: usize = 7;
 /// have only just left. It is sought only where some are leaving: nothing bends a front sharply and spares them all.
 pub(crate) fn sharpest_turns(front: Front, joins: &[Join]) -> Result<Vec<f64>> {
     let times = front.times();
-    let mut sharpest = vec![0.0; joins.len()];
-    for record in (0..=times.partition_point(|&time| time <= last_join(joins)).min(times.len() - 1)).rev() {
+    let last = times.partition_point(|&time| time <= last_join(joins)).min(times.len() - 1);
+    front.frames.greatest(front.runtime, (&Vec::from_iter(0..=last), vec![0.0; joins.len()]), |record, frame| {
         let later = times[(record + 1).min(times.len() - 1)];
-        let found = turns(front, &front.frames.frame(record)?, |vertex| joins[vertex].on_horizon_at(later));
-        sharpest.iter_mut().zip(found).for_each(|(sharpest, turn)| *sharpest = turn.max(*sharpest));
-    }
-    Ok(sharpest)
+        turns(front, frame, |vertex| joins[vertex].on_horizon_at(later))
+    })
 }
 
 fn turns(front: Front, frame: &[Sample], counts: impl Fn(usize) -> bool + Sync + Send) -> Vec<f64> {
@@ -59,29 +58,39 @@ pub(crate) fn shrinkage(
     // Once some cell is too coarse, all that are nearly so go with it, or the next round would find them.
     let any_too_sharp = sharpest.iter().any(|&turn| turn > RESOLVED_TURN);
     let for_turn = |&turn: &f64| if any_too_sharp { (AIMED_TURN / turn).clamp(FOR_TURN, 1.0) } else { 1.0 };
-    let mut factors: Vec<f64> = sharpest.iter().map(for_turn).collect();
-    let mut shrink = |vertex: usize, factor: f64| factors[vertex] = factors[vertex].min(factor);
     let for_error = |excess: f64, order: f64| excess.powf(-order.recip()).clamp(FOR_ERROR, LEAST_CHANGE);
+    // The factors are negated, so that the greatest prevails.
+    let shrink = |factors: &mut [f64], vertex: usize, factor: f64| factors[vertex] = factors[vertex].max(-factor);
+    let mut factors: Vec<f64> = sharpest.iter().map(|turn| -for_turn(turn)).collect();
+    let mut pieces: BTreeMap<usize, Vec<(usize, f64)>> = BTreeMap::new();
     for demand in demands {
         match *demand {
             Demand::Around { ref directions, excess } => {
-                near(mesh, directions).into_iter().for_each(|vertex| shrink(vertex, for_error(excess, ORDERS[0])));
+                let factor = for_error(excess, ORDERS[0]);
+                near(mesh, directions).into_iter().for_each(|vertex| shrink(&mut factors, vertex, factor));
             }
-            Demand::Piece { record, piece, excess } => {
-                let (time, owner) = (horizon.times[record], horizon.history.owner_at(horizon.times[record]));
-                let own = |vertex: usize| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(piece);
-                let turns = turns(front, &front.frames.at(&horizon.times).frame(record)?, own);
-                let aimed = for_error(excess, ORDERS[1]) * turns.iter().copied().fold(0.0, f64::max);
-                for vertex in (0..joins.len()).filter(|&vertex| own(vertex)) {
-                    shrink(vertex, (aimed / turns[vertex]).max(FOR_ERROR));
-                    for other in mesh.neighbours(vertex).filter(|&other| !joins[other].on_horizon_at(time)) {
-                        [vertex, other].into_iter().for_each(|end| shrink(end, for_error(excess, ORDERS[2])));
-                    }
+            Demand::Piece { record, piece, excess } => pieces.entry(record).or_default().push((piece, excess)),
+        }
+    }
+    let for_pieces = |record: usize, frame: &[Sample]| {
+        let (time, owner) = (horizon.times[record], horizon.history.owner_at(horizon.times[record]));
+        let mut factors = vec![-1.0; joins.len()];
+        for &(piece, excess) in &pieces[&record] {
+            let own = |vertex: usize| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(piece);
+            let (turns, at_edge) = (turns(front, frame, own), for_error(excess, ORDERS[2]));
+            let aimed = for_error(excess, ORDERS[1]) * turns.iter().copied().fold(0.0, f64::max);
+            for vertex in (0..joins.len()).filter(|&vertex| own(vertex)) {
+                shrink(&mut factors, vertex, (aimed / turns[vertex]).max(FOR_ERROR));
+                for other in mesh.neighbours(vertex).filter(|&other| !joins[other].on_horizon_at(time)) {
+                    [vertex, other].into_iter().for_each(|end| shrink(&mut factors, end, at_edge));
                 }
             }
         }
-    }
-    Ok(factors)
+        factors
+    };
+    let records: Vec<usize> = pieces.keys().copied().collect();
+    let factors = front.frames.at(&horizon.times).greatest(front.runtime, (&records, factors), for_pieces)?;
+    Ok(factors.into_iter().map(|factor| -factor).collect())
 }
 
 /// The vertices that the fits about some directions use.

@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::front::Front;
 use crate::front::window::WIDTH;
 use crate::joins::Join;
-use crate::numerics::{Vector, lagrange};
-use crate::trace::Frame;
+use crate::numerics::{Vector, add_multiple, lagrange};
+use crate::trace::{Frame, Sample};
 
 /// The error of interpolation, as an angle, that is allowed for a generator on the horizon that is not about to join.
 /// It is half of a trusted tilt: more could hide a join, and less adds times where nothing happens.
@@ -27,50 +27,80 @@ pub(crate) struct Roughness {
     /// The greatest error of a generator that joins about then, and of any on the horizon.
     joining: f64,
     any: f64,
-    /// Whether a tenth of the horizon's generators are not resolved at all.
-    pub widespread: bool,
+    /// The generators on the horizon, and those of them that are not resolved at all.
+    counts: [usize; 2],
 }
 
 /// For each interval, by the next divided difference of the position, in units of `length`, and of the momentum.
 pub(crate) fn roughness(front: Front, joins: &[Join], length: f64) -> Result<Vec<Roughness>> {
-    let (times, mut held) = (front.times(), Vec::<(usize, Frame)>::new());
+    /// Generators in one task for a thread.
+    const RUN: usize = 1024;
+    let (times, (frames, portion), mut held) = (front.times(), front.frames.own(), Vec::<(usize, Frame)>::new());
+    let join_time = |slot: usize| joins[portion.generator(slot)].time.max(f64::NEG_INFINITY);
+    let join_times: Vec<f64> = (0..portion.before(joins.len())).map(join_time).collect();
     let mut found = vec![Roughness::default(); times.len() - 1];
     for interval in (0..found.len()).rev() {
         let records = lagrange::stencil(interval, WIDTH + 1, times.len());
         held.retain(|(record, _)| records.contains(record));
         for record in records.clone().rev().skip(held.len()) {
-            held.push((record, front.frames.frame(record)?));
+            held.push((record, frames.frame(record)?));
         }
         let (middle, step) = (0.5 * (times[interval] + times[interval + 1]), times[interval + 1] - times[interval]);
         let nodal: f64 = lagrange::stencil(interval, WIDTH, times.len()).map(|record| middle - times[record]).product();
         let weight = |own: usize| {
             records.clone().filter(|&other| other != own).fold(nodal, |w, other| w / (times[own] - times[other]))
         };
-        let weights: Vec<f64> = held.iter().map(|&(record, _)| weight(record)).collect();
+        let terms: Vec<(&[Sample], f64)> = held.iter().map(|(record, frame)| (&frame[..], weight(*record))).collect();
         let later = &held[records.end - 2 - interval].1;
-        let errors = front.runtime.map(joins.len(), |vertex| {
-            if !joins[vertex].on_horizon_at(times[interval + 1] + step) {
-                return f64::NAN;
+        let in_run = |run: usize| {
+            let slots = (RUN * run..join_times.len()).take(RUN);
+            let mut worst = Roughness::default();
+            for slot in slots.filter(|&slot| join_times[slot] < times[interval + 1] + step) {
+                let error = next_difference(&terms, slot, &later[slot], length);
+                let joining = if (join_times[slot] - middle).abs() < 1.5 * step { error } else { 0.0 };
+                let counts = [0.0, UNRESOLVED].map(|least| usize::from(error >= least));
+                worst = worst.with(Roughness { joining, any: error, counts });
             }
-            let [mut position, mut momentum] = [Vector::zeros(); 2];
-            for ((_, frame), &weight) in held.iter().zip(&weights) {
-                position += (frame[vertex].place() - later[vertex].place()) * weight;
-                momentum += Vector::from(frame[vertex].momentum) * weight;
-            }
-            (position.norm() / length).max(momentum.norm() / Vector::from(later[vertex].momentum).norm())
-        });
-        let joining = errors.iter().zip(joins).filter(|(_, join)| (join.time - middle).abs() < 1.5 * step);
-        let count = |least: f64| errors.iter().filter(|&&error| error >= least).count();
-        found[interval] = Roughness {
-            joining: joining.map(|(&error, _)| error).fold(0.0, f64::max),
-            any: errors.iter().copied().fold(0.0, f64::max),
-            widespread: 10 * count(UNRESOLVED) > count(0.0),
+            worst
         };
+        let runs = front.runtime.map(join_times.len().div_ceil(RUN), in_run);
+        found[interval] = runs.into_iter().fold(Roughness::default(), Roughness::with);
     }
-    Ok(found)
+    let all = portion.ranks.gather(found)?.into_iter();
+    Ok(all.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| a.with(b)).collect()).unwrap_or_default())
+}
+
+/// The same with the start of each interval, as a piece of work.
+pub(crate) fn by_start(front: Front, joins: &[Join], length: f64) -> Result<Vec<(f64, Roughness)>> {
+    let found = front.runtime.recall("roughness", || roughness(front, joins, length))?;
+    Ok(front.times().iter().copied().zip(found).collect())
+}
+
+/// The weights of the frames sum to zero, so `own` is taken from each to spare rounding.
+#[inline]
+fn next_difference(terms: &[(&[Sample], f64)], slot: usize, own: &Sample, length: f64) -> f64 {
+    let ray = |sample: &Sample| -> [f64; 6] { bytemuck::cast([sample.position, sample.momentum]) };
+    let mut sum = [0.0; 6];
+    for &(frame, weight) in terms {
+        let mut numbers = ray(&frame[slot]);
+        add_multiple(&mut numbers, -1.0, &ray(own));
+        add_multiple(&mut sum, weight, &numbers);
+    }
+    let [position, momentum] = bytemuck::cast::<_, [[f64; 3]; 2]>(sum).map(|part| Vector::from(part).norm_squared());
+    (position / length.powi(2)).max(momentum / Vector::from(own.momentum).norm_squared()).sqrt()
 }
 
 impl Roughness {
+    fn with(self, other: Self) -> Self {
+        let counts = [0, 1].map(|which| self.counts[which] + other.counts[which]);
+        Self { joining: self.joining.max(other.joining), any: self.any.max(other.any), counts }
+    }
+
+    /// Whether a tenth of the horizon's generators are not resolved at all.
+    pub fn is_widespread(&self) -> bool {
+        10 * self.counts[1] > self.counts[0]
+    }
+
     /// The factor on the step that brings the error to `allowed` where generators join.
     pub fn factor_for_joins(&self, allowed: f64) -> f64 {
         factor(self.joining, allowed)

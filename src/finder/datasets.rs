@@ -8,8 +8,9 @@ use crate::formats::dataset::Element::{Integer, Real};
 use crate::front::{Frames, Front, Window};
 use crate::horizon::{Piece, irreducible_mass};
 use crate::joins::{Join, Joins, Kind};
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, locked};
 use crate::trace::{Probes, Sample};
+use std::sync::Mutex;
 
 impl Finder {
     /// The arrays of the result file that exist so far: the mesh at once, the paths as far as every generator has
@@ -106,29 +107,28 @@ impl Finder {
         &self,
         recorded: Frames<'a>,
         name: &str,
-        part: impl Fn(&Sample) -> [f64; N] + Sync + 'a,
+        part: impl Fn(&Sample) -> [f64; N] + Copy + Sync + 'a,
     ) -> Dataset<'a> {
-        let shape = [recorded.times().len(), self.mesh().len(), N];
-        Dataset::new(name, Real, &shape[..if N == 1 { 2 } else { 3 }], move |records| {
-            let mut values = Vec::with_capacity(records.len() * shape[1]);
-            for record in records {
-                values.extend(recorded.frame(record)?.iter().map(&part));
-            }
-            Ok(values.into_flattened())
+        let (shape, ranks) = ([recorded.times().len(), self.mesh().len(), N], self.resources.portion.ranks.clone());
+        Dataset::fetched(name, &shape[..if N == 1 { 2 } else { 3 }], move |record| {
+            let (frame, is_first) = (recorded.frame(record)?, ranks.index() == 0);
+            let own = if is_first { frame.len() } else { 0 };
+            Ok(Box::new(move || frame[..own].iter().map(part).collect::<Vec<_>>().into_flattened()))
         })
     }
 
     fn expansion_dataset<'a>(&'a self, stored: Frames<'a>, analysis: &'a Analysis) -> Dataset<'a> {
         let (mesh, runtime, joins) = (self.mesh(), self.resources.runtime(), &analysis.plain.joins.all);
         let front = Front { mesh, stencils: &analysis.stencils, frames: stored.at(&analysis.working), runtime };
-        Dataset::new("/generators/expansion", Real, &[stored.times().len(), mesh.len()], move |records| {
-            let (mut values, mut window) = (Vec::new(), Window::default());
-            for record in records {
-                let (frame, time) = (stored.frame(record)?, stored.times()[record]);
-                values
-                    .extend(front.expansion(&mut window, (&frame, time), |vertex| joins[vertex].on_horizon_at(time))?);
-            }
-            Ok(values)
+        let window = Mutex::new(Window::default());
+        Dataset::fetched("/generators/expansion", &[stored.times().len(), mesh.len()], move |record| {
+            let (frame, time) = (stored.frame(record)?, stored.times()[record]);
+            let mut own = std::mem::take(&mut *locked(&window));
+            let (motions, vertices) =
+                (front.motions(&mut own, time)?, runtime.portion().ranks.beside_first(mesh.len()));
+            *locked(&window) = own;
+            let on_horizon = move |vertex: usize| joins[vertex].on_horizon_at(time);
+            Ok(Box::new(move || front.expansion((&frame, &motions), vertices, on_horizon)))
         })
     }
 }

@@ -3,15 +3,16 @@
 use super::resolved::Resolved;
 use crate::accuracy::Sampling;
 use crate::accuracy::forecast::forecast;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result};
 use crate::formats::archive::{self, LiveArchive};
 use crate::options::{Metric, Options};
 use crate::runtime::Ranks;
 use crate::spacetime::slices::Slice;
+use crate::spacetime::spectral::{Element, Header, Loader};
 use crate::spacetime::{Records, Slices, Source, check_max_gap, same_time};
 use once_cell::sync::OnceCell;
 use std::collections::VecDeque;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// So many of the last slices are looked at for the warnings: enough for six of a level that is fed a tenth as often.
 const REVIEWED: usize = 64;
@@ -19,11 +20,9 @@ const REVIEWED: usize = 64;
 pub(super) struct Live {
     /// Never holds a slice: only the symmetry, the region and the settings.
     pub slices: Slices,
-    /// The first rank writes for all, so that a feed is one file, which is there whole or not at all.
-    writer: Option<LiveArchive>,
-    folder: PathBuf,
+    writer: LiveArchive,
     single_precision: bool,
-    /// The last slice, which more patches must agree with.
+    /// The last slice, which more patches must agree with. Only the first rank has its layout.
     last: Option<Slice>,
     /// The files of each of the last slices, and what is wrong with them once that has been asked.
     recent: VecDeque<Vec<PathBuf>>,
@@ -36,15 +35,10 @@ impl Live {
     /// `None` in other modes. `source` has the symmetry and the settings.
     pub fn new(metric: &Metric, source: &dyn Source, ranks: &Ranks) -> Result<Option<Box<Self>>> {
         let (Metric::Live(options), Some(slices)) = (metric, source.slices()) else { return Ok(None) };
-        let writer = (ranks.index() == 0).then(|| LiveArchive::open(&options.path, slices.symmetry())).transpose()?;
-        let folder = writer.as_ref().map(|writer| writer.folder().as_os_str().to_owned());
-        let folder = PathBuf::from(ranks.ask_first(|| Ok(folder.unwrap_or_default()))?);
-        if ranks.count() > 1 {
-            require_shared(&folder, ranks)?;
-        }
+        let writer = LiveArchive::open(&options.path, slices.symmetry(), ranks)?;
         let (slices, single_precision) = (slices.emptied(), options.single_precision);
         let (last, recent, warnings, paused) = Default::default();
-        Ok(Some(Box::new(Self { slices, writer, folder, single_precision, last, recent, warnings, paused })))
+        Ok(Some(Box::new(Self { slices, writer, single_precision, last, recent, warnings, paused })))
     }
 
     pub fn has_begun(&self) -> bool {
@@ -67,23 +61,12 @@ impl Live {
             records.round();
         }
         // A fault is worth knowing now, not when the evolution is over.
-        let (own, parts) = (records.prepare(settings)?, ranks.collect(records)?);
-        let mut part = Records::assemble(&parts, 0, own, settings)?;
-        part.boxes.clear();
+        let part = joined_layout(&records.prepare(settings)?, ranks)?;
         begun.map(|last| last.admit(&part)).transpose().map_err(|error| error.within(format!("at t = {time}")))?;
-        let all = parts.into_iter().reduce(|mut all, part| {
-            all.patches.extend(part.patches);
-            all
-        });
-        let write = || match (&mut self.writer, all.filter(|all| begun.is_none() || !all.patches.is_empty())) {
-            (Some(writer), Some(mut all)) => {
-                (all.time, all.frame) = (begun.map_or(time, |last| last.time), part.spectral.frame.clone());
-                writer.append(&all).map(|path| Some(path.into_os_string()))
-            }
-            _ => Ok(None),
-        };
         // Nothing may be written that another rank refuses.
-        let file = ranks.meet().and_then(|()| ranks.ask_first(write))?;
+        let frame = ranks.ask_first(|| Ok(part.spectral.frame.clone()))?;
+        (records.time, records.frame) = (begun.map_or(time, |last| last.time), frame);
+        let written = self.writer.append(&records, begun.is_none(), ranks)?;
         match self.last.as_mut().filter(|last| same_time(last.time, time)) {
             Some(last) => last.join(&part)?,
             None => {
@@ -92,14 +75,14 @@ impl Live {
                 self.recent.drain(..self.recent.len().saturating_sub(REVIEWED));
             }
         }
-        self.recent.back_mut().into_iter().zip(file).for_each(|(files, file)| files.push(file.into()));
+        self.recent.back_mut().into_iter().for_each(|files| files.extend_from_slice(&written));
         self.warnings.take();
         Ok(())
     }
 
     /// All that has been fed, in this run and before it.
     pub fn open(&self) -> Result<Slices> {
-        archive::open(&self.folder, self.slices.settings.clone())
+        archive::open(self.writer.folder(), self.slices.settings.clone())
     }
 
     /// Reasons why the last slices would not do. It reads them back, so any one rank may ask.
@@ -131,16 +114,21 @@ impl Live {
     }
 }
 
-/// Every rank will read the archive, and it would be late to find out that one cannot when the evolution is over.
-fn require_shared(folder: &Path, ranks: &Ranks) -> Result<()> {
-    let failed = |error| Error::System(format!("cannot write an archive in {}: {error}", folder.display()));
-    let make = || tempfile::Builder::new().prefix(".lastlight-").tempfile_in(folder);
-    let marker = (ranks.index() == 0).then(make).transpose().map_err(failed)?;
-    let name = ranks.ask_first(|| Ok(marker.as_ref().map(|marker| marker.path().as_os_str().to_owned())))?;
-    require!(
-        name.is_some_and(|name| Path::new(&name).exists()),
-        "{} is not the folder that rank 0 sees; a live archive needs a file system that all ranks share",
-        folder.display()
-    );
-    ranks.meet()
+/// On the first rank, what tells the patches of all ranks apart, without their numbers. Refuses ones that clash.
+fn joined_layout(own: &Slice, ranks: &Ranks) -> Result<Slice> {
+    let elements: Vec<_> = own.spectral.elements.iter().map(|it| (it.header.clone(), it.origin.clone())).collect();
+    let parts = ranks.collect((own.fed.clone(), own.spectral.frame.clone(), elements))?;
+    let mut whole = Slice::new(own.time, Vec::new());
+    for (rank, (fed, frame, elements)) in parts.into_iter().enumerate() {
+        let unread = || -> Loader { Box::new(|| Ok(Vec::new())) };
+        let element = |(header, origin): (Header, _)| {
+            let positions = header.map.is_none().then(unread);
+            Element::on_demand(header, origin, positions, unread())
+        };
+        let mut part = Slice::new(own.time, Vec::new());
+        part.fed = fed;
+        let part = part.with_elements(frame, elements.into_iter().map(element).collect::<Result<_>>()?)?;
+        whole.join(&part).map_err(|error| error.within(format!("at t = {}, with rank {rank}'s patches", own.time)))?;
+    }
+    Ok(whole)
 }

@@ -15,6 +15,8 @@ mod sources;
 mod state;
 #[cfg(feature = "hdf5")]
 mod stored;
+#[cfg(all(test, feature = "hdf5"))]
+mod tests;
 mod torus;
 mod tracing;
 
@@ -27,7 +29,7 @@ use crate::mesh::Mesh;
 use crate::numerics::simd::instruction_set;
 use crate::options::{Metric, Options, ResliceOptions, ResourceOptions, StartOptions};
 pub use crate::runtime::progress::Phase;
-use crate::runtime::{Ranks, Resources, Runtime, ScratchSpace};
+use crate::runtime::{Portion, Ranks, Resources, Runtime, ScratchSpace};
 use crate::spacetime::Source;
 use crate::start::Seed;
 use crate::trace::Paths;
@@ -247,12 +249,16 @@ impl Finder {
 fn resources(options: &Options, ranks: &Ranks) -> Result<Resources> {
     options.validate()?;
     ranks.require_same("their options", || (env!("CARGO_PKG_VERSION"), options.to_text().ok()))?;
-    let ResourceOptions { threads, memory_mib, scratch, checkpoint, resume, .. } = options.resources.clone();
+    let ResourceOptions { threads, memory_mib, scratch, checkpoint, resume, divide_paths, .. } =
+        options.resources.clone();
+    ranks.require_same("resources.divide_paths", || divide_paths)?;
     ranks.require_same("their use of a checkpoint", || (checkpoint.is_some(), resume))?;
     let fuses = !matches!(instruction_set(options.trace.simd), pulp::Arch::Scalar);
     ranks.require_same("whether they have vector instructions; set trace.simd = false", || fuses)?;
     let (folder, budget) = (scratch.unwrap_or_else(std::env::temp_dir), memory_mib.saturating_mul(1 << 20));
-    Resources::new(threads.unwrap_or(1), ranks, ScratchSpace { folder, budget })
+    let mut resources = Resources::new(threads.unwrap_or(1), ranks, ScratchSpace { folder, budget })?;
+    resources.portion = if divide_paths { Portion::among(ranks) } else { Portion::default() };
+    Ok(resources)
 }
 
 fn thread_warning(options: &Options, ranks: &Ranks) -> Option<String> {

@@ -102,13 +102,12 @@ impl Finder {
 
     /// Ends a round of `[accuracy]`, and returns whether there is another.
     pub(super) fn refine_to_tolerance(&mut self) -> Result<bool> {
-        let (Some(found), Some(goal)) = (self.state.paths().zip(self.state.analysis()), self.resolved.left.tolerance)
-        else {
-            return Ok(false);
-        };
-        let (mut rounds, runtime) = (self.rounds.clone(), self.resources.runtime());
-        let end = |_| rounds.end(&self.sampling, found, (goal, self.resolved.output.listed()));
-        let next = runtime.ranks().together("plan", || runtime.phase(Phase::Mesh, end))?;
+        let Some((analysis, goal)) = self.state.analysis().zip(self.resolved.left.tolerance) else { return Ok(false) };
+        let (mut rounds, (paths, frames, runtime)) = (self.rounds.clone(), self.traced("plan")?);
+        let front =
+            Front { mesh: self.mesh(), stencils: &analysis.stencils, frames: frames.at(&analysis.working), runtime };
+        let end = || rounds.end(&self.sampling, (front, paths, analysis), (goal, self.resolved.output.listed()));
+        let next = runtime.ranks().together("plan", end)?;
         self.observer.iter_mut().zip(rounds.done.last()).for_each(|(observer, (round, _))| observer(round));
         (self.rounds, self.resolved.left.tolerance) = (rounds, next.as_ref().map(|_| goal));
         Ok(next.map(|next| self.adopt(next)).is_some())

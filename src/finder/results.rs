@@ -149,16 +149,16 @@ impl Finder {
     }
 
     /// Writes the result file, once joins have been detected. A failure leaves an earlier file as it was.
+    ///
+    /// With `resources.divide_paths` every rank makes this call, and the first writes to its own `path`.
     pub fn write_result(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
         #[cfg_attr(not(feature = "hdf5"), expect(unused_variables))]
         let converged = self.shortfalls(self.analysis()?).is_empty();
         #[cfg(feature = "hdf5")]
-        return crate::formats::result::write(
-            path.as_ref(),
-            (&self.texts()?, converged),
-            &self.datasets(),
-            self.resources.runtime(),
-        );
+        return self.resources.portion.ranks.together("write_result", || {
+            let (texts, runtime) = (self.texts()?, self.resources.runtime());
+            crate::formats::result::write(path.as_ref(), (&texts, converged), &self.datasets(), runtime)
+        });
         #[cfg(not(feature = "hdf5"))]
         Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display()))
     }

@@ -92,7 +92,7 @@ impl Finder {
 }
 
 fn read_paths(file: &Reader, times: &[f64], (count, options): (usize, &Options), runtime: Runtime) -> Result<Paths> {
-    let mut frames = FrameStore::new(times.into(), runtime.scratch().part(Paths::MEMORY));
+    let mut frames = FrameStore::new(times.into(), runtime, Paths::MEMORY);
     let has_metric = file.has("/generators/anisotropy")?;
     for record in (0..times.len()).rev() {
         let row = |name: &str, width: usize| file.row(&format!("/generators/{name}"), record, width * count);

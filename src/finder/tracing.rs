@@ -56,9 +56,12 @@ impl Finder {
                     Span::Waiting { before } => return Ok(Some(before)),
                     Span::Ready { spacetime, earliest } => (spacetime, earliest),
                 };
-            runtime.ranks().meet()?;
-            runtime.checkpoint().map_or(Ok(()), Checkpoint::confirm_slices)?;
+            if !self.source.is_at_hand() {
+                runtime.ranks().meet()?;
+                runtime.checkpoint().map_or(Ok(()), Checkpoint::confirm_slices)?;
+            }
             if self.state.pass().is_none() {
+                runtime.ranks().meet()?;
                 let slice = StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest };
                 let launched = self
                     .resolved
@@ -99,6 +102,7 @@ impl Finder {
         let (start, first) = (slice.time, self.sampling.mesh.len() - self.pending());
         let end = self.resolved.end_time.or(self.source.extent()[0]).unwrap_or(start);
         require!(end < start, "trace.end_time = {end} must be before the start time, {start}: tracing runs backward");
+        let is_free = self.source.is_at_hand() && !slice.spacetime.is_callback();
         let Self { asked, resolved, sampling, state, .. } = self;
         if let Origin::Unknown = resolved.origin {
             resolved.find_surface(slice, runtime)?;
@@ -109,7 +113,7 @@ impl Finder {
         let (&mut Sampling { tolerance, leniency, .. }, arch) = (&mut *sampling, instruction_set(asked.trace.simd));
         let settings = Settings { tolerance, leniency, log_energy: asked.trace.log_energy, arch };
         let (probed, twins) = (Probes::count(resolved.level), asked.accuracy.map(|_| &sampling.focus[..]));
-        let launch = Launch { mesh: &sampling.mesh, seeds, span: [end, start], settings, probed, twins };
+        let launch = Launch { mesh: &sampling.mesh, seeds, span: [end, start], settings, probed, twins, is_free };
         let pass = Box::new(Pass::start(launch, slice.spacetime, runtime)?);
         if sampling.schedule.is_none() {
             let cadence = sampling.schedule(&resolved.options(asked), [end, start], pass.radius)?;
@@ -147,7 +151,7 @@ impl Finder {
     }
 
     pub(super) fn end_pass(&mut self) -> Option<Paths> {
-        let traced = self.state.pass().map_or(0, |pass| pass.generators.len());
+        let traced = self.state.pass().map_or(0, |pass| pass.generators().len());
         self.resources.checkpoint.iter().for_each(|checkpoint| checkpoint.end_pass(traced));
         self.state.take_paths()
     }
@@ -155,7 +159,10 @@ impl Finder {
     /// Files cannot be asked for what they lack, so with a tolerance the run is started again without it.
     fn end_at_gap(&mut self, gap: Error) -> Result<()> {
         let may_end = self.resolved.files.is_some() && self.asked.accuracy.is_some() && self.resolved.gap.is_none();
-        let reached = self.state.pass().map(Pass::time).filter(|&time| Some(time) < self.resolved.start.time);
+        // The other ranks may have gone on beyond the gap that one has met.
+        let times = self.ranks().gather(self.state.pass().map(Pass::time))?;
+        let reached =
+            times.into_iter().flatten().reduce(f64::max).filter(|&time| Some(time) < self.resolved.start.time);
         if !may_end || reached.is_none() {
             return Err(gap);
         }

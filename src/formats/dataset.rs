@@ -12,12 +12,22 @@ pub(crate) enum Element {
 
 type Rows<'a> = Box<dyn Fn(Range<usize>) -> Result<Vec<f64>> + Sync + 'a>;
 
+/// Computes this rank's part of a row. The parts of all ranks, one after another, are the row.
+pub(crate) type Part<'a> = Box<dyn FnOnce() -> Vec<f64> + 'a>;
+
+/// How an array gives its values.
+enum Values<'a> {
+    Rows(Rows<'a>),
+    /// Each row comes from the paths. All ranks that divide those fetch it together, and then need no more messages.
+    Fetched(Box<dyn Fn(usize) -> Result<Part<'a>> + Sync + 'a>),
+}
+
 /// One array of the result, which is read only as far as it is asked for.
 pub struct Dataset<'a> {
     pub(crate) name: String,
     pub(crate) element: Element,
     shape: Vec<usize>,
-    rows: Rows<'a>,
+    values: Values<'a>,
 }
 
 impl<'a> Dataset<'a> {
@@ -27,7 +37,27 @@ impl<'a> Dataset<'a> {
         shape: &[usize],
         rows: impl Fn(Range<usize>) -> Result<Vec<f64>> + Sync + 'a,
     ) -> Self {
-        Self { name: name.into(), element, shape: shape.into(), rows: Box::new(rows) }
+        Self { name: name.into(), element, shape: shape.into(), values: Values::Rows(Box::new(rows)) }
+    }
+
+    pub(crate) fn fetched(name: &str, shape: &[usize], fetch: impl Fn(usize) -> Result<Part<'a>> + Sync + 'a) -> Self {
+        Self {
+            name: name.into(),
+            element: Element::Real,
+            shape: shape.into(),
+            values: Values::Fetched(Box::new(fetch)),
+        }
+    }
+
+    /// Fetches one row, if the array comes from the paths.
+    #[cfg(feature = "hdf5")]
+    pub(crate) fn fetch(&self, row: usize) -> Option<Result<Part<'a>>> {
+        if let Values::Fetched(fetch) = &self.values { Some(fetch(row)) } else { None }
+    }
+
+    #[cfg(feature = "hdf5")]
+    pub(crate) fn is_fetched(&self) -> bool {
+        matches!(self.values, Values::Fetched(_))
     }
 
     /// An array with a row for each item. With one number in a row it has one dimension.
@@ -77,7 +107,14 @@ impl<'a> Dataset<'a> {
             self.name,
             self.shape[0]
         );
-        (self.rows)(rows)
+        match &self.values {
+            Values::Rows(values) => values(rows),
+            Values::Fetched(fetch) => {
+                let mut parts = rows.map(|row| Ok(fetch(row)?()));
+                let mut values = parts.next().unwrap_or(Ok(Vec::new()))?;
+                parts.try_for_each(|part| part.map(|part| values.extend(part))).map(|()| values)
+            }
+        }
     }
 
     /// All its values, in row-major order.

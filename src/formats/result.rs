@@ -4,7 +4,7 @@ use super::dataset::{Dataset, Element};
 use super::files::{Listing, folder_of};
 use super::h5;
 use super::output::{unwritable, write_whole};
-use crate::error::{Result, invalid, require};
+use crate::error::{Error, Result, invalid, require};
 use crate::runtime::Runtime;
 use hdf5::{Hyperslab, SliceOrIndex};
 use std::ops::Range;
@@ -13,13 +13,20 @@ use std::path::Path;
 /// Numbers of one dataset in memory at a time, unless one row has more.
 const BATCH: usize = 1 << 18;
 
-/// Writes under another name and then renames, so that `path` has a whole result or is left as it was.
+/// Some rows of some datasets, each with the dataset's index.
+type Batch = Vec<(usize, Range<usize>, Vec<f64>)>;
+
+/// Writes under another name and then renames, so that `path` has a whole result or is left as it was. Of ranks that
+/// divide the paths, all must call it, and the first writes.
 pub(crate) fn write(
     path: &Path,
     (texts, converged): (&[(&str, String)], bool),
     datasets: &[Dataset],
     runtime: Runtime,
 ) -> Result<()> {
+    if runtime.portion().ranks.index() > 0 {
+        return in_batches(datasets, runtime, |_| Ok(()));
+    }
     let numbers: usize = datasets.iter().map(|dataset| dataset.shape().iter().product::<usize>()).sum();
     let bytes = numbers * size_of::<f64>() + texts.iter().map(|text| text.1.len()).sum::<usize>();
     write_whole(path, |draft| {
@@ -44,7 +51,7 @@ fn write_datasets(file: &hdf5::File, path: &Path, datasets: &[Dataset], runtime:
         builder.shape(dataset.shape()).create(dataset.name())
     };
     let stored = datasets.iter().map(create).collect::<hdf5::Result<Vec<_>>>()?;
-    let store = |batch: &[(usize, Range<usize>, Vec<f64>)]| -> hdf5::Result<()> {
+    let store = |batch: &Batch| -> hdf5::Result<()> {
         for (index, rows, values) in batch {
             let row_shape = &datasets[*index].shape()[1..];
             let block = ndarray::ArrayViewD::from_shape([&[rows.len()], row_shape].concat(), values)?;
@@ -53,24 +60,47 @@ fn write_datasets(file: &hdf5::File, path: &Path, datasets: &[Dataset], runtime:
         start_flushing(path);
         Ok(())
     };
-    // The datasets advance together, so that a frame of the paths is read once for all of them.
-    let steps = datasets
-        .iter()
-        .map(|dataset| dataset.shape().iter().product::<usize>().div_ceil(BATCH).min(dataset.shape()[0]));
-    let (steps, mut batch) = (steps.fold(1, usize::max), Vec::new());
+    let outcome = in_batches(datasets, runtime, |batch| store(batch).map_err(|error| Error::System(error.to_string())));
+    Ok(outcome.map_err(|error| error.to_string())?)
+}
+
+/// Has each batch stored while other threads or ranks compute the next. The datasets advance together, so that a frame
+/// of the paths is read once for all of them.
+fn in_batches(datasets: &[Dataset], runtime: Runtime, store: impl Fn(&Batch) -> Result<()>) -> Result<()> {
+    let ranks = &runtime.portion().ranks;
+    let steps_of = |dataset: &Dataset| match ranks.count() > 1 && dataset.is_fetched() {
+        true => dataset.shape()[0],
+        false => dataset.shape().iter().product::<usize>().div_ceil(BATCH).min(dataset.shape()[0]),
+    };
+    let (steps, mut batch) = (datasets.iter().map(steps_of).fold(1, usize::max), Batch::new());
     for step in 0..steps {
-        let part = |index: usize| {
-            let (count, size) = (datasets[index].shape()[0], datasets[index].shape().iter().product::<usize>());
-            let rows = if size <= BATCH {
-                0..if step == 0 { count } else { 0 }
-            } else {
-                count * step / steps..count * (step + 1) / steps
+        let due = datasets.iter().enumerate().map(|(index, dataset)| match (steps_of(dataset), dataset.shape()[0]) {
+            (0, _) => (index, 0..0),
+            (1, count) => (index, 0..if step == 0 { count } else { 0 }),
+            (_, count) => (index, count * step / steps..count * (step + 1) / steps),
+        });
+        let due: Vec<_> = due.filter(|(_, rows)| !rows.is_empty()).collect();
+        let values = if ranks.count() == 1 {
+            let compute = || runtime.map(due.len(), |part| datasets[due[part].0].rows(due[part].1.clone()));
+            let (stored, values) = runtime.beside(|| store(&batch), compute);
+            stored?;
+            values.into_iter().collect::<Result<Vec<_>>>()?
+        } else {
+            let fetched = due.iter().map(|(index, rows)| datasets[*index].fetch(rows.start).transpose());
+            let fetched = fetched.collect::<Result<Vec<_>>>()?;
+            store(&batch)?;
+            let own = due.iter().zip(fetched).map(|((index, rows), part)| match part {
+                Some(part) => Ok(part()),
+                None if ranks.index() == 0 => datasets[*index].rows(rows.clone()),
+                None => Ok(Vec::new()),
+            });
+            let joined = |mut all: Vec<Vec<f64>>, more: Vec<Vec<f64>>| {
+                all.iter_mut().zip(more).for_each(|(all, more)| all.extend(more));
+                all
             };
-            (size > 0 && !rows.is_empty()).then(|| Ok((index, rows.clone(), datasets[index].rows(rows)?)))
+            ranks.collect(own.collect::<Result<Vec<_>>>()?)?.into_iter().reduce(joined).unwrap_or_default()
         };
-        let (written, next) = runtime.beside(|| store(&batch), || runtime.map(datasets.len(), part));
-        written?;
-        batch = next.into_iter().flatten().collect::<Result<_>>().map_err(|error| error.to_string())?;
+        batch = due.into_iter().zip(values).map(|((index, rows), values)| (index, rows, values)).collect();
     }
     store(&batch)
 }

@@ -7,18 +7,17 @@ use crate::error::Result;
 use crate::mesh::Stencil;
 use crate::numerics::Vector;
 use crate::trace::Sample;
+use std::ops::Range;
+
+/// A generator's position and velocity, and the logarithmic rate of the factor that makes a Euclidean area a proper one.
+pub(crate) type Motion = [f64; 8];
 
 impl Front<'_> {
-    /// In a frame that need not be one of the front's. NaN where the front is not resolved or has left the data.
-    pub fn expansion(
-        &self,
-        window: &mut Window,
-        (frame, time): (&[Sample], f64),
-        on_horizon: impl Fn(usize) -> bool + Sync + Send,
-    ) -> Result<Vec<f64>> {
-        window.move_to(self.frames, interval_of(self.times(), time))?;
-        let whole = window.blend(0..window.frames.len(), time);
-        // The position, the velocity, and the logarithmic rate of the factor that makes a Euclidean area a proper one.
+    /// At a recording time that need not be one of the front's. `window` serves one call after another.
+    pub fn motions(&self, window: &mut Window, time: f64) -> Result<Vec<Motion>> {
+        let (own, portion) = self.frames.own();
+        window.move_to(own, interval_of(self.times(), time))?;
+        let (whole, frame) = (window.blend(0..window.frames.len(), time), own.at(&[time]).frame(0)?);
         let motions = self.runtime.map(frame.len(), |vertex| {
             let [_, rate] = match window.frames[0][vertex].is_present() {
                 true => whole.generator(window, vertex),
@@ -29,6 +28,16 @@ impl Front<'_> {
             let growth = rate.density / density - momentum.dot(&Vector::from(rate.momentum)) / momentum.norm_squared();
             [x, y, z, u, v, w, growth, 0.0]
         });
+        portion.whole(motions, self.mesh.len())
+    }
+
+    /// Of some `vertices`. NaN where the front is not resolved or has left the data.
+    pub fn expansion(
+        &self,
+        (frame, motions): (&[Sample], &[Motion]),
+        vertices: Range<usize>,
+        on_horizon: impl Fn(usize) -> bool + Sync + Send,
+    ) -> Vec<f64> {
         let by = |stencil: &Stencil| {
             let [first, second] = stencil.gradient(|member| motions[member]);
             let part = |slopes: &[f64; 8], at: usize| Vector::new(slopes[at], slopes[at + 1], slopes[at + 2]);
@@ -37,11 +46,14 @@ impl Front<'_> {
             let trusted = tilt(&[a, b], &frame[stencil.centre]) <= TRUSTED_TILT;
             (rate.dot(&normal) / normal.norm_squared() + motions[stencil.centre][6], trusted)
         };
-        let standard = |vertex: usize| motions[vertex][0].is_finite().then(|| by(&self.stencils[vertex]));
-        Ok(self.mesh.map_vertices(self.runtime, |vertex| match standard(vertex) {
+        let standard = |vertex: usize| {
+            (vertices.contains(&vertex) && motions[vertex][0].is_finite()).then(|| by(&self.stencils[vertex]))
+        };
+        let all = self.mesh.map_vertices(self.runtime, |vertex| match standard(vertex) {
             Some((expansion, true)) => expansion,
             Some(_) if on_horizon(vertex) => by(&self.fair_tangents(frame, vertex, &on_horizon).stencil).0,
             _ => f64::NAN,
-        }))
+        });
+        all[vertices].to_vec()
     }
 }

@@ -13,7 +13,7 @@ pub(crate) fn ellipsoid<T>(semi_axes: Vector, level: u32, test: impl FnOnce(Fron
     let (surface, runtime) =
         (Surface { center: Vector::zeros(), shape: Shape::Ellipsoid { semi_axes } }, resources.runtime());
     let times: Vec<f64> = (-40..=0).map(|step| 0.03 * f64::from(step)).collect();
-    let mut frames = FrameStore::new(times.clone(), runtime.scratch().clone());
+    let mut frames = FrameStore::new(times.clone(), runtime, 1.0);
     for (record, &time) in times.iter().enumerate() {
         let sample = |vertex: usize| {
             let seed = surface.seed(&mesh.direction(vertex)).unwrap();
@@ -34,7 +34,8 @@ pub(crate) fn ellipsoid<T>(semi_axes: Vector, level: u32, test: impl FnOnce(Fron
 fn a_sphere_expands_at_two_over_its_radius() {
     ellipsoid(Vector::repeat(2.0), 4, |front, _| {
         let (frame, time) = (front.frames.frame(20).unwrap(), front.times()[20]);
-        let expansions = front.expansion(&mut Default::default(), (&frame, time), |_| true).unwrap();
+        let motions = front.motions(&mut Default::default(), time).unwrap();
+        let expansions = front.expansion((&frame, &motions), 0..frame.len(), |_| true);
         assert!(expansions.iter().all(|expansion| (expansion - 2.0 / (2.0 + time)).abs() < 1e-9));
     });
 }

@@ -62,10 +62,11 @@ impl Window {
     pub fn move_to(&mut self, source: Frames, record: usize) -> Result<()> {
         let records = lagrange::stencil(record, WIDTH, source.times().len());
         let held = |record: usize| self.frames.get(record.checked_sub(self.first)?).cloned();
-        self.frames = records
-            .clone()
-            .map(|record| held(record).map_or_else(|| source.frame(record), Ok))
-            .collect::<Result<_>>()?;
+        let held: Vec<Option<Frame>> = records.clone().map(held).collect();
+        // A new frame can then take the memory of an old one.
+        self.frames.clear();
+        let frame = |(record, held): (usize, Option<Frame>)| held.map_or_else(|| source.frame(record), Ok);
+        self.frames = records.clone().zip(held).map(frame).collect::<Result<_>>()?;
         (self.first, self.earlier, self.times) =
             (records.start, record - records.start, source.times()[records].to_vec());
         for (scale, &node) in self.scales.iter_mut().zip(&self.times) {

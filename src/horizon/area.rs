@@ -47,7 +47,6 @@ fn integrals(sample: &Sample, area: f64, remainder: f64) -> Integrals {
 }
 
 /// For each piece, the sum over some of its cells, and the doubtful part of that.
-#[derive(Serialize, Deserialize)]
 struct Sums(Vec<(Integrals, f64)>);
 
 impl Sums {
@@ -64,7 +63,7 @@ impl Sums {
 }
 
 /// A generator's area element.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 struct Reading {
     element: f64,
     /// Whether it can be used in fits.
@@ -116,12 +115,12 @@ impl<'a> Meter<'a> {
         (frame, time): (&[Sample], f64),
         alive: &[bool],
         owner: impl Fn(usize) -> Option<usize> + Sync + Send,
-    ) -> Result<Vec<Option<Piece>>> {
+    ) -> Vec<Option<Piece>> {
         if !alive.contains(&true) {
-            return Ok(vec![None; alive.len()]);
+            return vec![None; alive.len()];
         }
         let Front { mesh, runtime, .. } = self.front;
-        let (readings, owners) = (self.read(frame, time)?, runtime.map(mesh.len(), owner));
+        let (readings, owners) = (self.read(frame, time), runtime.map(mesh.len(), owner));
         let whole = time > self.last_cut
             && owners.iter().all(|owner| *owner == owners[0])
             && readings.iter().all(|reading| reading.usable);
@@ -130,13 +129,13 @@ impl<'a> Meter<'a> {
         let flawless = whole && slice.readings.iter().all(|reading| reading.flawless);
         slice.fluxes = runtime.map(alive.len(), |piece| (alive[piece] && !flawless).then(|| slice.flux(piece))?);
         slice.integrands = runtime.map(mesh.len(), |vertex| slice.integrand(vertex, slice.owners[vertex]));
-        let sums = if whole { slice.whole_sphere() } else { slice.cell_by_cell()? };
-        Ok((0..alive.len()).map(|piece| alive[piece].then(|| slice.piece(piece, sums.0[piece]))).collect())
+        let sums = if whole { slice.whole_sphere() } else { slice.cell_by_cell() };
+        (0..alive.len()).map(|piece| alive[piece].then(|| slice.piece(piece, sums.0[piece]))).collect()
     }
 
-    fn read(&self, frame: &[Sample], time: f64) -> Result<Vec<Reading>> {
+    fn read(&self, frame: &[Sample], time: f64) -> Vec<Reading> {
         let (Front { mesh, runtime, .. }, on_horizon) = (self.front, |vertex: usize| self.join_times[vertex] < time);
-        let read = |&vertex: &usize| {
+        mesh.map_vertices(runtime, |vertex| {
             if time < self.needed_from[vertex] {
                 return Reading { element: f64::NAN, usable: false, flawless: false };
             }
@@ -151,12 +150,7 @@ impl<'a> Meter<'a> {
             }
             let usable = tangents.is_trusted() || tangents.is_fair() && element.abs() <= MOST_GROWTH * initial;
             Reading { element: if usable { element } else { element.max(0.0).min(initial) }, usable, flawless }
-        };
-        let patches = mesh.share_patches(runtime, |patch| patch.iter().map(read).collect::<Vec<_>>())?;
-        Ok(runtime.map(mesh.len(), |vertex| {
-            let (patch, index) = mesh.patch_of(vertex);
-            patches[patch][index]
-        }))
+        })
     }
 }
 
@@ -236,12 +230,12 @@ impl Slice<'_> {
         sums
     }
 
-    fn cell_by_cell(&self) -> Result<Sums> {
+    fn cell_by_cell(&self) -> Sums {
         let Front { mesh, runtime, .. } = self.meter.front;
         let add = |sums: &mut Sums, vertex: usize, cell: &Integrals| {
             sums.add(self.owners[vertex], cell, if self.readings[vertex].usable { 0.0 } else { cell[REMAINDER].abs() })
         };
-        let patches = mesh.share_patches(runtime, |patch| {
+        let patches = mesh.map_patches(runtime, |patch| {
             let (mut sums, mut cut) = (Sums::new(self.fluxes.len()), Vec::new());
             for &vertex in patch {
                 if self.is_cut(vertex) {
@@ -251,25 +245,25 @@ impl Slice<'_> {
                 }
             }
             (sums, cut)
-        })?;
+        });
         let mut total = Sums::new(self.fluxes.len());
         for (sums, _) in &patches {
             (0..).zip(&sums.0).for_each(|(piece, (sum, doubtful))| total.add(Some(piece), sum, *doubtful));
         }
         let cut: Vec<_> = patches.iter().flat_map(|(_, cut)| cut).collect();
-        let cells = runtime.share(cut.len(), |index| {
+        let cells = runtime.map(cut.len(), |index| {
             let &(vertex, (whole, _)) = cut[index];
             let piece = self.owners[vertex];
             self.cut_cell(vertex, whole, |corner| {
-                let known = patches[mesh.patch_of(corner).0].1.iter().find(|(other, _)| *other == corner);
-                match known {
-                    Some((_, (_, elements))) if self.owners[corner] == piece => *elements,
+                let (place, known) = (mesh.patch_of(corner), &patches[mesh.patch_of(corner).0].1);
+                match known.binary_search_by_key(&place, |(other, _)| mesh.patch_of(*other)) {
+                    Ok(index) if self.owners[corner] == piece => known[index].1.1,
                     _ => self.integrate(corner, piece).1,
                 }
             })
-        })?;
+        });
         cut.iter().zip(&cells).for_each(|(&&(vertex, _), cell)| add(&mut total, vertex, cell));
-        Ok(total)
+        total
     }
 
     /// The part of a cell that has joined. `elements` gives the area element and its remainder at a vertex.

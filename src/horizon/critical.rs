@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::front::{Front, Window, interval_of};
 use crate::joins::{Join, Kind};
 use crate::numerics::Vector;
+use std::collections::BTreeMap;
 
 /// A curvature below this part of the other counts as zero, as it is along a ring of equal points. Less lets noise
 /// decide a ring's kind, and more confuses births with bridges. Trials from 0.005 to 0.3 agree.
@@ -63,10 +64,12 @@ impl<'a> Locator<'a> {
         let mut joined: Vec<usize> = (0..joins.len()).filter(|&vertex| joins[vertex].kind != Kind::None).collect();
         joined.sort_by_cached_key(|&vertex| record(vertex));
         let mut normals = vec![Vector::repeat(f64::NAN); joins.len()];
-        for group in joined.chunk_by(|&a, &b| record(a) == record(b)) {
-            let frame = front.frames.frame(record(group[0]))?;
-            group.iter().for_each(|&vertex| normals[vertex] = frame[vertex].normal());
-        }
+        let groups: BTreeMap<usize, &[usize]> =
+            joined.chunk_by(|&a, &b| record(a) == record(b)).map(|group| (record(group[0]), group)).collect();
+        let found = front.frames.each(front.runtime, &Vec::from_iter(groups.keys().copied()), |record, frame| {
+            Ok(groups[&record].iter().map(|&vertex| frame[vertex].normal()).collect::<Vec<_>>())
+        })?;
+        joined.iter().zip(found.into_iter().flatten()).for_each(|(&vertex, normal)| normals[vertex] = normal);
         Ok(Self { front, joins, normals })
     }
 

@@ -286,8 +286,8 @@ fn touches_at_peaks(locator: &Locator) -> Result<Vec<Touch>> {
     let solve =
         |index: usize| locator.solve(peaks[index], &[mesh.direction(peaks[index]), joins[peaks[index]].partner]);
     let mut touches: Vec<Touch> = Vec::new();
-    for touch in front.runtime.map(peaks.len(), solve) {
-        let new = touch?.filter(|touch| !touches.iter().any(|known| locator.are_same(touch, known)));
+    for touch in front.frames.map(front.runtime, peaks.len(), solve)? {
+        let new = touch.filter(|touch| !touches.iter().any(|known| locator.are_same(touch, known)));
         touches.extend(new);
     }
     touches.sort_by(|a, b| b.time.total_cmp(&a.time));

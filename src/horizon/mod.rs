@@ -30,7 +30,7 @@ use geometry::Geometry;
 pub(crate) use spin::Figures;
 pub(crate) use stored_times::{Stored, default_count};
 
-/// Times in one piece of work.
+/// Times in one piece of work, for each two ranks.
 const RECORDS_IN_PIECE: usize = 8;
 
 pub(crate) struct Horizon {
@@ -61,17 +61,17 @@ impl Horizon {
             let history = front.runtime.piece("history", 0.0, || History::new(front, joins))?;
             let times = stored.times(front, &history)?;
             let (frames, meter) = (front.frames.at(&times), area::Meter::new(front, joins)?);
-            let measure = |&record: &usize| {
-                let (frame, time) = (frames.frame(record)?, times[record]);
-                let pieces = meter.measure((&frame, time), &history.alive_at(time), history.owner_at(time))?;
-                let contour = contour::Contour { front, joins, frame: &frame, time };
+            let measure = |record: usize, frame: &[Sample]| {
+                let time = times[record];
+                let pieces = meter.measure((frame, time), &history.alive_at(time), history.owner_at(time));
+                let contour = contour::Contour { front, joins, frame, time };
                 let geometry = has_geometry.then(|| Geometry::measure(contour, &pieces, history.owner_at(time)));
-                Ok((pieces, curvature_radius(front.mesh, &frame, |vertex| joins[vertex].on_horizon_at(time)), geometry))
+                Ok((pieces, curvature_radius(front.mesh, frame, |vertex| joins[vertex].on_horizon_at(time)), geometry))
             };
-            let mut rows = Vec::new();
-            for records in (0..times.len()).rev().collect::<Vec<_>>().chunks(RECORDS_IN_PIECE) {
-                let (done, work) = (rows.len(), || records.iter().map(measure).collect::<Result<Vec<_>>>());
-                rows.extend(front.runtime.piece(("areas", done), done as f64 / times.len() as f64, work)?);
+            let (mut rows, in_piece) = (Vec::new(), RECORDS_IN_PIECE * front.runtime.ranks().count().div_ceil(2));
+            for records in (0..times.len()).rev().collect::<Vec<_>>().chunks(in_piece) {
+                let (done, work) = (rows.len(), || frames.each(front.runtime, records, measure));
+                rows.extend(front.runtime.piece(("areas", records), done as f64 / times.len() as f64, work)?);
             }
             let (pieces, radii, geometry): (_, _, Vec<_>) = rows.into_iter().rev().collect();
             Ok(Self { times, history, pieces, radii, geometry: geometry.into_iter().flatten().collect() })

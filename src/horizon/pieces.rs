@@ -36,8 +36,9 @@ pub(super) enum Verdict {
 /// The basins that are not mere accidents of sampling, oldest first. `touches` were found by other means.
 pub(super) fn classify(locator: &Locator, filtration: &Filtration, touches: &[Touch]) -> Result<Vec<Candidate>> {
     let basins: Vec<Basin> = filtration.basins().collect();
-    let examined = locator.front.runtime.map(basins.len(), |index| examine(locator, basins[index]));
-    let mut candidates: Vec<Candidate> = examined.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
+    let (frames, runtime) = (locator.front.frames, locator.front.runtime);
+    let examined = frames.map(runtime, basins.len(), |index| examine(locator, basins[index]))?;
+    let mut candidates: Vec<Candidate> = examined.into_iter().flatten().collect();
     let mut members = vec![Vec::new(); candidates.len()];
     let labels = filtration.labels(candidates.iter().map(|candidate| &candidate.basin));
     labels.iter().enumerate().for_each(|(vertex, &label)| members[label].push(vertex));

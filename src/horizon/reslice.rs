@@ -129,23 +129,22 @@ pub(crate) fn frames(
     let lead = last_frame.iter().map(|sample| delay(times[last], sample)).fold(0.0, f64::min);
     let covered =
         |time: &f64| 0.5 * (limits[0] + times[0]) + lag <= *time && *time <= 0.5 * (limits[1] + times[last]) + lead;
-    let mut paths =
-        FrameStore::new(wanted.iter().copied().filter(covered).collect(), front.runtime.scratch().part(0.25));
+    let mut paths = FrameStore::new(wanted.iter().copied().filter(covered).collect(), front.runtime, 0.25);
     require!(
         times.iter().copied().filter(covered).count() >= 2,
         "[reslice] has the amplitude {}, which is too large for a run this short",
         bump.amplitude
     );
 
-    let mut window = Window::default();
+    let (mut window, (own, portion)) = (Window::default(), front.frames.own());
     for record in (0..paths.times().len()).rev() {
-        let (target, mut samples) = (paths.times()[record], vec![Sample::ABSENT; joins.len()]);
+        let (target, mut samples) = (paths.times()[record], vec![Sample::ABSENT; portion.before(joins.len())]);
         let is_stored = stored.contains(&target);
         for interval in
             interval_of(times, target - bump.amplitude.max(0.0))..=interval_of(times, target - bump.amplitude.min(0.0))
         {
-            window.move_to(front.frames, interval)?;
-            let found = front.runtime.map(joins.len(), |vertex| {
+            window.move_to(own, interval)?;
+            let found = front.runtime.map(samples.len(), |vertex| {
                 let [early, late] =
                     [0, 1].map(|end| window.span()[end] + delay(window.span()[end], &window.ends()[end][vertex]));
                 let here = (early <= target || interval == 0) && (target < late || interval == last - 1);
@@ -159,7 +158,7 @@ pub(crate) fn frames(
                 *sample = found?.unwrap_or(*sample);
             }
         }
-        paths.append(record, samples)?;
+        paths.append_own(record, joins.len(), samples)?;
     }
     Ok(paths)
 }

@@ -1,9 +1,8 @@
 //! Each vertex's neighbours in one table, and an order of the vertices that keeps neighbours close in the cache.
 
 use super::Mesh;
-use crate::error::Result;
 use crate::numerics::Vector;
-use crate::runtime::{Portable, Runtime};
+use crate::runtime::Runtime;
 
 /// Vertices in one task for a thread.
 const PATCH: usize = 256;
@@ -91,14 +90,10 @@ impl Mesh {
         runtime.map(self.len(), |vertex| ordered[places[vertex] as usize])
     }
 
-    /// What `work` makes of each patch of vertices, with the patches shared among the ranks.
-    pub(crate) fn share_patches<T: Portable>(
-        &self,
-        runtime: Runtime,
-        work: impl Fn(&[usize]) -> T + Sync + Send,
-    ) -> Result<Vec<T>> {
+    /// What `work` makes of each patch of vertices.
+    pub(crate) fn map_patches<T: Send>(&self, runtime: Runtime, work: impl Fn(&[usize]) -> T + Sync + Send) -> Vec<T> {
         let patches: Vec<&[usize]> = self.in_order().chunks(PATCH).collect();
-        runtime.share(patches.len(), |patch| work(patches[patch]))
+        runtime.map(patches.len(), |patch| work(patches[patch]))
     }
 
     /// The patch of `vertex`, and its index there.

@@ -113,6 +113,9 @@ pub struct ResourceOptions {
     pub checkpoint: Option<PathBuf>,
     /// Whether to go on from what that file holds, if it exists. Otherwise it is set aside under the ending `.old`.
     pub resume: bool,
+    /// Whether each MPI rank keeps only its share of the paths. Then every rank calls
+    /// [`write_result`](crate::Finder::write_result), and the paths can be read only from that file.
+    pub divide_paths: bool,
     /// The Fortran handle of an MPI communicator whose ranks share the work. A run file cannot give it.
     #[serde(skip)]
     pub communicator: Option<i32>,
@@ -120,6 +123,14 @@ pub struct ResourceOptions {
 
 impl Default for ResourceOptions {
     fn default() -> Self {
-        Self { threads: None, memory_mib: 1024, scratch: None, checkpoint: None, resume: false, communicator: None }
+        Self {
+            threads: None,
+            memory_mib: 1024,
+            scratch: None,
+            checkpoint: None,
+            resume: false,
+            divide_paths: false,
+            communicator: None,
+        }
     }
 }

@@ -4,6 +4,7 @@
 //! which a run reports its progress, can be stopped, and can later be resumed.
 
 mod checkpoint;
+mod portion;
 pub(crate) mod progress;
 mod ranks;
 mod scratch;
@@ -11,9 +12,13 @@ mod threads;
 
 use crate::error::{Error, Result};
 pub(crate) use checkpoint::Checkpoint;
+pub(crate) use portion::Portion;
 pub(crate) use progress::Phase;
 use progress::Progress;
 pub(crate) use ranks::Ranks;
+use ranks::pieces;
+#[cfg(test)]
+pub(crate) use ranks::tests::on_ranks;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 pub(crate) use scratch::ScratchSpace;
 use serde::Serialize;
@@ -48,6 +53,7 @@ pub(crate) struct Resources {
     pool: Option<ThreadPool>,
     ranks: Ranks,
     scratch: ScratchSpace,
+    pub portion: Portion,
     pub progress: Progress,
     pub checkpoint: Option<Checkpoint>,
 }
@@ -83,6 +89,10 @@ pub(crate) struct Runtime<'a> {
 impl<'a> Runtime<'a> {
     pub fn ranks(self) -> &'a Ranks {
         &self.resources.ranks
+    }
+
+    pub fn portion(self) -> &'a Portion {
+        &self.resources.portion
     }
 
     pub fn scratch(self) -> &'a ScratchSpace {

@@ -5,8 +5,6 @@ use super::RayStatus;
 use crate::error::Result;
 use crate::runtime::Ranks;
 
-/// The advances over which the cost of each ray is measured.
-const WINDOW: u32 = 8;
 /// A ray that moves takes its patches to be read again, so a smaller excess over the mean load is left alone.
 const TOLERATED_EXCESS: f64 = 0.05;
 /// The cost of a step, where that of merely holding a ray is 1.
@@ -14,20 +12,18 @@ const STEP_COST: u64 = 8;
 
 #[derive(Default)]
 pub(super) struct Balance {
-    /// Each own ray's steps when the window began.
+    /// Each own ray's steps when the loads were last compared.
     steps: Vec<u64>,
-    advances: u32,
 }
 
 impl Balance {
     pub fn new(statuses: impl Iterator<Item = RayStatus>) -> Self {
-        Self { steps: statuses.map(|status| status.steps).collect(), advances: 0 }
+        Self { steps: statuses.map(|status| status.steps).collect() }
     }
 
-    /// Notes an advance. If rays are to move, returns how many of its own this rank sends to each, in their order.
+    /// If rays are to move, returns how many of its own this rank sends to each, in their order.
     pub fn plan(&mut self, statuses: impl Iterator<Item = RayStatus>, ranks: &Ranks) -> Result<Option<Vec<usize>>> {
-        self.advances += 1;
-        if ranks.count() == 1 || !self.advances.is_multiple_of(WINDOW) {
+        if ranks.count() == 1 {
             return Ok(None);
         }
         let cost = |(status, before): (RayStatus, &mut u64)| {

@@ -3,12 +3,14 @@
 mod anisotropy;
 mod balance;
 mod control;
+mod frames;
 mod pass;
 mod paths;
 mod probes;
 mod rays;
 pub(crate) mod recording;
 mod resume;
+mod sighting;
 mod spread;
 mod stages;
 mod stepper;
@@ -17,11 +19,12 @@ mod tableau;
 mod twins;
 
 pub(crate) use control::Settings;
+pub(crate) use frames::{Frame, FrameStore, Subset};
 pub(crate) use pass::{Launch, Pass};
 pub(crate) use paths::Paths;
 pub(crate) use probes::Probes;
 pub(crate) use recording::{Cadence, Schedule, default_step, natural_step};
 pub(crate) use spread::Spread;
 pub(crate) use stepper::{Exit, RayStatus};
-pub(crate) use store::{Frame, FrameStore, Sample, areal_radius};
+pub(crate) use store::{Sample, areal_radius};
 pub(crate) use twins::{Deviation, nearest};

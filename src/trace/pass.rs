@@ -2,11 +2,13 @@
 //! vertex, so earlier paths stay valid (the paper, section VI).
 
 use super::control::Settings;
+use super::frames::FrameStore;
 use super::paths::Paths;
 use super::probes::Probes;
 use super::rays::Rays;
-use super::resume::{self, Saved};
-use super::store::{FrameStore, Sample, areal_radius};
+use super::resume::{self, Occasion, Saved};
+use super::sighting::{Bundle, Sighting};
+use super::store::areal_radius;
 use super::twins::{self, TwinRays, Twins};
 use crate::error::{Error, Result, require};
 use crate::mesh::Mesh;
@@ -14,7 +16,13 @@ use crate::numerics::{Vector, place};
 use crate::runtime::Runtime;
 use crate::spacetime::{Spacetime, same_time};
 use crate::start::Seed;
+use std::collections::VecDeque;
 use std::ops::Range;
+
+/// The stops over which the cost of each ray is measured, before rays move between ranks.
+const BALANCED: usize = 8;
+/// Ranks that need no host meet after so many stops. Their speeds even out in between, and they hold their samples.
+const STRIDE: usize = 2 * BALANCED;
 
 /// What a pass starts from.
 pub(crate) struct Launch<'a> {
@@ -28,13 +36,20 @@ pub(crate) struct Launch<'a> {
     pub probed: usize,
     /// If twins are wanted, the directions near which some must be.
     pub twins: Option<&'a [Vector]>,
+    /// Whether each rank can have the metric without the others.
+    pub is_free: bool,
 }
 
 pub(crate) struct Pass {
-    pub generators: Range<usize>,
-    /// The generators, and after them the probes.
-    rays: Rays,
-    twins: Option<TwinRays>,
+    bundle: Bundle,
+    /// How many recording times this rank has reached, and at how many of those or of the data's times it has stopped.
+    rows: usize,
+    stops: usize,
+    /// The stops at the ranks' last meeting, and from one to the next.
+    met: usize,
+    stride: usize,
+    /// The records since then, each with what this rank saw unless the checkpoint has it.
+    unfiled: VecDeque<(usize, Option<Sighting>)>,
     pub span: [f64; 2],
     /// Where the rays entered the data's span that they are crossing. After an error they go on through the same one.
     pub entry: f64,
@@ -46,18 +61,20 @@ pub(crate) struct Pass {
 
 impl Pass {
     pub fn start(launch: Launch, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Self> {
-        let Launch { mesh, mut seeds, span: span @ [_, start], settings, probed, twins } = launch;
+        let Launch { mesh, mut seeds, span: span @ [_, start], settings, probed, twins, is_free } = launch;
         let generators = mesh.len() - seeds.len()..mesh.len();
         let is_first = generators.start == 0;
         let (probe_offset, probes) = if is_first { Probes::seeds(&seeds[..probed]) } else { (f64::NAN, Vec::new()) };
+        let probed = probes.len() / 2;
         seeds.extend(probes);
-        let mut rays = Rays::start(&seeds, start, spacetime, settings, runtime)?;
+        let rays = Rays::start(&seeds, start, spacetime, settings, runtime)?;
         if let Some(exit) = rays.statuses(runtime)?.into_iter().take(generators.len()).find_map(|status| status.exit) {
             let (position, reason) = (place(&exit.position), exit.reason);
             let message = format!("the start surface is outside the data at t = {start}, x = {position}: {reason}");
             return Err(Error::MissingData(message));
         }
-        let radius = if is_first { areal_radius(mesh, &rays.samples(runtime)?) } else { f64::NAN };
+        let frame = is_first.then(|| rays.all(generators.len(), &rays.own_samples(runtime), runtime)).transpose()?;
+        let radius = frame.map_or(f64::NAN, |frame| areal_radius(mesh, &frame));
         require!(
             !is_first || radius > 0.0,
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
@@ -65,97 +82,99 @@ impl Pass {
         let chosen = twins.map(|focus| twins::choose(mesh, generators.clone(), focus));
         let seeded =
             chosen.map(|all| all.into_iter().map(|vertex| (vertex, seeds[vertex - generators.start])).collect());
-        let mut twins = seeded.map(|twins| TwinRays::start(twins, &rays, spacetime, runtime)).transpose()?;
-        let saved = Saved::restore((mesh, &seeds, span), &mut rays, twins.as_mut(), runtime)?;
-        Ok(Self { generators, rays, twins, span, entry: start, radius, probe_offset, saved })
+        let twins = seeded.map(|twins| TwinRays::start(twins, &rays, spacetime, runtime)).transpose()?;
+        let mut bundle = Bundle { generators, rays, probed, twins };
+        let saved = Saved::restore((mesh, &seeds, span), &mut bundle, runtime)?;
+        let (stride, unfiled) = (if is_free && runtime.ranks().count() > 1 { STRIDE } else { 1 }, VecDeque::new());
+        Ok(Self { bundle, rows: 0, stops: 0, met: 0, stride, unfiled, span, entry: start, radius, probe_offset, saved })
+    }
+
+    pub fn generators(&self) -> Range<usize> {
+        self.bundle.generators.clone()
     }
 
     /// The paths that this pass adds to: the `earlier` ones, or new ones that are recorded at `times`.
     pub fn paths(&self, earlier: Option<Paths>, times: Vec<f64>, runtime: Runtime) -> Paths {
         let mut paths = earlier.unwrap_or_else(|| Paths {
-            frames: FrameStore::new(times, runtime.scratch().part(Paths::MEMORY)),
+            frames: FrameStore::new(times, runtime, Paths::MEMORY),
             statuses: Vec::new(),
             finished: 0,
             probes: Probes { offset: self.probe_offset, gaps: Vec::new(), cells: Vec::new() },
             twins: Vec::new(),
         });
-        let twins = self.twins.iter().map(|rays| Twins { generators: rays.generators.clone(), deviations: Vec::new() });
+        let twins =
+            self.bundle.twins.iter().map(|rays| Twins { generators: rays.generators.clone(), deviations: Vec::new() });
         paths.twins.extend(twins);
         paths
     }
 
+    /// Where this rank's rays are.
     pub fn time(&self) -> f64 {
-        self.rays.time()
+        self.bundle.rays.time()
     }
 
     /// Traces back to `earliest`, in steps that end on every recording time on the way. Returns whether it has reached
     /// the end time. After an error it can be called again.
     pub fn advance(&mut self, paths: &mut Paths, span: (&dyn Spacetime, f64), runtime: Runtime) -> Result<bool> {
         let (spacetime, earliest) = span;
-        for record in (0..paths.frames.times().partition_point(|&time| time <= self.time())).rev() {
+        loop {
+            let next = paths.frames.times().len().checked_sub(self.rows + 1);
+            if self.stops >= self.met + next.map_or(1, |_| self.stride) {
+                self.meet(paths, spacetime, runtime)?;
+            }
+            let Some(record) = next else { break };
             let time = paths.frames.times()[record];
-            if time < earliest && !same_time(time, earliest) {
-                if !same_time(self.time(), earliest) {
-                    self.step_to(earliest, spacetime, runtime)?;
-                    self.report(runtime)?;
-                }
+            if time >= earliest || same_time(time, earliest) {
+                self.bundle.step_to(time, spacetime, runtime)?;
+                let seen = (time < self.saved.time).then(|| self.bundle.sight(spacetime, runtime)).transpose()?;
+                self.unfiled.push_back((record, seen));
+                self.rows += 1;
+            } else if same_time(self.time(), earliest) {
                 self.entry = self.time();
                 return Ok(false);
+            } else {
+                self.bundle.step_to(earliest, spacetime, runtime)?;
             }
-            // A full disk may have kept one rank from storing what the others have.
-            let lacking = paths.frames.count(record) < self.generators.end;
-            if runtime.ranks().any(lacking)? {
-                self.step_to(time, spacetime, runtime)?;
-                let measure = |paths: &mut Paths| self.measure(paths, spacetime, runtime);
-                let frame = self.saved.frame(paths, (self.generators.clone(), time), measure, runtime)?;
-                resume::confirm_callback((record, time), &frame, spacetime, runtime)?;
-                if lacking {
-                    paths.frames.append(record, frame)?;
-                }
-                self.report(runtime)?;
-            }
+            self.stops += 1;
         }
         self.note_statuses(paths, runtime)?;
-        paths.finished = self.generators.end;
+        paths.finished = self.bundle.generators.end;
         Ok(true)
     }
 
-    /// The twins go first: after an error the generators' own time tells where to go on.
-    fn step_to(&mut self, time: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        self.twins.iter_mut().try_for_each(|twins| twins.advance([self.rays.time(), time], spacetime, runtime))?;
-        self.rays.advance(time, spacetime, runtime)
-    }
-
-    /// The generators as they are now. The probes and the twins are noted in `paths`.
-    fn measure(&self, paths: &mut Paths, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Vec<Sample>> {
-        let (mut frame, row) = (self.rays.samples(runtime)?, paths.row(self.time()));
-        let probes = frame.split_off(self.generators.len());
-        if row == paths.probes.gaps.len() {
-            paths.probes.record(
-                self.time(),
-                [&frame, &probes],
-                &self.rays.spread(spacetime, probes.len() / 2, runtime),
-            )?;
+    /// Files what the ranks have seen, evens their loads, reports, and saves.
+    fn meet(&mut self, paths: &mut Paths, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
+        while let Some(&(record, ref seen)) = self.unfiled.front() {
+            let at = (record, paths.frames.times()[record]);
+            match seen {
+                Some(seen) => {
+                    let pick = |chosen: &[usize]| self.bundle.rays.pick(chosen, &seen.samples, runtime);
+                    resume::confirm_callback(at, (self.bundle.generators.len(), pick), spacetime, runtime)?;
+                    self.bundle.file((record, seen), paths, runtime)?;
+                }
+                None => self.saved.recall(paths, (self.bundle.generators.clone(), record), spacetime, runtime)?,
+            }
+            runtime.ranks().meet()?;
+            self.unfiled.pop_front();
         }
-        if let Some((rays, twins)) = self.twins.as_ref().zip(paths.twins.last_mut()) {
-            let own = rays.generators.iter().map(|vertex| frame[vertex - self.generators.start]).collect();
-            twins.deviations.truncate(row);
-            twins.deviations.push(rays.deviations(own, spacetime, runtime)?);
+        if self.stops.is_multiple_of(BALANCED) {
+            self.bundle.balance(spacetime, runtime)?;
         }
-        Ok(frame)
-    }
-
-    fn report(&mut self, runtime: Runtime) -> Result<()> {
+        self.met = self.stops;
         let [end, start] = self.span;
         let outcome = runtime.report((start - self.time()) / (start - end));
-        let urgent = outcome.is_err() || self.time() == end;
-        self.saved.save(&self.rays, self.twins.as_ref(), urgent, runtime).and(outcome)
+        let occasion = match outcome {
+            Err(_) => Occasion::Stop,
+            Ok(()) if self.time() == end => Occasion::End,
+            Ok(()) => Occasion::Routine,
+        };
+        self.saved.save(&self.bundle, (paths, self.rows), occasion, runtime).and(outcome)
     }
 
     /// Lets each rank tell, by itself, how far every generator has come.
     pub fn note_statuses(&self, paths: &mut Paths, runtime: Runtime) -> Result<()> {
-        let statuses = self.rays.statuses(runtime)?;
-        paths.statuses.splice(self.generators.start.., statuses.into_iter().take(self.generators.len()));
+        let (statuses, generators) = (self.bundle.rays.statuses(runtime)?, self.generators());
+        paths.statuses.splice(generators.start.., statuses.into_iter().take(generators.len()));
         Ok(())
     }
 }
@@ -169,12 +188,12 @@ fn radial_rays_around_a_schwarzschild_hole_keep_to_their_known_path() -> Result<
     let Span::Ready { spacetime, earliest } = source.span_before(0.0)? else { panic!("a formula is always at hand") };
     let seeds = mesh.directions().iter().map(|&normal| Seed { position: normal.map(|x| 3.0 * x), normal }).collect();
     let settings = Settings { tolerance: 1e-11, leniency: 1.0, log_energy: false, arch };
-    let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, probed: 12, twins: None };
+    let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, probed: 12, twins: None, is_free: true };
     let mut pass = Pass::start(launch, &*spacetime, runtime)?;
     let mut paths = pass.paths(None, vec![-9.0, -4.0, 0.0], runtime);
     assert!(pass.advance(&mut paths, (&*spacetime, earliest), runtime)? && paths.finished == mesh.len());
     // From dr/dt = (r - 2) / (r + 2).
     let time_at = |radius: f64| radius - 3.0 + 4.0 * (radius - 2.0).ln();
-    assert!(paths.frames.frame(0)?.iter().all(|sample| (time_at(sample.place().norm()) + 9.0).abs() < 1e-8));
+    assert!(paths.frames.frame(0, None)?.iter().all(|sample| (time_at(sample.place().norm()) + 9.0).abs() < 1e-8));
     Ok(())
 }

@@ -1,8 +1,8 @@
 //! What tracing gives: all that later stages know of the spacetime.
 
+use super::frames::FrameStore;
 use super::probes::Probes;
 use super::stepper::RayStatus;
-use super::store::FrameStore;
 use super::twins::{Deviation, Twins};
 
 pub(crate) struct Paths {

@@ -2,11 +2,9 @@
 //! much of an error in that surface is left.
 
 use super::store::Sample;
-use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
-use crate::spacetime::Spacetime;
-use crate::start::{Seed, respond};
+use crate::start::Seed;
 
 /// The probes' distance from the surface, as a part of its size. Excised regions come within a few percent of a
 /// horizon, and would swallow probes from farther off; nearer ones sooner sink into the data's noise.
@@ -40,13 +38,11 @@ impl Probes {
         (offset, generators.iter().flat_map(|seed| [moved(seed, -offset), moved(seed, offset)]).collect())
     }
 
-    /// Notes the next recording time.
-    pub fn record(&mut self, time: f64, [generators, probes]: [&[Sample]; 2], spacetime: &dyn Spacetime) -> Result<()> {
-        let rays: Vec<_> = generators[..probes.len() / 2].iter().map(Sample::ray).collect();
-        self.cells.push(respond(spacetime, time, &rays)?.iter().map(|response| response.cell).collect());
+    /// Notes the next recording time. `cells` is the spacing of the data at the probed `generators`.
+    pub fn record(&mut self, [generators, probes]: [&[Sample]; 2], cells: Vec<f64>) {
+        self.cells.push(cells);
         let gap = |(own, pair): (&Sample, &[Sample])| own.gap_to(&pair[0]).abs().max(own.gap_to(&pair[1]).abs());
         self.gaps.push(generators.iter().zip(probes.chunks(2)).map(gap).collect());
-        Ok(())
     }
 
     /// For each recording time, ascending: the least spacing of the data at a generator, or zero.

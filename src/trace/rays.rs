@@ -2,20 +2,24 @@
 
 use super::balance::Balance;
 use super::control::{Scratch, Settings, Stepper};
-use super::spread::Spread;
 use super::stepper::{Packet, Ray, RayStatus};
 use super::store::Sample;
 use crate::error::Result;
 use crate::mesh::spatial_order;
 use crate::numerics::Vector;
-use crate::runtime::{BufferPool, Runtime};
+use crate::runtime::{BufferPool, Portable, Runtime};
 use crate::spacetime::Spacetime;
 use crate::start::Seed;
 use std::ops::Range;
 
+/// A sample on its way to the store. It is plain numbers because glibc cannot fit an aligned block into the hole that
+/// its like has left. With a hole between each frame and the next, the paths would take twice their size.
+pub(super) type Numbers = [f64; 8];
+
 /// A set of generators, all at one time. Each one's path depends on nothing but itself.
 ///
-/// Each rank holds a run of them. Every rank must call each method that can fail.
+/// Each rank holds a run of them. Every rank must call each method that can fail, but only a metric callback makes them
+/// wait for each other in `advance`.
 pub(crate) struct Rays {
     packets: Vec<Packet>,
     /// The caller's index of each ray, rank by rank and packet by packet.
@@ -24,6 +28,8 @@ pub(crate) struct Rays {
     slots: Vec<usize>,
     /// The part of `order` that this rank holds.
     own: Range<usize>,
+    /// For each slot of this rank's portion of the paths, its place among the samples that come.
+    arrivals: Option<Vec<usize>>,
     balance: Balance,
     time: f64,
     pub settings: Settings,
@@ -47,7 +53,7 @@ impl Rays {
         let (balance, scratch) = (Balance::new(packets.iter().flat_map(Packet::statuses)), BufferPool::default());
         let mut slots = vec![0; order.len()];
         order.iter().enumerate().for_each(|(slot, &index)| slots[index] = slot);
-        let mut rays = Self { packets, order, slots, own, balance, time, settings, scratch };
+        let mut rays = Self { packets, order, slots, own, arrivals: None, balance, time, settings, scratch };
         rays.each_packet(metric, runtime, |packet, _| packet.start(time, metric))?;
         Ok(rays)
     }
@@ -86,19 +92,21 @@ impl Rays {
         self.time
     }
 
-    /// Moves every ray back to `time`. After an error it can be called again with the same arguments.
+    /// Moves this rank's rays back to `time`. After an error it can be called again with the same arguments.
     pub fn advance(&mut self, time: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
         let (span, settings) = ([self.time, time], self.settings);
         let advance = |packet: &mut Packet, scratch: &mut Scratch| {
             packet.advance(span, Stepper { spacetime, settings, scratch, thrifty: false })
         };
         self.each_packet(spacetime, runtime, advance)?;
-        runtime.ranks().meet()?;
-        if let Some(counts) = self.balance.plan(self.packets.iter().flat_map(Packet::statuses), runtime.ranks())? {
-            self.migrate(&counts, spacetime, runtime)?;
-        }
         self.time = time;
         Ok(())
+    }
+
+    /// Moves rays to ranks that have had less to do since the last call.
+    pub fn balance(&mut self, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
+        let plan = self.balance.plan(self.packets.iter().flat_map(Packet::statuses), runtime.ranks())?;
+        plan.map_or(Ok(()), |counts| self.migrate(&counts, spacetime, runtime))
     }
 
     /// Sends so many of this rank's rays to each rank.
@@ -119,20 +127,62 @@ impl Rays {
         Ok(())
     }
 
-    /// For questions about the caller's first `count` rays, each of which the rank that holds it answers.
-    pub fn spread<'a>(&'a self, spacetime: &'a dyn Spacetime, count: usize, runtime: Runtime<'a>) -> Spread<'a> {
-        let own = self.order[self.own.clone()].iter().copied().filter(|&index| index < count);
-        Spread::new(spacetime, runtime).taking(if runtime.ranks().count() > 1 { own.collect() } else { Vec::new() })
+    /// This rank's rays as they are now. The methods below take them until the rays are balanced.
+    pub fn own_samples(&self, runtime: Runtime) -> Vec<Numbers> {
+        let size = self.packets.first().map_or(1, Packet::len);
+        runtime.map(self.own.len(), |slot| bytemuck::cast(self.packets[slot / size].sample(slot % size, self.settings)))
     }
 
-    pub fn samples(&self, runtime: Runtime) -> Result<Vec<Sample>> {
-        let size = self.packets.first().map_or(1, Packet::len);
-        // These are plain numbers because glibc cannot fit an aligned block into the hole that its like has left. With
-        // a hole between each frame and the next, the paths would take twice their size.
-        let own: Vec<[f64; 8]> = runtime
-            .map(self.own.len(), |slot| bytemuck::cast(self.packets[slot / size].sample(slot % size, self.settings)));
-        let all = runtime.ranks().concatenate(own)?;
-        Ok(runtime.map(all.len(), |index| bytemuck::cast(all[self.slots[index]])))
+    /// The samples of those of the `chosen` rays that this rank holds.
+    pub fn held(&self, chosen: &[usize], own: &[Numbers]) -> Vec<Numbers> {
+        let slots = chosen.iter().map(|&index| self.slots[index]).filter(|slot| self.own.contains(slot));
+        slots.map(|slot| own[slot - self.own.start]).collect()
+    }
+
+    /// A value for each of the `chosen` rays, from those that each rank has for the ones that it holds.
+    pub fn merge<T: Portable>(&self, chosen: &[usize], held: Vec<T>, runtime: Runtime) -> Result<Vec<T>> {
+        let parts = runtime.ranks().gather((self.own.end, held))?;
+        let mut parts: Vec<_> = parts.into_iter().map(|(end, values)| (end, values.into_iter())).collect();
+        let value = |&index: &usize| {
+            let rank = parts.partition_point(|&(end, _)| end <= self.slots[index]);
+            parts[rank].1.next()
+        };
+        Ok(chosen.iter().filter_map(value).collect())
+    }
+
+    /// The samples of the `chosen` rays, on every rank.
+    pub fn pick(&self, chosen: &[usize], own: &[Numbers], runtime: Runtime) -> Result<Vec<Sample>> {
+        Ok(self.merge(chosen, self.held(chosen, own), runtime)?.into_iter().map(bytemuck::cast).collect())
+    }
+
+    /// The samples of the first `count` rays, on every rank.
+    pub fn all(&self, count: usize, own: &[Numbers], runtime: Runtime) -> Result<Vec<Sample>> {
+        let gathered = (runtime.ranks().count() > 1).then(|| runtime.ranks().concatenate(own.into())).transpose()?;
+        let all = gathered.as_deref().unwrap_or(own);
+        Ok(runtime.map(count, |index| bytemuck::cast(all[self.slots[index]])))
+    }
+
+    /// The first rays are these `generators`. Gives each rank the samples of its portion of them.
+    pub fn portion(&mut self, generators: Range<usize>, own: &[Numbers], runtime: Runtime) -> Result<Vec<Sample>> {
+        let (portion, first) = (runtime.portion(), generators.start);
+        if portion.is_whole() {
+            return self.all(generators.len(), own, runtime);
+        }
+        let mut parcels: Vec<Vec<Numbers>> = vec![Vec::new(); portion.ranks.count()];
+        for (&index, sample) in self.order[self.own.clone()].iter().zip(own) {
+            parcels[portion.holder(first + index)].extend((index < generators.len()).then_some(sample));
+        }
+        let lengths: Vec<usize> = parcels.iter().map(|parcel| size_of_val(&parcel[..])).collect();
+        let (bytes, _) = portion.ranks.exchange_bytes(bytemuck::cast_slice(&parcels.concat()), &lengths)?;
+        // They come in the one order of all rays, wherever that is cut.
+        let arrivals = self.arrivals.get_or_insert_with(|| {
+            let kept = self.order.iter().filter(|&&index| index < generators.len() && portion.holds(first + index));
+            let mut arrivals: Vec<(usize, usize)> = kept.copied().zip(0..).collect();
+            arrivals.sort_unstable();
+            arrivals.into_iter().map(|(_, arrival)| arrival).collect()
+        });
+        let samples = bytes.as_chunks::<{ size_of::<Sample>() }>().0;
+        Ok(runtime.map(arrivals.len(), |slot| bytemuck::pod_read_unaligned(&samples[arrivals[slot]])))
     }
 
     pub fn statuses(&self, runtime: Runtime) -> Result<Vec<RayStatus>> {

@@ -13,17 +13,11 @@ use crate::spacetime::{DIRECTION, POSITION, RATES, RateBlock, RayBlock, STATE, S
 pub(crate) struct Spread<'a> {
     spacetime: &'a dyn Spacetime,
     ranks: &'a Ranks,
-    /// The rays of a batch that this rank takes. By default they are divided as generators are at the start.
-    own: Option<Vec<usize>>,
 }
 
 impl<'a> Spread<'a> {
     pub fn new(spacetime: &'a dyn Spacetime, runtime: Runtime<'a>) -> Self {
-        Self { spacetime, ranks: runtime.ranks(), own: None }
-    }
-
-    pub(super) fn taking(self, own: Vec<usize>) -> Self {
-        Self { own: Some(own), ..self }
+        Self { spacetime, ranks: runtime.ranks() }
     }
 
     fn even_share(&self, rays: &[RayBlock]) -> Vec<usize> {
@@ -39,7 +33,7 @@ impl Spacetime for Spread<'_> {
         if self.ranks.count() == 1 {
             return self.spacetime.rates(time, rays, rates);
         }
-        let own = self.own.clone().unwrap_or_else(|| self.even_share(rays));
+        let own = self.even_share(rays);
         let mut batch = vec![[[f64::NAN; BLOCK]; STATE]; own.len().div_ceil(BLOCK)];
         let mut found = vec![[[0.0; BLOCK]; RATES]; batch.len()];
         own.iter().enumerate().for_each(|(slot, &ray)| set_column(&mut batch, slot, column(rays, ray)));

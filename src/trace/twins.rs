@@ -4,14 +4,13 @@
 //! that is just as good. How far they stray is the error.
 
 use super::rays::Rays;
-use super::spread::Spread;
 use super::store::Sample;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::runtime::Runtime;
 use crate::spacetime::Spacetime;
-use crate::start::{Seed, respond};
+use crate::start::Seed;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -86,17 +85,13 @@ impl TwinRays {
         perturbed.map_or(Ok(()), |(rays, other)| rays.advance(to, &*other, runtime))
     }
 
-    /// `own` are their generators as they are now.
-    pub fn deviations(&self, own: Vec<Sample>, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Vec<Deviation>> {
-        let sets = self.sets.iter().map(|rays| rays.samples(runtime)).collect::<Result<Vec<_>>>()?;
-        let (rays, time): (Vec<_>, _) = (own.iter().map(Sample::ray).collect(), self.sets[0].time());
-        let other =
-            spacetime.perturbed().map(|other| respond(&Spread::new(&*other, runtime), time, &rays)).transpose()?;
+    /// `own` are their generators at some time, `sets` the twins, and `factors` the other interpolant's area factors.
+    pub fn deviations(own: &[Sample], sets: &[Vec<Sample>], factors: Option<&[f64]>) -> Vec<Deviation> {
         let deviation = |(index, own): (usize, &Sample)| Deviation {
             position: own.place(),
             gaps: [0, 1].map(|set| sets.get(set).map_or(0.0, |twins| own.gap_to(&twins[index]))),
-            swelling: other.as_ref().map_or(0.0, |other| other[index].area_factor / own.area_factor() - 1.0),
+            swelling: factors.map_or(0.0, |factors| factors[index] / own.area_factor() - 1.0),
         };
-        Ok(own.iter().enumerate().map(deviation).collect())
+        own.iter().enumerate().map(deviation).collect()
     }
 }

@@ -45,7 +45,7 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
     let mut options = job.agree(read(arguments, output))?;
     let resources = &mut options.resources;
     resources.threads = threads.or(resources.threads).or(Some(0));
-    resources.communicator = job.communicator();
+    (resources.communicator, resources.divide_paths) = (job.communicator(), true);
     if *no_checkpoint {
         (resources.checkpoint, resources.resume) = (None, false);
         return complete(open(options)?, output, stop, job);
@@ -139,7 +139,7 @@ pub fn reslice(ResliceArguments { result, run_file, output, threads }: &ResliceA
     let lacking = || Error::InvalidInput(format!("{}: there is no [reslice] table", run_file.display()));
     let slicing = job.agree(check_output(output, &[run_file]).and(reslice.ok_or_else(lacking)))?;
     resources.threads = threads.or(resources.threads).or(Some(0));
-    resources.communicator = job.communicator();
+    (resources.communicator, resources.divide_paths) = (job.communicator(), true);
     (resources.checkpoint, resources.resume) = (None, false);
     let mut finder = Finder::open_result(result, resources)?;
     finder.reslice(Some(slicing))?;
@@ -158,11 +158,9 @@ fn complete(mut finder: Finder, output: &Path, stop: Stop, job: &Job) -> Result<
         Error::Cancelled(_) => Error::Cancelled("stopped by a signal".into()),
         other => other,
     })?;
-    job.on_first(|| {
-        let began = Instant::now();
-        finder.write_result(output)?;
-        summarise(&finder, output, began.elapsed().as_secs_f64())
-    })?;
+    let began = Instant::now();
+    finder.write_result(output)?;
+    job.on_first(|| summarise(&finder, output, began.elapsed().as_secs_f64()))?;
     Ok(finder.summary()?.converged)
 }
 

@@ -48,6 +48,8 @@ pub(crate) fn catalog(files: &[PathBuf]) -> Result<(Vec<StoredSlice>, Symmetry)>
         );
     }
     let symmetry = common.unwrap_or_default();
+    let unfinished = live::unfinished(files)?;
+    parts.retain(|part| !unfinished.contains(&&*part.path));
     let (mut slices, mut parts) = (Vec::new(), without_replaced(parts).into_iter().peekable());
     while let Some(first) = parts.next() {
         let (time, mut together) = (first.time, vec![first]);

@@ -1,4 +1,4 @@
-//! The processes that share one finder. Each holds the whole state and makes the same calls; only work is divided.
+//! The processes that share one finder. Each makes the same calls, and holds the whole state but for the paths.
 //!
 //! Every message starts with a *meeting*, at which each rank says where in the code it is. A rank that fails just
 //! unwinds to [`Ranks::together`], which goes to the next meeting in its place and tells the others. So an error
@@ -72,6 +72,12 @@ impl Ranks {
         items * self.index() / self.count()..items * (self.index() + 1) / self.count()
     }
 
+    /// The same, but the first rank has none unless it is alone.
+    pub fn beside_first(&self, items: usize) -> Range<usize> {
+        let cut = |rank: usize| items * rank.saturating_sub(1) / (self.count() - 1);
+        if self.count() == 1 { 0..items } else { cut(self.index())..cut(self.index() + 1) }
+    }
+
     /// Runs `work`, in which the ranks may communicate. It succeeds on all of them, or fails on all with one error.
     /// `call` names it in messages.
     pub fn together<T>(&self, call: &'static str, work: impl FnOnce() -> Result<T>) -> Result<T> {
@@ -113,10 +119,27 @@ impl Ranks {
         let Some(team) = self.team() else { return Ok(parcels) };
         let here = team.link.index();
         let sent = parcels.iter().enumerate().map(|(rank, parcel)| if rank == here { vec![] } else { encode(parcel) });
-        let (bytes, lengths) = team.exchange(Location::caller(), &sent.collect::<Vec<_>>())?;
+        let sent: Vec<Vec<u8>> = sent.collect();
+        let lengths: Vec<usize> = sent.iter().map(Vec::len).collect();
+        let (bytes, lengths) = team.exchange(Location::caller(), &sent.concat(), &lengths)?;
         let mut own = Some(parcels.swap_remove(here));
         let parts = pieces(&bytes, &lengths).enumerate();
         parts.map(|(rank, bytes)| own.take_if(|_| rank == here).map_or_else(|| decode(bytes), Ok)).collect()
+    }
+
+    /// Sends consecutive parts of `sent` to the ranks. Returns the parts that came, and their lengths.
+    #[track_caller]
+    pub fn exchange_bytes(&self, sent: &[u8], lengths: &[usize]) -> Result<(Vec<u8>, Vec<usize>)> {
+        let Some(team) = self.team() else { return Ok((sent.into(), lengths.into())) };
+        team.exchange(Location::caller(), sent, lengths)
+    }
+
+    /// For each index, the greatest of the ranks' numbers.
+    pub fn greatest(&self, own: Vec<f64>) -> Result<Vec<f64>> {
+        let cut = |rank: usize| own.len() * rank / self.count();
+        let parts = self.exchange((0..self.count()).map(|rank| own[cut(rank)..cut(rank + 1)].to_vec()).collect())?;
+        let greater = |a: Vec<f64>, b: Vec<f64>| a.into_iter().zip(b).map(|(a, b)| a.max(b)).collect();
+        self.concatenate(parts.into_iter().reduce(greater).unwrap_or_default())
     }
 
     /// Every rank's `own` on the first rank, and nothing on the others.
@@ -167,6 +190,6 @@ impl Ranks {
     }
 }
 
-fn pieces<'a>(mut bytes: &'a [u8], lengths: &'a [usize]) -> impl Iterator<Item = &'a [u8]> {
+pub(super) fn pieces<'a>(mut bytes: &'a [u8], lengths: &'a [usize]) -> impl Iterator<Item = &'a [u8]> {
     lengths.iter().map_while(move |&length| bytes.split_off(..length))
 }

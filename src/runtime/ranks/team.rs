@@ -166,10 +166,9 @@ impl Team {
         Ok((all, lengths))
     }
 
-    pub fn exchange(&self, place: &Location, parcels: &[Vec<u8>]) -> Result<(Vec<u8>, Vec<usize>)> {
-        let (sent, lengths): (_, Vec<_>) = (parcels.concat(), parcels.iter().map(Vec::len).collect());
+    pub fn exchange(&self, place: &Location, sent: &[u8], lengths: &[usize]) -> Result<(Vec<u8>, Vec<usize>)> {
         self.announce(place, sent.len())?;
-        self.link.exchange(&sent, &lengths)
+        self.link.exchange(sent, lengths)
     }
 }
 

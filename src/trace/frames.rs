@@ -1,0 +1,179 @@
+//! The recorded paths: one frame of the generators for each recording time, in memory or past a budget on disk.
+//!
+//! Where the ranks divide the paths, each keeps its [`Portion`] of every frame, and all must ask for a whole one.
+
+use super::store::Sample;
+use crate::error::Result;
+use crate::runtime::{Portion, Runtime, ScratchSpace, locked};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::{Arc, Mutex};
+
+/// Frames that are kept once they have been put together: as many as a polynomial in time goes through.
+const KEPT: usize = 8;
+/// The frames' worth of the budget that is left for those, and for what is computed from them.
+const RESERVE: usize = 16;
+
+pub(crate) type Frame = Arc<Vec<Sample>>;
+
+/// Some of the generators, ascending; or all. A store tells subsets apart by their length.
+pub(crate) type Subset<'a> = Option<&'a [usize]>;
+
+/// A frame's first slots are in memory, and the rest in runs on disk.
+#[derive(Default)]
+struct Entry {
+    /// On all ranks together.
+    generators: usize,
+    resident: Frame,
+    /// The offset and the number of samples of each run.
+    spilled: Vec<(u64, usize)>,
+}
+
+pub(crate) struct FrameStore {
+    /// Ascending.
+    times: Vec<f64>,
+    entries: Vec<Entry>,
+    portion: Portion,
+    /// Its budget is what is still free.
+    scratch: ScratchSpace,
+    /// An unnamed file, which vanishes with the process, and its length.
+    spill: Option<(File, u64)>,
+    /// The frames last put together, by record, the latest last. Readers share them, and a new one takes the memory of
+    /// one that no reader holds.
+    loaded: Mutex<Vec<(usize, Frame)>>,
+}
+
+impl FrameStore {
+    /// It may take this `part` of the memory budget.
+    pub fn new(times: Vec<f64>, runtime: Runtime, part: f64) -> Self {
+        let (entries, scratch) = (times.iter().map(|_| Entry::default()).collect(), runtime.scratch().part(part));
+        Self { times, entries, portion: runtime.portion().clone(), scratch, spill: None, loaded: Mutex::default() }
+    }
+
+    /// The index of the first time from `time` on.
+    pub fn record(&self, time: f64) -> usize {
+        self.times.partition_point(|&recorded| recorded < time)
+    }
+
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    pub fn portion(&self) -> &Portion {
+        &self.portion
+    }
+
+    /// The number of generators recorded at `record`.
+    pub fn count(&self, record: usize) -> usize {
+        self.entries[record].generators
+    }
+
+    /// Adds generators to a frame. On error nothing is added.
+    pub fn append(&mut self, record: usize, mut samples: Vec<Sample>) -> Result<()> {
+        let (added, mut generators) = (samples.len(), self.count(record)..);
+        if !self.portion.is_whole() {
+            samples.retain(|_| generators.next().is_some_and(|generator| self.portion.holds(generator)));
+            samples.shrink_to_fit();
+        }
+        self.append_own(record, added, samples)
+    }
+
+    /// The same, given only the samples of this rank's portion of so many generators.
+    pub fn append_own(&mut self, record: usize, added: usize, samples: Vec<Sample>) -> Result<()> {
+        self.forget();
+        let (entry, bytes) = (&mut self.entries[record], size_of_val(samples.as_slice()));
+        let reserve = RESERVE * (entry.generators + added) * size_of::<Sample>();
+        if bytes + reserve <= self.scratch.budget && entry.spilled.is_empty() {
+            self.scratch.budget -= bytes;
+            entry.resident =
+                Arc::new(if entry.resident.is_empty() { samples } else { [&entry.resident[..], &samples].concat() });
+        } else {
+            let failed = |error| self.scratch.failure("spill paths to", error);
+            let (file, length) = match &mut self.spill {
+                Some(spill) => spill,
+                None => self.spill.insert((self.scratch.file().map_err(failed)?, 0)),
+            };
+            file.write_all_at(bytemuck::cast_slice(&samples), *length).map_err(failed)?;
+            entry.spilled.push((*length, samples.len()));
+            *length += bytes as u64;
+        }
+        entry.generators += added;
+        Ok(())
+    }
+
+    /// Frees the frames that were put together.
+    pub fn forget(&self) {
+        locked(&self.loaded).clear();
+    }
+
+    /// This rank's slots of a frame.
+    pub fn own(&self, record: usize) -> Result<Frame> {
+        if self.portion.is_whole() { self.frame(record, None) } else { self.read(record, None, Vec::new()) }
+    }
+
+    /// At least the slots that hold a subset. They take the place of what `samples` holds.
+    fn read(&self, record: usize, subset: Subset, mut samples: Vec<Sample>) -> Result<Frame> {
+        let entry = &self.entries[record];
+        let slots = self.portion.before(subset.and_then(<[_]>::last).map_or(entry.generators, |last| last + 1));
+        let Some((file, _)) = self.spill.as_ref().filter(|_| slots > entry.resident.len()) else {
+            return Ok(entry.resident.clone());
+        };
+        samples.resize(slots, Sample::ABSENT);
+        let (resident, mut rest) = samples.split_at_mut(entry.resident.len());
+        resident.copy_from_slice(&entry.resident);
+        for &(offset, count) in &entry.spilled {
+            let run = rest.split_off_mut(..count.min(rest.len())).unwrap_or_default();
+            let read = file.read_exact_at(bytemuck::cast_slice_mut(run), offset);
+            read.map_err(|error| self.scratch.failure("read back paths from", error))?;
+        }
+        Ok(Arc::new(samples))
+    }
+
+    /// A whole frame, or a subset of it, on every rank.
+    pub fn frame(&self, record: usize, subset: Subset) -> Result<Frame> {
+        let (entry, ranks) = (&self.entries[record], &self.portion.ranks);
+        if self.portion.is_whole() && subset.is_none() && entry.spilled.is_empty() {
+            return Ok(entry.resident.clone());
+        }
+        let (mut loaded, length) = (locked(&self.loaded), subset.map_or(entry.generators, <[_]>::len));
+        let found = loaded.iter().position(|(other, frame)| (*other, frame.len()) == (record, length));
+        let found = found.map(|index| loaded.remove(index).1);
+        let frame = match (ranks.any(found.is_none())?, found) {
+            (false, Some(frame)) => frame,
+            _ => {
+                let mut spare = Vec::new();
+                while let Some(idle) =
+                    loaded.iter().position(|(_, frame)| loaded.len() >= KEPT && Arc::strong_count(frame) == 1)
+                {
+                    spare = Arc::unwrap_or_clone(loaded.remove(idle).1);
+                }
+                let spare = if spare.len() == length { spare } else { Vec::new() };
+                self.put_together(&vec![record; ranks.count()], subset, spare)?
+            }
+        };
+        loaded.push((record, frame.clone()));
+        Ok(frame)
+    }
+
+    /// Gives each of the first ranks the frame of its own entry in `records`. The others get an empty one.
+    pub fn deal(&self, records: &[usize], subset: Subset, runtime: Runtime) -> Result<Frame> {
+        match records.get(runtime.ranks().index()) {
+            _ if !self.portion.is_whole() => self.put_together(records, subset, Vec::new()),
+            Some(&record) => self.put_together(&[record], subset, Vec::new()),
+            None => Ok(Frame::default()),
+        }
+    }
+
+    fn put_together(&self, records: &[usize], subset: Subset, mut spare: Vec<Sample>) -> Result<Frame> {
+        if self.portion.is_whole() && subset.is_none() {
+            return self.read(records[0], None, spare);
+        }
+        let mut own = Vec::new();
+        for same in records.chunk_by(|a, b| a == b) {
+            own.extend(std::iter::repeat_n(self.read(same[0], subset, Vec::new())?, same.len()));
+        }
+        let slots: Vec<_> = (0..self.portion.ranks.count()).map(|rank| Some(&own.get(rank)?[..])).collect();
+        spare.clear();
+        self.portion.assemble(&slots, (self.count(records[0]), subset), &mut spare).map(|()| Arc::new(spare))
+    }
+}
