@@ -2,8 +2,7 @@
 
 pub const KERR: &str = "metric = { source = 'kerr-schild', spin = [0, 0, 0.9] }
     start = { time = 400, semi_axes = [1.694632641225861, 1.694632641225861, 1.435889894354067] }
-    trace.end_time = 0
-    record.dt_fine = 4\n";
+    trace.end_time = 0\n";
 
 /// 130 recording times.
 pub const REMNANT: &str = "start = { time = 60, radius = 0.3819660112501053 }

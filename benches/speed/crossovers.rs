@@ -14,7 +14,7 @@ const SAMPLING: usize = 8;
 /// The sweep reports before each interval, and this fraction after the last.
 const SWEEP: f64 = 0.5;
 /// Each side's time is its least of so many.
-const REPEATS: usize = 3;
+const REPEATS: usize = 2;
 
 #[derive(Clone, Copy)]
 struct Seconds {
@@ -67,9 +67,10 @@ pub fn compare(folder: &Path) {
     let (peer, path) = (Peer::build(folder, "peer_boxes", &["-lembree3"]), folder.join("interval"));
     let run = || {
         let mut finder = traced(&format!("{RING}{REMNANT}{}resources.memory_mib = 8192", neck(RING_NECK)));
-        (sweep_seconds(&mut finder), finder)
+        let before = finder.seconds(Phase::Joins);
+        (sweep_seconds(&mut finder), finder.seconds(Phase::Joins) - before, finder)
     };
-    let (mut ours, finder) = run();
+    let (mut ours, analysis, finder) = run();
     for _ in 1..REPEATS {
         for (least, Seconds { whole, search }) in ours.iter_mut().zip(run().0) {
             *least = Seconds { whole: least.whole.min(whole), search: least.search.zip(search).map(|(a, b)| a.min(b)) };
@@ -92,6 +93,13 @@ pub fn compare(folder: &Path) {
         if search.is_some() { &mut searched } else { &mut star_shaped }.push([own, whole, peers]);
     }
     let count = finder.mesh().directions().len();
+    let sum = |intervals: &[[f64; 3]]| intervals.iter().map(|seconds| seconds[2]).sum::<f64>();
+    let peers =
+        sum(&searched) + sum(&star_shaped) * (times.len() - 1 - searched.len()) as f64 / star_shaped.len() as f64;
+    println!(
+        "crossovers, with stencils, caustics and polish: {analysis:.1} s against {peers:.1} s: ratio {:.1}",
+        peers / analysis
+    );
     for (name, intervals) in [("searched", searched), ("star-shaped", star_shaped)] {
         let [own, whole, peers] = [0, 1, 2].map(|i| intervals.iter().map(|seconds| seconds[i]).sum::<f64>());
         let least = |i: usize| intervals.iter().map(|seconds| seconds[2] / seconds[i]).fold(f64::INFINITY, f64::min);

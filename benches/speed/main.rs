@@ -1,6 +1,7 @@
 //! Speed and memory, as ratios to a peer in the same run: `cargo bench --bench speed -- [ROW...]`.
 //! Every time is on one thread unless a row says otherwise, and a short one is the least of several.
 
+mod answers;
 mod cases;
 mod crossovers;
 mod programs;
@@ -31,7 +32,7 @@ fn least(measure: impl Fn() -> f64) -> f64 {
 }
 
 fn simd(_: &Path) {
-    for (name, run) in [("Kerr", KERR.to_owned()), ("head-on slices", headon())] {
+    for (name, run) in [("Kerr", format!("{KERR}record.dt_fine = 4\n")), ("head-on slices", headon())] {
         let [scalar, vector] = [false, true].map(|simd| {
             let seconds_for_step = || {
                 let finder = traced(&format!("{run}trace.simd = {simd}"));
@@ -46,12 +47,12 @@ fn simd(_: &Path) {
     }
 }
 
-/// The peer takes the loosest tolerance at which it is as exact as we are.
+/// Each of the peer's steppers takes the loosest tolerance at which it is as exact as we are, and the fastest counts.
 fn kerr(folder: &Path) {
     const SPIN: f64 = 0.9;
     const DURATION: f64 = 400.0;
     let (peer, starts) = (Peer::build(folder, "peer_kerr", &[]), folder.join("starts"));
-    let own = least(|| find(folder, &format!("{KERR}mesh.level = 7"), 1).seconds);
+    let own = least(|| find(folder, &format!("{KERR}mesh.level = 7\n[accuracy]"), 1).seconds);
     let frame = |name: &str, record: usize| {
         let paths = stored(folder, name);
         paths.read_raw::<f64>().expect("paths")[3 * paths.shape()[1] * record..][..3 * paths.shape()[1]].to_vec()
@@ -67,17 +68,17 @@ fn kerr(folder: &Path) {
     let rays: Vec<f64> = start.chunks(3).zip(momenta.chunks(3)).flat_map(|(place, pi)| [place, pi].concat()).collect();
     std::fs::write(&starts, bytemuck::cast_slice(&rays)).expect("the folder can be written to");
     let problem = [SPIN, DURATION, DURATION / last as f64].map(|number| number.to_string());
-    for tolerance in ["1e-8", "3e-9", "1e-9", "3e-10", "1e-10", "3e-11", "1e-11", "3e-12", "1e-12"] {
-        let [seconds, other] = peer.run(&starts, &[&problem[0], &problem[1], &problem[2], tolerance, "23"]);
-        println!("  peer at tolerance {tolerance}: {seconds:.1} s, error {other:.1e}");
-        if other <= error {
-            return println!(
-                "kerr: {own:.2} s against {seconds:.1} s at an error of {error:.1e}: ratio {:.1}",
-                seconds / own
-            );
-        }
-    }
-    panic!("the peer never reached an error of {error:.1e}");
+    let seconds_with = |stepper: &str| {
+        let runs = (14..28).map(|halves| 10_f64.powf(-0.5 * f64::from(halves)).to_string());
+        let mut runs = runs
+            .map(|tolerance| peer.run(&starts, &[&problem[0], &problem[1], &problem[2], &tolerance, "23", stepper]));
+        let [seconds, other] = runs.find(|&[_, other]| other <= error).unwrap_or([f64::INFINITY, f64::NAN]);
+        println!("  {stepper}: {seconds:.1} s, error {other:.1e}");
+        seconds
+    };
+    let seconds =
+        ["dopri5", "fehlberg78", "bulirsch_stoer"].map(seconds_with).into_iter().fold(f64::INFINITY, f64::min);
+    println!("kerr: {own:.2} s against {seconds:.1} s at an error of {error:.1e}: ratio {:.1}", seconds / own);
 }
 
 fn joins(_: &Path) {
@@ -94,27 +95,16 @@ fn joins(_: &Path) {
 }
 
 fn scaling(folder: &Path) {
-    for (name, metric) in [("pair", PAIR), ("ring", RING)] {
-        let run = |level: u32| find(folder, &format!("{metric}{REMNANT}mesh.level = {level}"), 1);
-        let (few, many) = (least(|| run(7).seconds), run(9));
-        println!(
-            "scaling, {name}: {few:.2} s for 21,872 generators, {:.1} s for 196,832: ratio {:.1}; {:.0} MiB at {} times",
-            many.seconds,
-            many.seconds / few,
-            many.peak_mib,
-            stored(folder, "/times").size()
-        );
-    }
-}
-
-fn threads(folder: &Path) {
-    for (name, run) in [("ring", format!("{RING}{REMNANT}")), ("Kerr", KERR.into()), ("head-on slices", headon())] {
-        let run = run + "mesh.level = 7";
-        // In turns, so that a change in the machine's speed meets both.
-        let turns = (0..REPEATS).map(|_| [1, 2].map(|threads| find(folder, &run, threads).seconds));
-        let [one, two] = turns.fold([f64::INFINITY; 2], |best, turn| [best[0].min(turn[0]), best[1].min(turn[1])]);
-        println!("threads, {name}: {one:.2} s on one, {two:.2} s on two: ratio {:.2}", one / two);
-    }
+    let [few, many] =
+        [9, 11].map(|level| find(folder, &format!("{RING}{REMNANT}mesh.level = {level}\noutput.times = 24"), 2));
+    println!(
+        "scaling: {:.1} s in {:.0} MiB for 196,832 generators, {:.0} s in {:.0} MiB for 1,771,472: ratio {:.1}",
+        few.seconds,
+        few.peak_mib,
+        many.seconds,
+        many.peak_mib,
+        many.seconds / few.seconds
+    );
 }
 
 fn refined(folder: &Path) {
@@ -130,12 +120,13 @@ fn refined(folder: &Path) {
 
 fn main() {
     type Row = fn(&Path);
-    let rows: [(&str, Row); 7] = [
+    let rows: [(&str, Row); 8] = [
+        ("orbit", answers::orbit),
+        ("unequal", answers::unequal),
         ("simd", simd),
         ("kerr", kerr),
         ("joins", joins),
         ("scaling", scaling),
-        ("threads", threads),
         ("refined", refined),
         ("crossovers", crossovers::compare),
     ];

@@ -1,7 +1,7 @@
 // The paper's equations for Pi_i on a Kerr-Schild hole of unit mass that spins about z, one ray at a time, with
-// Boost.odeint's Dormand-Prince stepper. It only traces and records: it finds no joins and writes no result.
+// one of Boost.odeint's steppers. It only traces and records: it finds no joins and writes no result.
 //
-// peer_kerr STARTS SPIN DURATION RECORDING_STEP TOLERANCE SAMPLING
+// peer_kerr STARTS SPIN DURATION RECORDING_STEP TOLERANCE SAMPLING dopri5|fehlberg78|bulirsch_stoer
 // STARTS has a position and a momentum for each ray, as doubles. Prints the seconds that all rays would take, from
 // one in SAMPLING, and the greatest error in position.
 #include <algorithm>
@@ -61,10 +61,11 @@ struct Geodesic {
 
 int main(int count, char** words) {
   namespace odeint = boost::numeric::odeint;
-  if (count != 7) return 2;
+  if (count != 8) return 2;
   const double spin = std::stod(words[2]), duration = std::stod(words[3]), step = std::stod(words[4]);
   const double tolerance = std::stod(words[5]);
   const std::size_t sampling = std::stoul(words[6]);
+  const std::string method = words[7];
   std::vector<State> starts;
   std::ifstream file(words[1], std::ios::binary);
   for (State ray; file.read(reinterpret_cast<char*>(ray.data()), sizeof ray);) starts.push_back(ray);
@@ -76,9 +77,17 @@ int main(int count, char** words) {
   const auto began = std::chrono::steady_clock::now();
   for (std::size_t ray = 0; ray < starts.size(); ray += sampling) {
     State state = starts[ray];
-    auto stepper = odeint::make_controlled(tolerance, 0.0, odeint::runge_kutta_dopri5<State>());
-    odeint::integrate_times(stepper, Geodesic{spin}, state, times.begin(), times.end(), -0.1,
-                            [&](const State& reached, double) { paths.push_back(reached); });
+    const auto trace = [&](auto stepper) {
+      odeint::integrate_times(stepper, Geodesic{spin}, state, times.begin(), times.end(), -0.1,
+                              [&](const State& reached, double) { paths.push_back(reached); });
+    };
+    if (method == "dopri5") {
+      trace(odeint::make_controlled(tolerance, 0.0, odeint::runge_kutta_dopri5<State>()));
+    } else if (method == "fehlberg78") {
+      trace(odeint::make_controlled(tolerance, 0.0, odeint::runge_kutta_fehlberg78<State>()));
+    } else {
+      trace(odeint::bulirsch_stoer<State>(tolerance, 0.0));
+    }
   }
   const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - began;
 

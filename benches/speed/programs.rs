@@ -10,21 +10,38 @@ pub struct Cost {
 }
 
 /// Runs `lastlight find`, which leaves `result.h5` in `folder`.
-#[expect(clippy::zombie_processes, reason = "wait4 waits, and gives the peak memory")]
 pub fn find(folder: &Path, run: &str, threads: usize) -> Cost {
+    find_with(env!("CARGO_BIN_EXE_lastlight").as_ref(), folder, run, threads)
+}
+
+/// The command line of the first release, which is built from this repository's history and then kept.
+pub fn released() -> PathBuf {
+    const COMMIT: &str = "9ce2741";
+    let (folder, root) = (Path::new(env!("CARGO_TARGET_TMPDIR")).join(COMMIT), env!("CARGO_MANIFEST_DIR"));
+    let program = folder.join("target/release/lastlight");
+    let build = r#"mkdir -p "$1" && git archive "$2" | tar -xC "$1" && cd "$1" && cargo build --release --quiet --target-dir target"#;
+    let mut shell = Command::new("sh");
+    shell.current_dir(root).args(["-c", build, "-"]).arg(&folder).arg(COMMIT);
+    assert!(program.exists() || shell.status().is_ok_and(|status| status.success()), "{COMMIT} cannot be built");
+    program
+}
+
+#[expect(clippy::zombie_processes, reason = "wait4 waits, and gives the peak memory")]
+pub fn find_with(program: &Path, folder: &Path, run: &str, threads: usize) -> Cost {
     let result = folder.join("result.h5");
     std::fs::write(folder.join("run.toml"), run).expect("the folder can be written to");
     if result.exists() {
         std::fs::remove_file(&result).expect("the last result can be removed");
     }
-    let (mut command, began) = (Command::new(env!("CARGO_BIN_EXE_lastlight")), Instant::now());
+    let (mut command, began) = (Command::new(program), Instant::now());
     command.current_dir(folder).args(["find", "run.toml", "-o", "result.h5", "--threads", &threads.to_string()]);
     let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("lastlight starts");
     // SAFETY: all zeros is a valid `rusage`.
     let (mut status, mut usage) = (0, unsafe { std::mem::zeroed() });
     // SAFETY: both pointers are to live values, and nothing else waits for the child.
     let waited = unsafe { libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage) };
-    assert!(waited > 0 && status == 0, "lastlight find failed on\n{run}");
+    // With 3 there is a result, which the data keep from its tolerance.
+    assert!(waited > 0 && [0, 3 << 8].contains(&status), "lastlight find failed on\n{run}");
     Cost { seconds: began.elapsed().as_secs_f64(), peak_mib: usage.ru_maxrss as f64 / 1024.0 }
 }
 

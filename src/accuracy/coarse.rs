@@ -68,8 +68,10 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: S
         thinned(horizon.times.len(), if horizon.times.len() > MANY_TIMES { 2 } else { 1 }).collect();
     let times = Stored::At(stored.iter().map(|&record| horizon.times[record]).collect());
     let other = Horizon::measure_areas(coarse.part("coarse horizon", 0.7, 1.0), &coarse_joins, times)?;
+    // The full frames that come next need the room, and a touch needs no stencils.
+    drop(stencils);
     let coarser = [
-        (Front { frames: fewer, ..coarse }, &coarse_joins[..]),
+        (Front { mesh: &mesh, stencils: &[], frames: fewer, ..front }, &coarse_joins[..]),
         (Front { frames: front.frames.at(&working), ..front }, joins),
     ];
     let event_errors = events.iter().map(|event| event_error(coarser, &other.history, event, shares));

@@ -116,7 +116,8 @@ fn read_paths(file: &Reader, times: &[f64], (count, options): (usize, &Options),
     let exit = |time: f64| {
         time.is_finite().then(|| Exit { time, position: [f64::NAN; 3], reason: "the stored path ends".into() })
     };
-    let statuses = (0..count).map(|i| RayStatus { steps: steps[i] as u64, error: errors[i], exit: exit(exits[i]) });
+    let statuses =
+        (0..count).map(|i| RayStatus { steps: steps[i] as u64, error: errors[i], exit: exit(exits[i]).map(Box::new) });
     let rows =
         |name| (0..times.len()).rev().map(move |record| file.row(name, record, Probes::count(options.mesh.level)));
     let [gaps, cells] = ["/probes/gap", "/probes/cell"].map(|name| rows(name).collect::<Result<_>>());

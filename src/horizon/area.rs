@@ -10,6 +10,7 @@ use crate::numerics::{Vector, add_multiple, tangent_frame};
 use crate::trace::Sample;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
+use std::sync::OnceLock;
 
 /// A whole front whose tangents all tilt less than this is integrated with no control variate. Less only costs time; at
 /// 1e-4 areas move by 3e-7 in trials.
@@ -20,6 +21,9 @@ const FLOWN: f64 = 100.0;
 /// On the horizon it never grows backward in time. Noise in the data has spread generators by over half of this factor,
 /// so less would cut true elements; more lets a failed fit inflate the area.
 const MOST_GROWTH: f64 = 4.0;
+
+/// Neighbouring cells that are integrated together while the edge is far from them. Their stencils overlap sixteenfold.
+const GROUP: usize = 64;
 
 /// A part of the horizon.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -71,6 +75,15 @@ struct Reading {
     flawless: bool,
 }
 
+/// Some cells, in the mesh's order.
+struct Group<'a> {
+    cells: &'a [usize],
+    /// The latest time at which the edge may cross one.
+    last_cut: f64,
+    /// As [`Stencil::joined`], once that is needed.
+    weights: OnceLock<Vec<(u32, f64)>>,
+}
+
 /// What the measurements at all times share.
 pub(super) struct Meter<'a> {
     front: Front<'a>,
@@ -83,6 +96,7 @@ pub(super) struct Meter<'a> {
     needed_from: Vec<f64>,
     /// The latest time at which the edge may cross any cell.
     last_cut: f64,
+    groups: Vec<Group<'a>>,
     /// Weights for the integral over the whole sphere.
     quadrature: Vec<f64>,
     /// The area elements at the start time.
@@ -97,11 +111,17 @@ impl<'a> Meter<'a> {
             let start = *cut_times[centre].start();
             front.stencils[centre].members().for_each(|member| needed_from[member] = needed_from[member].min(start));
         }
+        let group = |cells: &'a [usize]| {
+            let last_cut = cells.iter().map(|&cell| *cut_times[cell].end()).fold(f64::NEG_INFINITY, f64::max);
+            Group { cells, last_cut, weights: OnceLock::new() }
+        };
+        let groups: Vec<Group> = front.mesh.in_order().chunks(GROUP).map(group).collect();
         Ok(Self {
             front,
             joins,
             join_times: joins.iter().map(|join| join.time.max(f64::NEG_INFINITY)).collect(),
-            last_cut: cut_times.iter().fold(f64::NEG_INFINITY, |last, times| last.max(*times.end())),
+            last_cut: groups.iter().map(|group| group.last_cut).fold(f64::NEG_INFINITY, f64::max),
+            groups,
             cut_times,
             needed_from,
             quadrature: Stencil::quadrature(front.mesh, front.stencils),
@@ -230,14 +250,31 @@ impl Slice<'_> {
         sums
     }
 
+    /// `None` unless all its cells have joined, and all that their stencils reach is usable and of one piece.
+    fn whole_group(&self, group: &Group) -> Option<Integrals> {
+        let join = || Stencil::joined(group.cells.iter().map(|&cell| &self.meter.front.stencils[cell]));
+        let (weights, mut sum) = ((self.time > group.last_cut).then(|| group.weights.get_or_init(join))?, [0.0; 5]);
+        for &(vertex, weight) in weights {
+            if self.owners[vertex as usize] != self.owners[group.cells[0]] {
+                return None;
+            }
+            add_multiple(&mut sum, weight, &self.integrands[vertex as usize]);
+        }
+        sum[REMAINDER].is_finite().then_some(sum)
+    }
+
     fn cell_by_cell(&self) -> Sums {
         let Front { mesh, runtime, .. } = self.meter.front;
         let add = |sums: &mut Sums, vertex: usize, cell: &Integrals| {
             sums.add(self.owners[vertex], cell, if self.readings[vertex].usable { 0.0 } else { cell[REMAINDER].abs() })
         };
-        let patches = mesh.map_patches(runtime, |patch| {
-            let (mut sums, mut cut) = (Sums::new(self.fluxes.len()), Vec::new());
-            for &vertex in patch {
+        let groups = runtime.map(self.meter.groups.len(), |index| {
+            let (group, mut sums, mut cut) = (&self.meter.groups[index], Sums::new(self.fluxes.len()), Vec::new());
+            if let Some(whole) = self.whole_group(group) {
+                sums.add(self.owners[group.cells[0]], &whole, 0.0);
+                return (sums, cut);
+            }
+            for &vertex in group.cells {
                 if self.is_cut(vertex) {
                     cut.push((vertex, self.whole_cell(vertex)));
                 } else if self.on_horizon(vertex) {
@@ -247,17 +284,17 @@ impl Slice<'_> {
             (sums, cut)
         });
         let mut total = Sums::new(self.fluxes.len());
-        for (sums, _) in &patches {
+        for (sums, _) in &groups {
             (0..).zip(&sums.0).for_each(|(piece, (sum, doubtful))| total.add(Some(piece), sum, *doubtful));
         }
-        let cut: Vec<_> = patches.iter().flat_map(|(_, cut)| cut).collect();
+        let cut: Vec<_> = groups.iter().flat_map(|(_, cut)| cut).collect();
         let cells = runtime.map(cut.len(), |index| {
             let &(vertex, (whole, _)) = cut[index];
             let piece = self.owners[vertex];
             self.cut_cell(vertex, whole, |corner| {
-                let (place, known) = (mesh.patch_of(corner), &patches[mesh.patch_of(corner).0].1);
-                match known.binary_search_by_key(&place, |(other, _)| mesh.patch_of(*other)) {
-                    Ok(index) if self.owners[corner] == piece => known[index].1.1,
+                let known = &groups[mesh.place_of(corner) / GROUP].1;
+                match known.iter().find(|(other, _)| *other == corner) {
+                    Some((_, (_, elements))) if self.owners[corner] == piece => *elements,
                     _ => self.integrate(corner, piece).1,
                 }
             })

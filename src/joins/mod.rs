@@ -41,7 +41,7 @@ impl Loss {
         let Self { vertex, .. } = *self;
         let describe =
             |exit: &Exit| format!(" at t = {:.6}, x = {}: {}", exit.time, place(&exit.position), exit.reason);
-        let detail = statuses[vertex].exit.as_ref().map(describe).unwrap_or_default();
+        let detail = statuses[vertex].exit.as_deref().map(describe).unwrap_or_default();
         Error::MissingData(format!("generator {vertex} is on the horizon but left the data{detail}"))
     }
 }

@@ -152,7 +152,7 @@ fn spread(mesh: &Mesh, joins: &[Join], changed: &[usize], earliest: f64) -> Vec<
             }
         }
     }
-    guesses.sort_by_key(|guess| mesh.patch_of(guess.vertex));
+    guesses.sort_by_key(|guess| mesh.place_of(guess.vertex));
     guesses.dedup_by(|a, b| a.vertex == b.vertex && (a.partner - b.partner).norm() < 3.0 * mesh.cell_size(a.vertex));
     guesses
 }

@@ -4,9 +4,6 @@ use super::Mesh;
 use crate::numerics::Vector;
 use crate::runtime::Runtime;
 
-/// Vertices in one task for a thread.
-const PATCH: usize = 256;
-
 #[derive(Debug, Clone)]
 pub(super) struct Rings {
     /// Where each vertex's run of `neighbours` starts, and where the last ends.
@@ -90,17 +87,10 @@ impl Mesh {
         runtime.map(self.len(), |vertex| ordered[places[vertex] as usize])
     }
 
-    /// What `work` makes of each patch of vertices.
-    pub(crate) fn map_patches<T: Send>(&self, runtime: Runtime, work: impl Fn(&[usize]) -> T + Sync + Send) -> Vec<T> {
-        let patches: Vec<&[usize]> = self.in_order().chunks(PATCH).collect();
-        runtime.map(patches.len(), |patch| work(patches[patch]))
-    }
-
-    /// The patch of `vertex`, and its index there.
+    /// The place of `vertex` in [`in_order`](Self::in_order).
     #[inline]
-    pub(crate) fn patch_of(&self, vertex: usize) -> (usize, usize) {
-        let place = self.rings().places[vertex] as usize;
-        (place / PATCH, place % PATCH)
+    pub(crate) fn place_of(&self, vertex: usize) -> usize {
+        self.rings().places[vertex] as usize
     }
 }
 

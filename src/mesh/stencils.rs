@@ -91,6 +91,19 @@ impl Stencil {
         weights
     }
 
+    /// Each vertex's weight in the integral over some cells, ascending.
+    pub fn joined<'a>(cells: impl Iterator<Item = &'a Self>) -> Vec<(u32, f64)> {
+        let mut weights: Vec<(u32, f64)> = Vec::new();
+        for stencil in cells {
+            let others = stencil.entries.iter().map(|entry| (entry.vertex, f64::from(entry.integral)));
+            weights.push((stencil.centre as u32, stencil.cell - others.clone().map(|other| other.1).sum::<f64>()));
+            weights.extend(others);
+        }
+        weights.sort_by_key(|&(vertex, _)| vertex);
+        let same = weights.chunk_by(|a, b| a.0 == b.0);
+        same.map(|same| (same[0].0, same.iter().map(|part| part.1).sum())).collect()
+    }
+
     /// Whether its integral magnifies errors in the values little. A centred stencil's weights sum to under one cell.
     pub fn is_stable(&self) -> bool {
         self.entries.iter().map(|entry| f64::from(entry.integral.abs())).sum::<f64>() < 4.0 * self.cell

@@ -36,7 +36,7 @@ pub(crate) struct RayStatus {
     pub steps: u64,
     /// The sum of the error estimates of its steps.
     pub error: f64,
-    pub exit: Option<Exit>,
+    pub exit: Option<Box<Exit>>,
 }
 
 /// All that a ray's further path depends on.
@@ -111,7 +111,7 @@ impl Packet {
             set_column(&mut packet.states, slot, state);
             packet.set_rates(slot, 0, &rates);
             set_column(&mut packet.progress, slot, [time, full, thrifty, status.steps as f64, status.error]);
-            packet.exits.push(status.exit.map(Box::new));
+            packet.exits.push(status.exit);
         }
         packet
     }
@@ -285,7 +285,7 @@ impl Packet {
     pub fn statuses(&self) -> impl Iterator<Item = RayStatus> {
         self.exits.iter().enumerate().map(|(slot, exit)| {
             let progress = column(&self.progress, slot);
-            RayStatus { steps: progress[STEPS] as u64, error: progress[ERROR], exit: exit.as_deref().cloned() }
+            RayStatus { steps: progress[STEPS] as u64, error: progress[ERROR], exit: exit.clone() }
         })
     }
 }

@@ -3,7 +3,7 @@
 use super::team::{Link, UNIT};
 use crate::error::{Error, Result, require};
 use ::mpi::{environment, ffi};
-use libc::c_int;
+use libc::{c_int, c_void};
 use std::time::{Duration, Instant};
 
 /// A rank that has waited this long at a meeting sleeps between looks, and leaves its core to others.
@@ -53,6 +53,12 @@ fn layout(lengths: &[usize]) -> [Vec<c_int>; 2] {
     let counts: Vec<c_int> = lengths.iter().map(|length| (length / UNIT) as c_int).collect();
     let starts = counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect();
     [counts, starts]
+}
+
+/// An empty buffer's own address may be 1, which Open MPI takes for `MPI_IN_PLACE`.
+fn address<T>(buffer: *const [T]) -> *mut c_void {
+    static NOTHING: u64 = 0;
+    if buffer.is_empty() { (&raw const NOTHING).cast_mut().cast() } else { buffer.cast_mut().cast() }
 }
 
 impl Communicator {
@@ -132,7 +138,7 @@ impl Link for Communicator {
     fn gather(&self, own: &[u8], lengths: &[usize], all: &mut [u8]) -> Result<()> {
         assert!(lengths.len() == self.count && own.len() == lengths[self.index] && all.len() == lengths.iter().sum());
         let ([counts, starts], Self { unit, handle, .. }) = (layout(lengths), self);
-        let (own, count, all) = (own.as_ptr().cast(), counts[self.index], all.as_mut_ptr().cast());
+        let (own, count, all) = (address(own), counts[self.index], address(&raw mut *all));
         // SAFETY: the buffers have the lengths that MPI is told, and the call is over when it returns.
         let code =
             unsafe { ffi::MPI_Allgatherv(own, count, *unit, all, counts.as_ptr(), starts.as_ptr(), *unit, *handle) };
@@ -150,7 +156,7 @@ impl Link for Communicator {
         check(code, "MPI_Alltoall")?;
         let coming: Vec<usize> = coming.into_iter().map(|length| length as usize).collect();
         let (mut received, [out, into]) = (vec![0_u8; coming.iter().sum()], [layout(lengths), layout(&coming)]);
-        let (from, to) = (sent.as_ptr().cast(), received.as_mut_ptr().cast());
+        let (from, to) = (address(sent), address(&raw mut received[..]));
         let ([counts, starts], [rooms, places]) =
             ([out[0].as_ptr(), out[1].as_ptr()], [into[0].as_ptr(), into[1].as_ptr()]);
         // SAFETY: the buffers have the lengths that MPI is told, and the call is over when it returns.
