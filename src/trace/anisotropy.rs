@@ -4,7 +4,7 @@
 //! the *stretch* `(h_aa - h_bb, 2 h_ab) / (h_aa + h_bb)` of the front's own metric `h`, which gives lengths and is kept
 //! to 5e-7, and the *slant* `(Pi^a, Pi^b) / Pi^n`, which only gives angles and is kept to 2e-3.
 
-use super::store::Sample;
+use super::sample::Sample;
 use crate::numerics::{Vector, tangent_frame};
 use nalgebra::Matrix3;
 

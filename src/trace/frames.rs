@@ -2,7 +2,7 @@
 //!
 //! Where the ranks divide the paths, each keeps its [`Portion`] of every frame, and all must ask for a whole one.
 
-use super::store::Sample;
+use super::sample::Sample;
 use crate::error::Result;
 use crate::runtime::{Portion, Runtime, ScratchSpace, locked};
 use std::fs::File;

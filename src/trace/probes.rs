@@ -1,7 +1,7 @@
 //! Rays started a little inside and outside the start surface. How far they still are from its generators tells how
 //! much of an error in that surface is left.
 
-use super::store::Sample;
+use super::sample::Sample;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::start::Seed;

@@ -2,8 +2,8 @@
 
 use super::balance::Balance;
 use super::control::{Scratch, Settings, Stepper};
+use super::sample::Sample;
 use super::stepper::{Packet, Ray, RayStatus};
-use super::store::Sample;
 use crate::error::Result;
 use crate::mesh::spatial_order;
 use crate::numerics::Vector;

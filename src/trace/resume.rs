@@ -1,9 +1,9 @@
 //! What a pass leaves in the checkpoint, and takes from it.
 
 use super::paths::Paths;
+use super::sample::Sample;
 use super::sighting::Bundle;
 use super::spread::Spread;
-use super::store::Sample;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::runtime::{Runtime, digest};

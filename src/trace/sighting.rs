@@ -2,7 +2,7 @@
 
 use super::paths::Paths;
 use super::rays::{Numbers, Rays};
-use super::store::Sample;
+use super::sample::Sample;
 use super::twins::TwinRays;
 use crate::error::Result;
 use crate::runtime::Runtime;

@@ -5,7 +5,7 @@
 //! tolerance too.
 
 use super::control::{ERROR, LONGEST_STEP, LONGEST_THRIFTY, Progress, STEPS, Scratch, Settings, Stepper, TIME};
-use super::store::Sample;
+use super::sample::Sample;
 use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, Row, column, mask, set_column};

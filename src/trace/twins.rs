@@ -4,7 +4,7 @@
 //! that is just as good. How far they stray is the error.
 
 use super::rays::Rays;
-use super::store::Sample;
+use super::sample::Sample;
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
