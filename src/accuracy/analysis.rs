@@ -1,5 +1,6 @@
 //! A horizon with its errors: how it stands against the tolerance, and what a further round would need.
 
+use super::apparent::Beside;
 use super::errors::{Budget, Errors};
 use super::spacing::{self, RESOLVED_TURN};
 use super::verdict::Verdict;
@@ -36,6 +37,8 @@ pub(crate) struct Analysis {
     pub plain: Measurement,
     /// The horizon in a second time coordinate if one was asked for, or why there is none.
     pub resliced: Option<Result<Measurement>>,
+    /// After the last round.
+    pub apparent: Beside,
 }
 
 impl Measurement {
@@ -91,6 +94,6 @@ impl Analysis {
             Ok(found) => found.warnings.iter().map(|warning| format!("resliced: {warning}")).collect(),
             Err(error) => vec![format!("there is no resliced horizon: {error}")],
         });
-        self.plain.warnings.iter().cloned().chain(resliced).collect()
+        self.plain.warnings.iter().cloned().chain(self.apparent.warning()).chain(resliced).collect()
     }
 }

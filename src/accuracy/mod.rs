@@ -1,6 +1,7 @@
 //! How far the results may be from the truth, and where more generators and times would bring them nearer.
 
 mod analysis;
+pub(crate) mod apparent;
 mod coarse;
 pub(crate) mod criteria;
 mod errors;

@@ -165,7 +165,13 @@ fn the_bar_covers_the_error_and_only_a_missed_tolerance_asks_for_more() {
             let errors = Errors::new(front, &joins.all, &horizon, &budget)?;
             assert!((horizon.history.events[0].time + 0.9).abs() <= errors.events[0].own.total());
             let plain = Measurement::new(front, (joins, horizon, errors), &budget, false)?;
-            let analysis = Analysis { stencils: front.stencils.to_vec(), working, plain, resliced: None };
+            let analysis = Analysis {
+                stencils: front.stencils.to_vec(),
+                working,
+                plain,
+                resliced: None,
+                apparent: Default::default(),
+            };
             let next =
                 Rounds::default().end(&sampling, (front, paths, &analysis), (options.accuracy.unwrap(), None))?;
             Ok(next.map(|next| next.mesh.len() > front.mesh.len()))

@@ -64,6 +64,7 @@ impl Finder {
                 );
             }
             datasets.extend(self.torus_datasets(analysis));
+            datasets.extend(super::apparent::datasets(&analysis.apparent));
             datasets.extend(self.working_datasets(analysis));
         }
         datasets

@@ -88,7 +88,8 @@ impl Live {
     /// Reasons why the last slices would not do. It reads them back, so any one rank may ask.
     pub fn warnings(&self, options: &Options) -> Result<&[String]> {
         let review = || {
-            let (stored, symmetry) = archive::catalog(&self.recent.iter().flatten().cloned().collect::<Vec<_>>())?;
+            let (stored, symmetry) =
+                archive::catalog(&self.recent.iter().flatten().cloned().collect::<Vec<_>>(), &Default::default())?;
             // The coarsest level that has been kept twice, at its last time.
             let twice = |level: &i32| stored.iter().filter(|slice| slice.levels.has(*level)).nth(1).is_some();
             let coarsest = stored.iter().flat_map(|slice| slice.levels.named()).copied().filter(twice).min();

@@ -43,10 +43,11 @@ impl Finder {
             let errors = Errors::new(front, &joins.all, &horizon, &budget)?;
             let plain = Measurement::new(front, (joins, horizon, errors), &budget, false)?;
             let resliced = self.resliced(front, &plain, &budget)?;
-            self.keep(Analysis { working: front.times().to_vec(), stencils, plain, resliced })?;
+            let (working, apparent) = (front.times().to_vec(), Default::default());
+            self.keep(Analysis { working, stencils, plain, resliced, apparent })?;
             // Section III: more generators, where the errors ask for them.
             if !(call == Call::Step && self.refine_to_tolerance()? || self.seek_torus(call == Call::Step)?) {
-                return Ok(Step::Finished);
+                return self.compare_apparent_horizons().map(|()| Step::Finished);
             }
         }
     }

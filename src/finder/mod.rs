@@ -1,5 +1,6 @@
 //! The loop over the stages (`method.rs`), and the state between a host's calls. Front ends drive nothing else.
 
+mod apparent;
 mod datasets;
 mod feed;
 mod geometry;

@@ -128,7 +128,9 @@ impl Finder {
 
     fn texts(&self) -> Result<Vec<(&'static str, String)>> {
         let warnings = self.state.analysis().map(|analysis| ("warnings", self.warnings(analysis).join("\n")));
-        Ok([("run_file", self.options().to_text()?)].into_iter().chain(warnings).collect())
+        let names = self.state.analysis().map(|analysis| &analysis.apparent.names).filter(|names| !names.is_empty());
+        let names = names.map(|names| ("apparent_horizons", names.join("\n")));
+        Ok([("run_file", self.options().to_text()?)].into_iter().chain(warnings).chain(names).collect())
     }
 
     /// A text attribute of the result file: `run_file` is the options with their defaults filled in, and

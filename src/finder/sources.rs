@@ -30,7 +30,7 @@ pub(super) fn open(options: &Options, warnings: &mut Vec<String>, runtime: Runti
         Metric::Live(live) => Box::new(fed(live)?),
         #[cfg(feature = "hdf5")]
         Metric::File(file) => {
-            let contents = crate::formats::readers::Contents::of(&file.path)?;
+            let contents = crate::formats::readers::Contents::of(&file.path, runtime.ranks())?;
             let span = [options.trace.end_time, options.start.time];
             let opened = contents.open(&file.path, file.symmetry.as_deref(), span)?;
             warnings.extend(opened.notes);

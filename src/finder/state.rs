@@ -48,8 +48,15 @@ impl State {
         }
     }
 
+    pub fn analysis_mut(&mut self) -> Option<&mut Analysis> {
+        match self {
+            Self::Tracing { analysis: Some(analysis), .. } | Self::Analysed(_, analysis) => Some(analysis),
+            _ => None,
+        }
+    }
+
     pub fn set_resliced(&mut self, resliced: Option<Result<Measurement>>) {
-        if let Self::Tracing { analysis: Some(analysis), .. } | Self::Analysed(_, analysis) = self {
+        if let Some(analysis) = self.analysis_mut() {
             analysis.resliced = resliced;
         }
     }

@@ -29,7 +29,7 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
     require!(!output.exists(), "{} exists already; remove it or choose another name", output.display());
     require_writable(files::folder_of(output))?;
     let Opened { slices, symmetry, notes, .. } =
-        Contents::of(source)?.open(source, crop.symmetry.as_deref(), crop.times)?;
+        Contents::of(source, &Default::default())?.open(source, crop.symmetry.as_deref(), crop.times)?;
     let times: Vec<f64> = slices.iter().map(|slice| slice.time).collect();
     let [first, last] = [times[0], times[times.len() - 1]];
     let [from, to] = [crop.times[0].unwrap_or(first), crop.times[1].unwrap_or(last)];

@@ -30,6 +30,7 @@ mod report;
 pub(crate) mod result;
 
 use crate::error::{Error, Result, require};
+use crate::horizon::apparent::Apparent;
 use files::Listing;
 use horizons::History;
 use horizons::choice::{self, Chosen, Request};
@@ -73,4 +74,15 @@ pub(crate) fn start_horizon(path: &Path, request: &Request) -> Result<Chosen> {
     let is_timed = chosen.time.or(request.data[1]).is_some();
     require!(is_timed, "{} does not give its time, so start.time is needed", path.display());
     Ok(chosen)
+}
+
+/// The apparent horizons in `path` within a span of time, as far as they can be read. Unless the path `is_named` for
+/// its horizons, only text files are looked at, since that opens none of the metric's.
+pub(crate) fn horizons_within(path: &Path, is_named: bool, span: [f64; 2]) -> Vec<Apparent> {
+    let histories = Listing::new(path).and_then(|listing| match is_named {
+        true => apparent_horizons(&listing).map(|found| found.0),
+        false if listing.named => Ok(Vec::new()),
+        false => horizons::tables::read(&listing).and_then(History::by_name),
+    });
+    histories.iter().flatten().filter_map(|history| horizons::samples::within(history, span)).collect()
 }

@@ -1,5 +1,6 @@
 //! From the front and its joins to the horizon: the part of the front whose generators have joined.
 
+pub(crate) mod apparent;
 mod area;
 mod boundary;
 mod contour;

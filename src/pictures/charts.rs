@@ -11,6 +11,8 @@ use plotters::style::text_anchor::HPos;
 
 /// Beyond this many, events are marked but not described.
 const MOST_LABELS: usize = 8;
+const MOST_DOTS: usize = 60;
+const BLUES: [Tint; 3] = [Tint::new(0.1, 0.4, 0.8), Tint::new(0.1, 0.7, 0.7), Tint::new(0.1, 0.15, 0.4)];
 const GREY: Tint = Tint::new(0.86, 0.86, 0.88);
 const KINDS: [(&str, Tint); 3] = [("on the horizon throughout", GREY), ("caustic", PURPLE), ("crossover", ORANGE)];
 
@@ -31,8 +33,11 @@ fn label(value: f64, span: f64) -> String {
 pub(super) fn area(stored: &Stored) -> Result<Figure> {
     let mut curves = vec![(&stored.horizon, ORANGE, "")];
     curves.extend(stored.resliced.as_ref().map(|resliced| (resliced, PURPLE, "re-sliced, ")));
+    let (pieces, apparent) = (stored.piece_areas()?, stored.apparent_areas()?);
     // A constant area is drawn as a flat line, not as its rounding errors.
-    let [low, high] = range(curves.iter().flat_map(|curve| curve.0.areas.iter().copied()), 1e-4).unwrap_or([0.0, 1.0]);
+    let areas = curves.iter().flat_map(|curve| curve.0.areas.iter().copied());
+    let others = pieces.iter().chain(apparent.iter().map(|curve| &curve.1)).flatten().map(|point| point.1);
+    let [low, high] = range(areas.chain(others), 1e-4).unwrap_or([0.0, 1.0]);
     let ([first, last], margin) = (stored.span(), 0.05 * (high - low));
     let (low, high) = (low - margin, high + margin);
     Figure::draw([900, 560], |pen| {
@@ -62,6 +67,16 @@ pub(super) fn area(stored: &Stored) -> Result<Figure> {
             ))?;
             keys.extend(measures.events.iter().take(MOST_LABELS).rev().map(|event| (color, format!("{name}{event}"))));
             keys.extend((measures.events.is_empty() && curves.len() > 1).then(|| (color, format!("{name}no event"))));
+        }
+        for points in &pieces {
+            chart.draw_series(LineSeries::new(points.iter().copied(), rgb(ORANGE).stroke_width(2)))?;
+        }
+        let named = apparent.iter().filter(|curve| !curve.1.is_empty()).take(MOST_LABELS).zip(BLUES.iter().cycle());
+        for ((name, points), &color) in named {
+            chart.draw_series(LineSeries::new(points.iter().copied(), rgb(color).stroke_width(3)))?;
+            let dots = points.iter().filter(|_| points.len() <= MOST_DOTS);
+            chart.draw_series(dots.map(|&point| Circle::new(point, zoomed(3.0), rgb(color).filled())))?;
+            keys.push((color, format!("apparent horizon {name}")));
         }
         let mut rows = keys.iter().enumerate();
         rows.try_for_each(|(row, (color, text))| pen.key([510.0, 470.0 - 22.0 * row as f64], *color, text))

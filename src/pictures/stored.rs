@@ -36,6 +36,9 @@ pub(super) struct Join {
 /// Its points, each with its hinge angle.
 pub(super) type Crease = Vec<([f64; 3], f64)>;
 
+/// Times and values.
+pub(super) type Curve = Vec<(f64, f64)>;
+
 /// What `/horizon` or `/resliced` holds.
 pub(super) struct Measures {
     pub areas: Vec<f64>,
@@ -124,6 +127,34 @@ impl Stored {
             creases[self.times.partition_point(|own| own < time).min(self.times.len() - 1)].push(curve);
         }
         Ok(creases)
+    }
+
+    /// Each piece's area, while there are several.
+    pub fn piece_areas(&self) -> Result<Vec<Curve>> {
+        let areas = column(&self.file, "/horizon/pieces/area", None)?;
+        let rows = || self.times.iter().zip(areas.chunks((areas.len() / self.times.len()).max(1)));
+        let is_divided = |row: &[f64]| row.iter().filter(|area| area.is_finite()).count() > 1;
+        let curve = |piece: usize| {
+            let points = rows().filter(|(_, row)| is_divided(row)).map(|(&time, row)| (time, row[piece]));
+            points.filter(|point| point.1.abs() < 1e100).collect()
+        };
+        Ok((0..areas.len() / self.times.len()).map(curve).collect())
+    }
+
+    /// Each apparent horizon's name, and its times and areas.
+    pub fn apparent_areas(&self) -> Result<Vec<(String, Curve)>> {
+        if !self.file.has("/apparent/time")? {
+            return Ok(Vec::new());
+        }
+        let times = column(&self.file, "/apparent/time", None)?;
+        let [indices, areas] =
+            ["/apparent/horizon", "/apparent/area"].map(|name| column(&self.file, name, Some(times.len())));
+        let (indices, areas, [first, last]) = (indices?, areas?, self.span());
+        let curve = |(index, name): (usize, &str)| {
+            let rows = (0..times.len()).filter(|&row| indices[row] == index as f64 && areas[row].abs() < 1e100);
+            (name.into(), rows.map(|row| (times[row].clamp(first, last), areas[row])).collect())
+        };
+        Ok(self.file.text("apparent_horizons")?.lines().enumerate().map(curve).collect())
     }
 
     pub fn span(&self) -> [f64; 2] {

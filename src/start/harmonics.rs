@@ -4,7 +4,7 @@ use crate::numerics::Vector;
 use std::f64::consts::PI;
 
 /// A series of harmonics. The coefficient of (l, m) is at [`index`].
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Harmonics {
     pub degree: usize,
     pub coefficients: Vec<f64>,

@@ -4,6 +4,7 @@
 mod amr;
 mod amr_faults;
 mod amr_horizons;
+mod apparent;
 mod carpet;
 mod carpet_folders;
 mod commands;

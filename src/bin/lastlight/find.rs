@@ -42,7 +42,11 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
     let FindArguments { input, threads, resume, no_checkpoint, .. } = arguments;
     let (began, stop) = (Instant::now(), Stop::on_signals()?);
     let output = &arguments.output.clone().unwrap_or_else(|| default_output(input));
-    let mut options = job.agree(read(arguments, output))?;
+    let for_data = job.options_from_first(|| match tools::is_data(input) {
+        true => look_into(input)?.options(),
+        false => Ok(Options::default()),
+    })?;
+    let mut options = job.agree(read(arguments, for_data, output))?;
     let resources = &mut options.resources;
     resources.threads = threads.or(resources.threads).or(Some(0));
     (resources.communicator, resources.divide_paths) = (job.communicator(), true);
@@ -88,8 +92,8 @@ fn default_output(input: &Path) -> PathBuf {
     name.map_or("horizon.h5".into(), |name| with_ending(name.as_ref(), "-horizon.h5"))
 }
 
-fn read(FindArguments { input, tolerance, .. }: &FindArguments, output: &Path) -> Result<Options> {
-    let mut options = if tools::is_data(input) { look_into(input)?.options()? } else { Options::read(input)? };
+fn read(FindArguments { input, tolerance, .. }: &FindArguments, for_data: Options, output: &Path) -> Result<Options> {
+    let mut options = if tools::is_data(input) { for_data } else { Options::read(input)? };
     if let Some(tolerance) = *tolerance {
         options.accuracy.get_or_insert_default().tolerance = tolerance;
     }

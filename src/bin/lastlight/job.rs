@@ -1,6 +1,6 @@
 //! The processes that `mpirun` or its like has started for one command. The first speaks and writes for all.
 
-use lastlight::Result;
+use lastlight::{Options, Result};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Launchers set one of these. Without one MPI is not started, which is slow or forbidden on many login nodes.
@@ -52,6 +52,10 @@ impl Job {
     pub fn agree<T>(&self, outcome: Result<T>) -> Result<T> {
         outcome
     }
+
+    pub fn options_from_first(&self, work: impl FnOnce() -> Result<Options>) -> Result<Options> {
+        work()
+    }
 }
 
 #[cfg(feature = "mpi")]
@@ -72,6 +76,19 @@ mod with_mpi {
         pub fn communicator(&self) -> Option<i32> {
             // SAFETY: MPI runs for as long as the universe lives.
             self.universe.as_ref().map(|universe| unsafe { mpi::ffi::RSMPI_Comm_c2f(universe.world().as_raw()) })
+        }
+
+        /// What `work` gives on the first rank, which alone runs it.
+        pub fn options_from_first(&self, work: impl FnOnce() -> Result<Options>) -> Result<Options> {
+            let Some(world) = self.universe.as_ref().map(|universe| universe.world()) else { return work() };
+            let as_text = |options| toml::to_string(&options).map_err(|error| Error::InvalidInput(error.to_string()));
+            let text = if leads() { work().and_then(as_text) } else { Ok(String::new()) };
+            let (mut bytes, first) = (self.agree(text)?.into_bytes(), world.process_at_rank(0));
+            let mut length = bytes.len() as u64;
+            first.broadcast_into(&mut length);
+            bytes.resize(length as usize, 0);
+            first.broadcast_into(&mut bytes[..]);
+            Options::parse(&String::from_utf8_lossy(&bytes))
         }
 
         /// The outcome of work outside the finder, or the error of the first rank that has one.

@@ -73,7 +73,8 @@ impl LiveArchive {
             Listing::new(folder)?.hdf5_files().into_iter().partition(|file| run_of(file).is_some());
         let run = own.iter().filter_map(|file| run_of(file)).max().map_or(0, |run| run + 1);
         checked.extend(own.pop());
-        let (_, found) = catalog(&checked).map_err(|error| error.within("a live archive needs a folder of its own"))?;
+        let (_, found) = catalog(&checked, &Default::default())
+            .map_err(|error| error.within("a live archive needs a folder of its own"))?;
         require!(
             checked.is_empty() || found == symmetry,
             "the archive in {} has the symmetry \"{found}\", not \"{symmetry}\"",

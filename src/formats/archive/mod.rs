@@ -8,6 +8,7 @@ pub(crate) mod write;
 use super::files::{Listing, abandon_from};
 use super::h5;
 use crate::error::{Result, invalid, require};
+use crate::runtime::Ranks;
 use crate::spacetime::interpolation::Settings;
 use crate::spacetime::slices::Slice;
 use crate::spacetime::{LevelSet, Slices, StoredSlice, Symmetry, same_time};
@@ -19,8 +20,9 @@ use std::sync::Arc;
 const FORMAT: &str = "lastlight-metric";
 
 /// One group under `/slices`: a slice, or some of its patches.
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Part {
-    path: Arc<Path>,
+    path: PathBuf,
     group: String,
     time: f64,
     levels: LevelSet,
@@ -32,15 +34,16 @@ struct Part {
 pub(crate) fn open(pattern: &Path, settings: Settings) -> Result<Slices> {
     let files = Listing::new(pattern)?.hdf5_files();
     require!(!files.is_empty(), "{} holds no HDF5 file, and so no slice", pattern.display());
-    let (slices, symmetry) = catalog(&files)?;
+    let (slices, symmetry) = catalog(&files, &Ranks::default())?;
     Slices::stored(slices, symmetry, settings).map_err(|error| error.within(pattern.display()))
 }
 
 /// The slices in these files, ascending, without those that a restart has replaced.
-pub(crate) fn catalog(files: &[PathBuf]) -> Result<(Vec<StoredSlice>, Symmetry)> {
+pub(crate) fn catalog(files: &[PathBuf], ranks: &Ranks) -> Result<(Vec<StoredSlice>, Symmetry)> {
     let (mut parts, mut common) = (Vec::new(), None);
-    for path in files {
-        let symmetry = h5::exclusively(|| list(path, &mut parts)).map_err(|error| error.within(path.display()))?;
+    for (path, listed) in files.iter().zip(ranks.divide(files, |path| h5::exclusively(|| list(path)))?) {
+        let (own, symmetry) = listed.map_err(|error| error.within(path.display()))?;
+        parts.extend(own);
         require!(
             *common.get_or_insert(symmetry) == symmetry,
             "{} has another symmetry than the files before it",
@@ -84,8 +87,8 @@ fn without_replaced(parts: Vec<Part>) -> Vec<Part> {
     history
 }
 
-fn list(path: &Path, parts: &mut Vec<Part>) -> Result<Symmetry> {
-    let (file, path) = (h5::open(path)?, Arc::<Path>::from(path));
+fn list(path: &Path) -> Result<(Vec<Part>, Symmetry)> {
+    let (file, path, mut parts) = (h5::open(path)?, Arc::<Path>::from(path), Vec::new());
     h5::check_format(&file, FORMAT, 1)?;
     let symmetry = Symmetry::parse(&h5::optional(&file, "symmetry", h5::text)?.unwrap_or_default())?;
     let run = h5::optional(&file, "run", h5::numbers)?.map(|[run]| run as i64);
@@ -102,16 +105,16 @@ fn list(path: &Path, parts: &mut Vec<Part>) -> Result<Symmetry> {
         let levels = named.or(lowest).map_or_else(by_layout, Ok)?;
         // A live host's region may have missed them all.
         require!(!levels.named().is_empty() || run.is_some(), "{group} has no patches");
-        parts.push(Part { path: path.clone(), group, time, levels, run });
+        parts.push(Part { path: path.to_path_buf(), group, time, levels, run });
     }
-    Ok(symmetry)
+    Ok((parts, symmetry))
 }
 
 fn read_parts(parts: &[Part], symmetry: Symmetry) -> Result<Slice> {
     parts.iter().try_fold(Slice::new(parts[0].time, Vec::new()), |mut whole, Part { path, group, time, .. }| {
         let part = h5::exclusively(|| {
             let slice = h5::open(path)?.group(group).map_err(|error| invalid!("{group} cannot be read: {error}"))?;
-            patches::read_slice(path, &slice, *time, symmetry)
+            patches::read_slice(&path.as_path().into(), &slice, *time, symmetry)
         });
         part.and_then(|part| whole.join(&part)).map(|()| whole).map_err(|error| error.within(path.display()))
     })

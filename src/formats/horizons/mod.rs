@@ -4,6 +4,7 @@ mod athenak;
 pub(crate) mod choice;
 mod fit;
 mod grchombo;
+pub(super) mod samples;
 pub(super) mod tables;
 
 use super::files;

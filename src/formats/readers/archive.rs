@@ -5,12 +5,13 @@ use crate::error::{Result, require};
 use crate::formats::archive::catalog;
 use crate::formats::h5;
 use crate::formats::report::{Report, describe_extent, short};
+use crate::runtime::Ranks;
 use crate::spacetime::{Cache, Symmetry};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 #[derive(Default)]
-pub(super) struct Archive(Vec<PathBuf>);
+pub(super) struct Archive(Vec<PathBuf>, Ranks);
 
 impl Reader for Archive {
     fn name(&self) -> &'static str {
@@ -22,6 +23,10 @@ impl Reader for Archive {
             h5::text(file, "format").is_ok_and(|format| format.starts_with("lastlight")) || file.link_exists("slices");
         self.0.extend(is_ours.then(|| path.into()));
         Ok(is_ours)
+    }
+
+    fn pool(&mut self, ranks: &Ranks) -> Result<()> {
+        ranks.pool(std::mem::take(&mut self.0)).map(|all| *self = Self(all, ranks.clone()))
     }
 
     fn has_data(&self) -> bool {
@@ -37,7 +42,7 @@ impl Reader for Archive {
     }
 
     fn open(&self, words: Option<&str>, _: &[&Damage]) -> Result<Opened> {
-        let (slices, symmetry) = catalog(&self.0)?;
+        let (slices, symmetry) = catalog(&self.0, &self.1)?;
         let asked = words.map_or(Ok(symmetry), Symmetry::parse)?;
         require!(asked == symmetry, "metric.symmetry is \"{asked}\", but the data state \"{symmetry}\"");
         Ok(Opened { slices, symmetry, notes: Vec::new(), holes: Vec::new() })

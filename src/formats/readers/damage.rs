@@ -10,7 +10,7 @@ use crate::formats::report::short;
 use crate::spacetime::is_before;
 use std::path::{Path, PathBuf};
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Damage {
     pub path: PathBuf,
     /// It names the file.

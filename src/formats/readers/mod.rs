@@ -11,10 +11,12 @@ use super::h5;
 use super::horizons::History;
 use super::report::Report;
 use crate::error::{Result, invalid, one_line, require};
+use crate::runtime::Ranks;
 use crate::spacetime::{StoredSlice, Symmetry};
 pub(super) use damage::Damage;
 use damage::Hole;
 use std::collections::{HashMap, HashSet};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 /// One format, and the files of a simulation that have been found to be in it.
@@ -29,6 +31,9 @@ pub(super) trait Reader {
     fn take_named(&mut self, _path: &Path, _kind: NamedFile) -> bool {
         false
     }
+
+    /// Adds what the other ranks have taken. From then on its calls may divide their work among `ranks`.
+    fn pool(&mut self, ranks: &Ranks) -> Result<()>;
 
     /// Whether any of its files may be meant as metric data.
     fn has_data(&self) -> bool;
@@ -109,9 +114,17 @@ pub(crate) struct Contents {
 }
 
 impl Contents {
-    pub fn of(path: &Path) -> Result<Self> {
-        let listing = Listing::new(path)?;
-        Ok(Self::new(&if listing.named { listing.files } else { listing.data_files() }, &|_, _| {}))
+    /// Each rank looks into a part of the files.
+    pub fn of(path: &Path, ranks: &Ranks) -> Result<Self> {
+        let list =
+            || Listing::new(path).map(|listing| if listing.named { listing.files } else { listing.data_files() });
+        let names: Vec<OsString> = ranks.ask_first(|| Ok(list()?.into_iter().map(Into::into).collect()))?;
+        // Only a path in Unicode can be a part of a message.
+        let ranks = if names.iter().all(|name| name.to_str().is_some()) { ranks } else { &Ranks::default() };
+        let own: Vec<PathBuf> = names[ranks.part(names.len())].iter().map(Into::into).collect();
+        let Self { mut readers, results, damaged } = Self::new(&own, &|_, _| {});
+        readers.iter_mut().try_for_each(|reader| reader.pool(ranks))?;
+        Ok(Self { readers, results: ranks.pool(results)?, damaged: ranks.pool(damaged)? })
     }
 
     /// Tells `progress` how many files of how many are sorted.

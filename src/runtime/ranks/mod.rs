@@ -156,6 +156,18 @@ impl Ranks {
         Ok(self.gather(own)?.swap_remove(0).expect("the first rank has an answer"))
     }
 
+    /// What `work` makes of each item. Each rank does a part, and all get the whole.
+    #[track_caller]
+    pub fn divide<I, T: Portable>(&self, items: &[I], work: impl FnMut(&I) -> T) -> Result<Vec<T>> {
+        self.pool(items[self.part(items.len())].iter().map(work).collect())
+    }
+
+    /// As [`concatenate`](Self::concatenate), for any items.
+    #[track_caller]
+    pub fn pool<T: Portable>(&self, own: Vec<T>) -> Result<Vec<T>> {
+        Ok(self.gather(own)?.into_iter().flatten().collect())
+    }
+
     /// Whether it holds on any rank.
     #[track_caller]
     pub fn any(&self, holds: bool) -> Result<bool> {

@@ -1,7 +1,7 @@
 //! Boxes of points on one lattice.
 
 /// From `low` up to but not including `high`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) struct IndexBox {
     pub low: [i64; 3],
     pub high: [i64; 3],

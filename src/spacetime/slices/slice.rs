@@ -112,7 +112,7 @@ impl Slice {
 pub(super) const FED_TWICE: &str = "a box was fed twice, with other values; to replace a slice, make a new finder";
 
 /// The levels that a slice has.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct LevelSet {
     /// Ascending.
     named: Vec<i32>,

@@ -8,7 +8,7 @@ use crate::error::{Result, invalid, require};
 use crate::formats::files::{file_name, folder_of};
 use crate::formats::h5;
 use crate::spacetime::IndexBox;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// GRTeclyn has kept these names.
@@ -20,7 +20,7 @@ pub(super) const FORMAT: Format = Format {
     sign: Sign::Hdf5(|_, members| members.iter().any(|name| name == "Chombo_global")),
     metrics: &[METRIC],
     how_to_output: "set num_plot_vars = 11 and plot_vars = chi h11 h12 h13 h22 h23 h33 lapse shift1 shift2 shift3",
-    outputs: |files, damaged| Ok(output::each(files, damaged, |path| with_file(path, |file| header(file, path)))),
+    outputs: |files| files.outputs(|path| with_file(path, |file| Ok(vec![header(file, path)?]))),
 };
 
 const VALUES: &str = "data:datatype=0";
@@ -53,13 +53,14 @@ struct Widths {
     intvectk: i32,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 struct File {
-    path: Arc<Path>,
+    path: PathBuf,
     time: f64,
     variables: Vec<String>,
 }
 
-fn header(file: &hdf5::File, path: &Path) -> Result<Output> {
+fn header(file: &hdf5::File, path: &Path) -> Result<Output<File>> {
     let dimensions: i64 = records::single(&*records::group(file, "Chombo_global")?, "SpaceDim")?;
     require!(dimensions == 3, "has SpaceDim = {dimensions}, and only three dimensions are read");
     let [time] = h5::numbers(file, "time")?;
@@ -111,7 +112,7 @@ impl File {
         let boxes: Vec<Cells> = records::values(group, "boxes", MOST_BLOCKS)?;
         let starts: Vec<i64> = records::values(group, "data:offsets=0", MOST_BLOCKS + 1)?;
         require!(starts.len() == boxes.len() + 1, "has {} boxes and {} offsets", boxes.len(), starts.len());
-        let shape = records::dataset(group, VALUES)?.shape();
+        let (shape, path) = (records::dataset(group, VALUES)?.shape(), Arc::<Path>::from(&*self.path));
         let block = |(index, (cells, range)): (usize, (&Cells, &[i64]))| {
             let (kept, stored) = (cells.grown([0; 3])?, cells.grown(ghosts)?);
             let size = stored.len() * self.variables.len();
@@ -121,7 +122,7 @@ impl File {
                     && matches!(shape[..], [length] if range[1] as usize <= length),
                 "box {index} has {size} values, but the offsets {range:?} in an array of the shape {shape:?}"
             );
-            let (path, wanted, start) = (self.path.clone(), wanted.clone(), range[0] as usize);
+            let (path, wanted, start) = (path.clone(), wanted.clone(), range[0] as usize);
             let read = move |file: &hdf5::File| {
                 let (dataset, mut values) = (records::dataset(file, &format!("level_{level}/{VALUES}"))?, Vec::new());
                 for first in wanted.iter().map(|variable| start + variable * stored.len()) {

@@ -20,8 +20,9 @@ use super::{Damage, Hole, Opened, Reader};
 use crate::error::{Result, invalid};
 use crate::formats::files::{NamedFile, file_name, folder_of, latest_of_each_time, output_name};
 use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
+use crate::runtime::Ranks;
 use once_cell::unsync::OnceCell;
-use output::{Format, Metric, Output, Sign};
+use output::{Files, Format, Metric, Output, Sign};
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
@@ -29,12 +30,12 @@ pub(super) fn readers() -> impl Iterator<Item = Box<dyn Reader>> {
     // ADIOS2 comes last, so that a format which can be read says what is missing.
     let formats =
         [&chombo::FORMAT, &amrex::FORMAT, &athenak::FORMAT, &carpetx::OPENPMD, &carpetx::SILO, &carpetx::ADIOS2];
-    formats.into_iter().map(|format| Box::new(Amr { format, files: Vec::new(), outputs: OnceCell::new() }) as _)
+    formats.into_iter().map(|format| Box::new(Amr { format, files: Files::default(), outputs: OnceCell::new() }) as _)
 }
 
 struct Amr {
     format: &'static Format,
-    files: Vec<PathBuf>,
+    files: Files,
     /// With the files whose headers are damaged.
     outputs: OnceCell<(Result<Vec<Output>>, Vec<Damage>)>,
 }
@@ -42,8 +43,8 @@ struct Amr {
 impl Amr {
     fn headers(&self) -> &(Result<Vec<Output>>, Vec<Damage>) {
         self.outputs.get_or_init(|| {
-            let mut damaged = Vec::new();
-            ((self.format.outputs)(&self.files, &mut damaged), damaged)
+            let mut files = self.files.clone();
+            ((self.format.outputs)(&mut files), files.damaged)
         })
     }
 
@@ -52,7 +53,7 @@ impl Amr {
     }
 
     fn take_if(&mut self, is_own: bool, path: &Path) -> bool {
-        self.files.extend(is_own.then(|| path.into()));
+        self.files.paths.extend(is_own.then(|| path.into()));
         is_own
     }
 
@@ -93,12 +94,18 @@ impl Reader for Amr {
         self.take_if(matches!(self.format.sign, Sign::Named(own, is_own) if own == kind && is_own(path)), path)
     }
 
+    fn pool(&mut self, ranks: &Ranks) -> Result<()> {
+        let paths = ranks.pool(std::mem::take(&mut self.files.paths))?;
+        self.files = Files { paths, ranks: ranks.clone(), damaged: Vec::new() };
+        Ok(())
+    }
+
     fn has_data(&self) -> bool {
-        !self.files.is_empty()
+        !self.files.paths.is_empty()
     }
 
     fn metric_files(&self) -> Vec<&Path> {
-        let Ok(outputs) = self.outputs() else { return self.files.iter().map(PathBuf::as_path).collect() };
+        let Ok(outputs) = self.outputs() else { return self.files.paths.iter().map(PathBuf::as_path).collect() };
         let metrics = outputs.iter().filter_map(|output| self.format.metric(output));
         metrics
             .flat_map(|Metric { output, names }| [vec![&*output.path], output.storage.files(names)].concat())
@@ -113,8 +120,10 @@ impl Reader for Amr {
         let (outputs, mut notes) = (self.outputs()?, Vec::new());
         let mut history = history::join(self.format, outputs, &mut notes)?;
         let mut damaged: Vec<Damage> = damaged.iter().copied().cloned().collect();
+        let mut faults = self.files.ranks.divide(&history, |metric| metric.check().err())?.into_iter();
         history.retain(|metric| {
-            metric.check().map_err(|error| damaged.push(Damage { path: metric.output.path.clone(), error })).is_ok()
+            let damage = faults.next().flatten().map(|error| Damage { path: metric.output.path.clone(), error });
+            damage.map(|damage| damaged.push(damage)).is_none()
         });
         if history.is_empty() {
             return Err(damaged.first().map_or_else(|| self.lack(outputs), |damage| damage.error.clone()));
@@ -135,7 +144,7 @@ impl Reader for Amr {
 
     fn describe(&self, opened: Option<&Opened>, report: &mut Report) -> Result<()> {
         let outputs = self.outputs()?;
-        report.heading(format_args!("{}, {} file(s)", self.format.name, self.files.len()));
+        report.heading(format_args!("{}, {} file(s)", self.format.name, self.files.paths.len()));
         let is_last = |output: &&Output| {
             opened.is_none_or(|opened| opened.slices.last().is_some_and(|last| last.time == output.time))
         };

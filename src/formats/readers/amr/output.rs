@@ -4,6 +4,7 @@ use crate::error::{Result, invalid, require};
 use crate::formats::files::{NamedFile, naming};
 use crate::formats::readers::Damage;
 use crate::limits;
+use crate::runtime::{Portable, Ranks};
 use crate::spacetime::{FIELDS, Grid, IndexBox};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -27,23 +28,37 @@ pub(super) struct Format {
     pub metrics: &'static [Names],
     pub how_to_output: &'static str,
     /// Reads the headers of the files that have the sign, and lists those that are damaged. An error names its file.
-    pub outputs: fn(&[PathBuf], &mut Vec<Damage>) -> Result<Vec<Output>>,
+    pub outputs: fn(&mut Files) -> Result<Vec<Output>>,
 }
 
-/// What `read` gives for each file that is not damaged.
-pub(super) fn each<T>(
-    files: &[PathBuf],
-    damaged: &mut Vec<Damage>,
-    mut read: impl FnMut(&Path) -> Result<T>,
-) -> Vec<T> {
-    let mut found = Vec::new();
-    for path in files {
-        match read(path) {
-            Ok(own) => found.push(own),
-            Err(error) => damaged.push(Damage { path: path.clone(), error: error.within(path.display()) }),
+/// Those that have a format's sign.
+#[derive(Default, Clone)]
+pub(super) struct Files {
+    pub paths: Vec<PathBuf>,
+    pub ranks: Ranks,
+    pub damaged: Vec<Damage>,
+}
+
+impl Files {
+    /// What `read` gives for each file that is not damaged. The ranks divide the reading.
+    pub fn each<T: Portable>(&mut self, read: impl Fn(&Path) -> Result<T>) -> Result<Vec<T>> {
+        let mut found = Vec::new();
+        for (path, outcome) in self.paths.iter().zip(self.ranks.divide(&self.paths, |path| read(path))?) {
+            match outcome {
+                Ok(own) => found.push(own),
+                Err(error) => self.damaged.push(Damage { path: path.clone(), error: error.within(path.display()) }),
+            }
         }
+        Ok(found)
     }
-    found
+
+    /// The same for files that each hold whole outputs.
+    pub fn outputs<S: Storage + Portable>(
+        &mut self,
+        read: impl Fn(&Path) -> Result<Vec<Output<S>>>,
+    ) -> Result<Vec<Output>> {
+        Ok(self.each(read)?.into_iter().flatten().map(Output::erased).collect())
+    }
 }
 
 /// How a format's files are told from others.
@@ -62,8 +77,8 @@ impl Format {
 }
 
 /// All levels at one time.
-#[derive(Clone)]
-pub(super) struct Output {
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) struct Output<S = Arc<dyn Storage>> {
     /// The file that stands for it in messages.
     pub path: PathBuf,
     /// The folder and the name that it shares with the other outputs of its restart segment.
@@ -73,15 +88,21 @@ pub(super) struct Output {
     pub is_checkpoint: bool,
     /// What limits its accuracy.
     pub caveat: Option<String>,
-    pub storage: Arc<dyn Storage>,
+    pub storage: S,
 }
 
-impl Output {
-    pub fn new(path: &Path, series: PathBuf, time: f64, variables: Vec<String>, storage: impl Storage) -> Self {
-        let storage = Arc::new(storage);
+impl<S: Storage> Output<S> {
+    pub fn new(path: &Path, series: PathBuf, time: f64, variables: Vec<String>, storage: S) -> Self {
         Self { path: path.into(), series, time, variables, is_checkpoint: false, caveat: None, storage }
     }
 
+    pub fn erased(self) -> Output {
+        let Self { path, series, time, variables, is_checkpoint, caveat, storage } = self;
+        Output { path, series, time, variables, is_checkpoint, caveat, storage: Arc::new(storage) }
+    }
+}
+
+impl Output {
     pub fn lacking(&self, names: Names) -> Vec<&'static str> {
         names.iter().copied().filter(|name| !self.variables.iter().any(|held| held == name)).collect()
     }
@@ -131,7 +152,7 @@ pub(super) trait Storage: Send + Sync + 'static {
 }
 
 /// A face of the domain that reflects.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) struct Mirror {
     pub axis: usize,
     pub position: f64,
@@ -150,7 +171,7 @@ pub(super) struct Block {
 }
 
 /// Where a level's point with the index zero lies, and how far apart its points are.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(super) struct Points {
     pub first: [f64; 3],
     pub spacing: [f64; 3],

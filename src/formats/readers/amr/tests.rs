@@ -9,7 +9,12 @@ fn real_blocks(format: &Format, name: &str, variables: &[&str]) -> Option<Vec<Bl
         println!("skipped: {name} is real output, and LASTLIGHT_TEST_DATA does not name the folder that holds it");
         return None;
     };
-    Some((format.outputs)(&[Path::new(&folder).join(name)], &mut Vec::new()).unwrap()[0].blocks(variables).unwrap())
+    Some(
+        (format.outputs)(&mut super::Files { paths: vec![Path::new(&folder).join(name)], ..Default::default() })
+            .unwrap()[0]
+            .blocks(variables)
+            .unwrap(),
+    )
 }
 
 /// The value in the cell with this centre.

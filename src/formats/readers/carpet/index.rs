@@ -3,7 +3,7 @@
 use crate::error::{Result, require};
 use crate::formats::files::file_name;
 use crate::formats::h5;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) const METADATA: &str = "Parameters and Global Attributes";
@@ -53,12 +53,14 @@ impl Piece {
 }
 
 /// Which points of the grid a file holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Coverage {
     Volume,
     PlaneXz,
     OtherPlaneOrLine,
 }
+
+type Packed = (PathBuf, Coverage, Vec<String>, Option<usize>);
 
 pub(crate) struct Index {
     pub path: Arc<Path>,
@@ -83,6 +85,16 @@ impl Index {
         let parts =
             metadata.as_ref().and_then(|group| h5::numbers(group, "nioprocs").ok()).map(|[parts]| parts as usize);
         (metadata.is_some() || !pieces.is_empty()).then_some(Self { path, coverage, pieces, parts })
+    }
+
+    /// In a form that can be sent to another rank.
+    pub fn packed(self) -> Packed {
+        (self.path.to_path_buf(), self.coverage, self.pieces.into_iter().map(|piece| piece.name).collect(), self.parts)
+    }
+
+    pub fn unpacked((path, coverage, names, parts): Packed) -> Self {
+        let path = path.into();
+        Self { pieces: names.iter().filter_map(|name| Piece::parse(&path, name)).collect(), path, coverage, parts }
     }
 
     /// Asked for a variable that is not first in its group, Carpet's slice writer stores the whole group but starts

@@ -13,6 +13,7 @@ use super::{Damage, Hole, Opened, Reader};
 use crate::error::{Result, require};
 use crate::formats::files::job_folder;
 use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
+use crate::runtime::Ranks;
 use crate::spacetime::cartesian::{IndexBox, Patch};
 use crate::spacetime::fields::PointFields;
 use crate::spacetime::slices::Slice;
@@ -73,6 +74,14 @@ impl Reader for Carpet {
 
     fn take(&mut self, file: &hdf5::File, path: &Path, members: &[String]) -> Result<bool> {
         Ok(Index::read(file, path, members).map(|index| self.0.push(index)).is_some())
+    }
+
+    fn pool(&mut self, ranks: &Ranks) -> Result<()> {
+        if ranks.count() > 1 {
+            let own = self.0.drain(..).map(Index::packed).collect();
+            self.0 = ranks.pool(own)?.into_iter().map(Index::unpacked).collect();
+        }
+        Ok(())
     }
 
     fn has_data(&self) -> bool {

@@ -11,6 +11,7 @@ use super::{Damage, Hole, Opened, Reader};
 use crate::error::Result;
 use crate::formats::report::{Report, describe_extent, describe_times, listed};
 use crate::formats::{files, h5};
+use crate::runtime::Ranks;
 use crate::spacetime::{LevelSet, StoredSlice, Symmetry};
 use crate::text::excerpt;
 use hdf5::types::{FixedAscii, VarLenAscii, VarLenUnicode};
@@ -32,6 +33,10 @@ impl Reader for Spectre {
             self.0.extend(Subfile::read(file, path, name)?.filter(|subfile| !subfile.is_surface()));
         }
         Ok(!names.is_empty())
+    }
+
+    fn pool(&mut self, ranks: &Ranks) -> Result<()> {
+        ranks.pool(std::mem::take(&mut self.0)).map(|all| self.0 = all)
     }
 
     fn has_data(&self) -> bool {

@@ -11,7 +11,7 @@ pub(super) const COORDINATES: [&str; 3] = ["InertialCoordinates_x", "InertialCoo
 /// More entries than this in a list of names or extents mean a damaged file.
 const LONGEST_LIST: usize = 1 << 28;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(super) struct Observation {
     pub path: PathBuf,
     pub group: String,

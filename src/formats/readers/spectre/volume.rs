@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 /// One `.vol` subfile of one file.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Subfile {
     path: PathBuf,
     pub name: String,

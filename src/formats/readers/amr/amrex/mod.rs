@@ -24,18 +24,20 @@ pub(super) const FORMAT: Format = Format {
     }),
     metrics: &[METRIC],
     how_to_output: "set amr.plot_vars = chi h11 h12 h13 h22 h23 h33 lapse shift1 shift2 shift3",
-    outputs: |files, damaged| Ok(output::each(files, damaged, header)),
+    outputs: |files| files.outputs(|path| Ok(vec![header(path)?])),
 };
 
 const SIGNATURE: &str = "HyperCLaw-V1.1";
 /// The tables of extremes are made before the values are rounded to single precision.
 const ROUNDING: f64 = 1e-6;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Plotfile {
     variables: Vec<String>,
     levels: Vec<Level>,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Level {
     points: Points,
     boxes: usize,
@@ -43,7 +45,7 @@ struct Level {
     index: PathBuf,
 }
 
-fn header(path: &Path) -> Result<Output> {
+fn header(path: &Path) -> Result<Output<Plotfile>> {
     let (mut lines, folder) = (Lines::open(path)?, folder_of(path));
     require!(lines.next()? == SIGNATURE, "does not start with {SIGNATURE}");
     let count = lines.count("the number of variables", MOST_VARIABLES)?;

@@ -6,7 +6,7 @@ use crate::formats::readers::amr::output::{self, MOST_BLOCKS, MOST_LEVELS, Mirro
 use crate::spacetime::{Grid, IndexBox};
 use std::collections::HashSet;
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) struct Mesh {
     pub corners: [[f64; 3]; 2],
     pub root_blocks: [i64; 3],

@@ -4,11 +4,10 @@ mod mesh;
 mod part;
 
 use super::bytes::{CUT_SHORT, begins_with};
-use super::output::{self, Block, Format, Mirror, Output, Sign, Storage};
+use super::output::{self, Block, Files, Format, Mirror, Output, Sign, Storage};
 use crate::error::{Result, invalid, require};
 use crate::formats::athenak::{Header, SIGNATURE};
 use crate::formats::files::{NamedFile, file_name, folder_of, naming};
-use crate::formats::readers::Damage;
 use mesh::Leaf;
 use part::Part;
 use std::collections::{BTreeMap, HashSet};
@@ -165,10 +164,10 @@ impl Storage for Cycle {
     }
 }
 
-fn outputs(files: &[PathBuf], damaged: &mut Vec<Damage>) -> Result<Vec<Output>> {
+fn outputs(files: &mut Files) -> Result<Vec<Output>> {
     let mut cycles = BTreeMap::<(PathBuf, u64), BTreeMap<String, Dump>>::new();
     let mut rounded = HashSet::new();
-    output::each(files, damaged, |path| {
+    let parts = files.each(|path| {
         let (name, (rank, folder)) = (path.file_name().unwrap_or_default().to_string_lossy(), rank_and_folder(path));
         // BASENAME.ID.NNNNN.bin
         let words: Vec<&str> = name.rsplitn(4, '.').collect();
@@ -176,12 +175,13 @@ fn outputs(files: &[PathBuf], damaged: &mut Vec<Damage>) -> Result<Vec<Output>> 
         let header = Header::read(path)?;
         let key = (folder.join(format!("{basename}.*")), header.cycle);
         // A time with fewer digits than that is exact.
-        rounded.extend((header.time_digits == FEW_DIGITS).then(|| key.clone()));
-        if let Some(part) = Part::new(path, id, header)? {
-            cycles.entry(key).or_default().entry(name.into_owned()).or_default().0.insert(rank, Arc::new(part));
-        }
-        Ok(())
+        let is_rounded = header.time_digits == FEW_DIGITS;
+        Ok(Part::new(path, id, header)?.map(|part| (key, is_rounded, name.to_string(), rank, part)))
     });
+    for (key, is_rounded, name, rank, part) in parts?.into_iter().flatten() {
+        rounded.extend(is_rounded.then(|| key.clone()));
+        cycles.entry(key).or_default().entry(name).or_default().0.insert(rank, Arc::new(part));
+    }
     let output = |(key, dumps): ((PathBuf, u64), BTreeMap<String, Dump>)| {
         // Of two dumps with the same variables, the one with the higher number serves.
         let mut dumps: Vec<Dump> = dumps.into_values().rev().collect();
@@ -205,7 +205,7 @@ fn outputs(files: &[PathBuf], damaged: &mut Vec<Damage>) -> Result<Vec<Output>> 
                 5.0 * 10_f64.powf(time.abs().log10().floor() - FEW_DIGITS as f64)
             )
         });
-        Ok(Output { caveat, ..Output::new(&path, key.0, time, variables, Cycle(dumps)) })
+        Ok(Output { caveat, ..Output::new(&path, key.0, time, variables, Cycle(dumps)) }.erased())
     };
     cycles.into_iter().map(output).collect()
 }

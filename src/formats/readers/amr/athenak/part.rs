@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 /// The stored indices, the position and the level, as 32-bit integers.
 const INTEGERS: usize = 10;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct Part {
     pub path: PathBuf,
     pub mesh: Mesh,

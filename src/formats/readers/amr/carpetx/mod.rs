@@ -3,11 +3,11 @@
 mod openpmd;
 mod silo;
 
-use super::output::{self, Format, Mirror, Names, Output, Sign};
+use super::output::{Format, Mirror, Names, Sign};
+use super::records::with_file;
 use crate::error::{Result, invalid};
 use crate::formats::files::{NamedFile, folder_of};
 use crate::formats::h5;
-use crate::formats::readers::Damage;
 use crate::text::number;
 use std::path::{Path, PathBuf};
 
@@ -23,7 +23,7 @@ pub(super) const OPENPMD: Format = Format {
     sign: Sign::Hdf5(|file, _| h5::has_attribute(file, "openPMD")),
     metrics: &[METRIC],
     how_to_output: "set CarpetX::out_openpmd_vars = \"ADMBaseX::lapse ADMBaseX::shift ADMBaseX::metric\"",
-    outputs: |files, damaged| each(files, damaged, openpmd::outputs),
+    outputs: |files| files.outputs(|path| with_file(path, |file| openpmd::outputs(file, path))),
 };
 
 pub(super) const SILO: Format = Format {
@@ -31,7 +31,7 @@ pub(super) const SILO: Format = Format {
     sign: Sign::Named(NamedFile::SiloIndex, |_| true),
     metrics: &[METRIC],
     how_to_output: "set CarpetX::out_silo_vars = \"ADMBaseX::lapse ADMBaseX::shift ADMBaseX::metric\"",
-    outputs: |files, damaged| each(files, damaged, silo::outputs),
+    outputs: |files| files.outputs(|path| with_file(path, |file| silo::outputs(file, path))),
 };
 
 pub(super) const ADIOS2: Format = Format {
@@ -41,14 +41,8 @@ pub(super) const ADIOS2: Format = Format {
     how_to_output: "lastlight does not read ADIOS2, so set CarpetX::out_silo_vars = \"ADMBaseX::lapse ADMBaseX::shift \
                     ADMBaseX::metric\" or CarpetX::openpmd_format = \"HDF5\", or convert openPMD files with \
                     `openpmd-pipe --infile NAME.it%08T.bp5 --outfile NAME.it%08T.h5`",
-    outputs: |_, _| Ok(Vec::new()),
+    outputs: |_| Ok(Vec::new()),
 };
-
-type Read = fn(&hdf5::File, &Path) -> Result<Vec<Output>>;
-
-fn each(files: &[PathBuf], damaged: &mut Vec<Damage>, read: Read) -> Result<Vec<Output>> {
-    Ok(output::each(files, damaged, |path| super::records::with_file(path, |file| read(file, path))).concat())
-}
 
 /// From `NAME.it00000128.EXTENSION`.
 fn series(path: &Path) -> PathBuf {

@@ -7,22 +7,23 @@ use crate::formats::readers::amr::output::{self, Block, MOST_BLOCKS, MOST_LEVELS
 use crate::formats::readers::amr::records::{self, with_file};
 use hdf5::types::{FixedAscii, VarLenAscii, VarLenUnicode};
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// Above what HDF5 allows an attribute in the version of its format that openPMD writes by default.
 const LONGEST_PARAMETERS: usize = 1 << 17;
 
-struct Iteration {
-    path: Arc<Path>,
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct Iteration {
+    path: PathBuf,
     group: String,
     /// `_patch00`, or nothing in older files.
-    patch: &'static str,
+    patch: String,
     /// For each variable, the name of its mesh without the patch and the level.
     meshes: BTreeMap<String, String>,
 }
 
-pub(super) fn outputs(file: &hdf5::File, path: &Path) -> Result<Vec<Output>> {
+pub(super) fn outputs(file: &hdf5::File, path: &Path) -> Result<Vec<Output<Iteration>>> {
     let output = |iteration: &hdf5::Group| {
         let patches = h5::optional(iteration, "numPatches", records::single::<i64>)?;
         require!(patches.is_none_or(|patches| patches == 1), "{SEVERAL_PATCHES}");
@@ -37,7 +38,7 @@ pub(super) fn outputs(file: &hdf5::File, path: &Path) -> Result<Vec<Output>> {
             }
         }
         let ([time], variables) = (h5::numbers(iteration, "time")?, meshes.keys().cloned().collect());
-        let storage = Iteration { path: path.into(), group: iteration.name(), patch, meshes };
+        let storage = Iteration { path: path.into(), group: iteration.name(), patch: patch.into(), meshes };
         Ok(Output::new(path, series(path), time, variables, storage))
     };
     h5::subgroups(&records::group(file, "data")?)?.iter().map(output).collect()

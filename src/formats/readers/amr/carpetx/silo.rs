@@ -52,14 +52,15 @@ fn text(name: &Name) -> String {
     String::from_utf8_lossy(name.as_bytes()).into()
 }
 
-struct Iteration {
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct Iteration {
     path: PathBuf,
     /// `_m0000`, or nothing in older files.
-    patch: &'static str,
+    patch: String,
     levels: usize,
 }
 
-pub(super) fn outputs(file: &hdf5::File, path: &Path) -> Result<Vec<Output>> {
+pub(super) fn outputs(file: &hdf5::File, path: &Path) -> Result<Vec<Output<Iteration>>> {
     let [levels] = records::values::<i64>(file, "CarpetX/nlevels", MOST_BLOCKS)?[..] else {
         return Err(invalid!("{SEVERAL_PATCHES}"));
     };
@@ -69,7 +70,7 @@ pub(super) fn outputs(file: &hdf5::File, path: &Path) -> Result<Vec<Output>> {
     let mut variables = h5::members(file)?;
     variables.retain(|name| name.starts_with("admbasex_"));
     let patch = if file.link_exists("CarpetX/FabArrayBase_rl00") { "" } else { "_m0000" };
-    let storage = Iteration { path: path.into(), patch, levels: levels as usize };
+    let storage = Iteration { path: path.into(), patch: patch.into(), levels: levels as usize };
     Ok(vec![Output::new(path, series(path), time, variables, storage)])
 }
 
