@@ -3,10 +3,13 @@ lastlight_test(c_abi_shared c_abi.c lastlight::shared)
 
 if(LASTLIGHT_HDF5)
   # Each release's program, built anew, and built against that release's header as an old binary was.
-  set(released "${PROJECT_SOURCE_DIR}/tests/released/0.1")
-  lastlight_test(source_of_0_1 "${released}/host.c")
-  lastlight_test(binary_of_0_1 "${released}/host.c" lastlight::shared)
-  target_include_directories(binary_of_0_1 BEFORE PRIVATE "${released}/include")
+  foreach(release 0.1 2026-12)
+    set(released "${PROJECT_SOURCE_DIR}/tests/released/${release}")
+    string(REGEX REPLACE "[.-]" "_" name "${release}")
+    lastlight_test(source_of_${name} "${released}/host.c")
+    lastlight_test(binary_of_${name} "${released}/host.c" lastlight::shared)
+    target_include_directories(binary_of_${name} BEFORE PRIVATE "${released}/include")
+  endforeach()
 
   foreach(name bssn_host busy_host hdf5_host manual random_calls same_as_command_line spectral_merger)
     lastlight_test(${name} ${name}.cpp)

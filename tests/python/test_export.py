@@ -35,9 +35,9 @@ def my_slices():
 """
 
 
-def sample(page: str) -> str:
+def sample(page: str, number: int = 1) -> str:
     text = (Path(__file__).parents[2] / "docs" / page).read_text()
-    return text.split("```python\n")[1].split("```")[0]
+    return text.split("```python\n")[number].split("```")[0]
 
 
 @dataclass
@@ -156,7 +156,7 @@ class Export(unittest.TestCase):
 
     def test_the_sample_in_the_docs_runs(self) -> None:
         checks = "assert abs(events[0] + 1) < 1e-3 and 0 < len(points) < len(joined) and area[-1] > 16"
-        code = sample("pictures.md").replace("t = 4.0", "t = -0.9") + checks
+        code = sample("python.md", 2).replace("t = 4.0", "t = -0.9") + checks
         subprocess.run([sys.executable, "-c", code], cwd=self.folder, check=True)
 
     def test_the_archive_that_the_docs_write_is_read(self) -> None:

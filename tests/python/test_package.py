@@ -121,3 +121,9 @@ class Package(unittest.TestCase):
         arguments = ["simulation", "figure.png", "--tolerance", "0.05"]
         subprocess.run([sys.executable, ROOT / "examples" / "figure.py", *arguments], cwd=self.folder, check=True)
         self.assertGreater((self.folder / "figure.png").stat().st_size, 20_000)
+
+    def test_the_sample_in_the_manual_runs(self) -> None:
+        (self.folder / "my-simulation").symlink_to(ROOT / "data")
+        code = (ROOT / "docs" / "python.md").read_text().split("```python\n")[1].split("```")[0]
+        check = "assert abs(result.merger_time - 4.4752) < 1e-2 and last_points.shape[1] == 3"
+        subprocess.run([sys.executable, "-c", code + check], cwd=self.folder, check=True)

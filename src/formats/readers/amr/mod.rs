@@ -1,4 +1,4 @@
-//! Codes that write every level at once, as many small blocks. `docs/amr-codes.md` says what is read.
+//! Codes that write every level at once, as many small blocks. `docs/other-codes.md` says what is read.
 //!
 //! A [`Format`] only lists its outputs and their blocks. The choice of variables, restarts and mirrors are shared.
 
