@@ -3,6 +3,7 @@
 mod basis;
 mod cells;
 mod chart;
+mod choice;
 mod frame;
 mod kernel;
 mod locate;

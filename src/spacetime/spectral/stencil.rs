@@ -4,7 +4,7 @@
 //! slice of the stencil has another grid, that path is continued smoothly and carried over through the inertial
 //! frame. The paper joins the two grids' own paths at the regrid, which leaves a kink if they move differently.
 //! Where a later slice has excised the path, the stencil leans toward earlier ones. On a grid that turns fast,
-//! `way.rs` may choose another path, or components that turn too.
+//! `choice.rs` may choose another path, or components that turn too.
 
 use super::cells::{self, CELLS};
 use super::chart::jacobian;
