@@ -70,7 +70,7 @@ fn holes_with_no_symmetry_merge_through_a_torus() {
     for seed in if sweeping { 0..9 } else { 1..2 } {
         let holes = Holes::random(seed);
         let run = holes.run(Rotation3::identity(), [if sweeping { -8.0 } else { 0.5 }, 60.0]);
-        let finder = find(&format!("{FIND}{}\n{run}", if sweeping { "accuracy = {}" } else { BRIEF }));
+        let finder = find(&format!("{FIND}accuracy = {{}}\n{run}"));
         let (summary, bump) = (finder.summary().unwrap(), chosen(&finder));
         assert!(summary.converged && summary.warnings.is_empty(), "{summary:?}");
         let [times, starts, partners] =
