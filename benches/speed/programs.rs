@@ -21,7 +21,8 @@ pub fn released() -> PathBuf {
     let program = folder.join("target/release/lastlight");
     let build = r#"mkdir -p "$1" && git archive "$2" | tar -xC "$1" && cd "$1" && cargo build --release --quiet --target-dir target"#;
     let mut shell = Command::new("sh");
-    shell.current_dir(root).args(["-c", build, "-"]).arg(&folder).arg(COMMIT);
+    // Cargo would take this checkout's wrapper from the folders above.
+    shell.env("RUSTC_WORKSPACE_WRAPPER", "").current_dir(root).args(["-c", build, "-"]).arg(&folder).arg(COMMIT);
     assert!(program.exists() || shell.status().is_ok_and(|status| status.success()), "{COMMIT} cannot be built");
     program
 }

@@ -46,9 +46,9 @@ pub(super) fn torus(stored: &Stored) -> Result<Option<Figure>> {
     let Some(opening) = events[..closes].iter().rfind(|event| event.genus_change > 0.0) else { return Ok(None) };
     let (closing, [first, last]) = (&events[closes], stored.span());
     let (life, radius) = (closing.time - opening.time, (opening.position - closing.position).norm());
-    let reach = Some(2.6 * radius).filter(|reach| reach.is_normal()).unwrap_or(4.0 * bump.sigma_along);
+    let reach = Some(4.0 * radius).filter(|reach| reach.is_normal()).unwrap_or(4.0 * bump.sigma_along);
     let camera = camera(stored, closing, |eye| Vector::from(bump.axis).cross(eye), reach)?;
     let shots =
-        [-0.6, -0.1, 0.15, 0.5, 0.85, 1.2].map(|part| ((opening.time + part * life).clamp(first, last), camera));
+        [-0.4, -0.1, 0.15, 0.5, 0.85, 1.2].map(|part| ((opening.time + part * life).clamp(first, last), camera));
     scenes::panels(stored, &shots, false).map(Some)
 }

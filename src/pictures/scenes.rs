@@ -12,6 +12,10 @@ use plotters::style::text_anchor::HPos;
 pub(super) const MOST_PANELS: usize = 30;
 pub(super) const PANEL: [usize; 2] = [400, 270];
 const COLUMNS: usize = 3;
+/// Pixels on either side of a panel, which part the close views that fill theirs.
+const MARGIN: usize = 10;
+/// The part of the future generators that may be outside the data before none is drawn.
+const TORN: f32 = 0.02;
 /// The times at which the pants are cut across.
 const RIBBONS: usize = 480;
 
@@ -130,8 +134,11 @@ pub(super) fn shot(
         canvas
     };
     let mut solid = draw(Part::Horizon, ORANGE);
-    if is_veiled {
-        solid.cover(&draw(Part::Future, PURPLE * 1.2), 0.4);
+    // Generators that have left the data tear the veil, so it fades as they go.
+    let future = || rays.iter().zip(&stored.joins).filter(|(_, join)| join.time >= time);
+    let lost = future().filter(|(ray, _)| ray.position.sum().is_nan()).count() as f32 / future().count().max(1) as f32;
+    if is_veiled && lost < TORN {
+        solid.cover(&draw(Part::Future, PURPLE * 1.2), 0.4 * (1.0 - lost / TORN));
     }
     Ok(solid)
 }
@@ -147,9 +154,9 @@ pub(super) fn panels(stored: &Stored, times: &[(f64, Camera)], is_veiled: bool) 
     let size = [width * times.len().min(COLUMNS), height * times.len().div_ceil(COLUMNS) + 45];
     Figure::draw(size, |pen| {
         for (index, &(time, camera)) in times.iter().enumerate() {
-            let solid = shot(stored, &cutter, (time, camera), PANEL, is_veiled)?;
+            let solid = shot(stored, &cutter, (time, camera), [PANEL[0] - 2 * MARGIN, PANEL[1]], is_veiled)?;
             let [left, top] = [index % COLUMNS * width, index / COLUMNS * height].map(|pixels| pixels as f64);
-            pen.paste(&solid, [left, top + 5.0])?;
+            pen.paste(&solid, [left + MARGIN as f64, top + 5.0])?;
             let caption = top + PANEL[1] as f64 + 20.0;
             pen.text(&format!("{clock} = {time:.digits$}"), [left + width as f64 / 2.0, caption], HPos::Center, 21.0)?;
             if index == 0 || camera.scale != common {

@@ -144,9 +144,10 @@ fn orange_pieces(path: &Path) -> usize {
 #[test]
 fn pictures_show_two_holes_before_the_merger_and_one_after() {
     let folder = tempdir().unwrap();
-    let run = format!("mesh.level = 4\n{}", include_str!("../../examples/headon.toml"));
+    let run = include_str!("../../examples/headon.toml");
     fs::write(folder.path().join("run.toml"), run.replace("..", env!("CARGO_MANIFEST_DIR"))).unwrap();
-    lastlight(folder.path(), &["find", "run.toml", "-o", "r.h5"], 0, &[]);
+    lastlight(folder.path(), &["find", "run.toml", "-o", "r.h5"], 0, &["merger       t = 4.4752", "still rings"]);
+    assert!(fs::metadata(folder.path().join("r.h5")).unwrap().len() < 7_000_000);
     for (time, pieces) in [("3", 2), ("6", 1)] {
         lastlight(
             folder.path(),

@@ -1,27 +1,27 @@
-//! Files that lastlight 0.1 wrote must open in every later release.
+//! Files that a release wrote must open in every later one.
 
 use crate::command::Folder;
-use crate::common::{KT_MERGER, find, values, vectors, worst};
+use crate::common::{KT_MERGER, find, finish, values, vectors, worst};
 use lastlight::options::ResourceOptions;
 use lastlight::{Finder, Options};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 fn sample(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/0.1").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released").join(name)
 }
 
 #[test]
 fn a_result_opens_in_every_command_and_gives_its_merger_again() {
-    let folder = Folder::new(&std::fs::read_to_string(sample("run.toml")).unwrap());
-    std::fs::copy(sample("result.h5"), folder.path("old.h5")).unwrap();
+    let folder = Folder::new(&std::fs::read_to_string(sample("0.1/run.toml")).unwrap());
+    std::fs::copy(sample("0.1/result.h5"), folder.path("old.h5")).unwrap();
     folder.expect("inspect old.h5", 0, "then 1 piece, genus 0");
     folder.expect("export old.h5", 0, "old-horizon.vtkhdf");
     folder.expect("plot old.h5", 0, "old-horizon.png");
     folder.expect("reslice old.h5 run.toml -o new.h5", 0, "resliced     components 2 to 1");
-    let mut opened = Finder::open_result(sample("result.h5"), ResourceOptions::default()).unwrap();
+    let mut opened = Finder::open_result(sample("0.1/result.h5"), ResourceOptions::default()).unwrap();
     opened.detect_joins().unwrap();
-    let file = hdf5::File::open(sample("result.h5")).unwrap();
+    let file = hdf5::File::open(sample("0.1/result.h5")).unwrap();
     for name in ["/times", "/mesh/triangles", "/generators/position", "/generators/log_energy", "/probes/gap"] {
         let stored = file.dataset(name).unwrap().read_raw::<f64>().unwrap();
         assert!(values(&opened, name).iter().map(|x| x.to_bits()).eq(stored.iter().map(|x| x.to_bits())), "{name}");
@@ -32,7 +32,7 @@ fn a_result_opens_in_every_command_and_gives_its_merger_again() {
 /// A Schwarzschild hole on a shell, by a map in a moving frame and then, after a restart, by its nodes.
 #[test]
 fn a_live_archive_of_spectral_patches_holds_its_horizon() {
-    let path = sample("live");
+    let path = sample("0.1/live");
     let finder = find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 2\nmesh.level = 2"));
     let miss = worst(vectors(&values(&finder, "/generators/position")).iter().map(|point| point.norm() - 2.0));
     assert!(miss < 1e-4 && finder.summary().unwrap().times == [0.0, 4.0], "{miss:e}");
@@ -41,7 +41,7 @@ fn a_live_archive_of_spectral_patches_holds_its_horizon() {
 /// The last slices of the example's merger, cropped by `convert`.
 #[test]
 fn an_archive_of_boxes_holds_its_horizon() {
-    let path = sample("boxes.h5");
+    let path = sample("0.1/boxes.h5");
     let finder =
         find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 1.0323\nmesh.level = 3"));
     let area = finder.summary().unwrap().areas[0];
@@ -51,19 +51,60 @@ fn an_archive_of_boxes_holds_its_horizon() {
 /// This one was stopped at the first recording time past nine tenths of its first pass.
 #[test]
 fn a_checkpoint_is_resumed_without_tracing_again() {
-    let (folder, mut options) = (Folder::new(""), Options::read(sample("run.toml")).unwrap());
+    let (folder, mut options) = (Folder::new(""), Options::read(sample("0.1/run.toml")).unwrap());
     options.refine = None;
     let mut fresh = Finder::new(options.clone()).unwrap();
     fresh.step().unwrap();
-    std::fs::copy(sample("checkpoint"), folder.path("kept")).unwrap();
+    std::fs::copy(sample("0.1/checkpoint"), folder.path("kept")).unwrap();
     (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
     let mut resumed = Finder::new(options).unwrap();
     resumed.observe(|_, done| if done > 0.9 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) });
     assert!(matches!(resumed.step(), Err(lastlight::Error::Cancelled(_))));
     // Any work that was done again would have been added to the file.
-    assert!(std::fs::read(folder.path("kept")).unwrap() == std::fs::read(sample("checkpoint")).unwrap());
+    assert!(std::fs::read(folder.path("kept")).unwrap() == std::fs::read(sample("0.1/checkpoint")).unwrap());
     resumed.observe(|_, _| ControlFlow::Continue(()));
     resumed.step().unwrap();
     let [found, expected] = [&resumed, &fresh].map(|finder| values(finder, "/generators/position"));
     assert!(found.len() == expected.len() && worst(found.iter().zip(expected).map(|(a, b)| a - b)) < 1e-4);
+}
+
+#[test]
+fn a_result_with_a_checksum_and_a_torus_opens_whole() {
+    let (folder, path) = (Folder::new("reslice.find = 'torus'"), sample("2026-12/result.h5"));
+    std::fs::copy(&path, folder.path("old.h5")).unwrap();
+    folder.expect("inspect old.h5", 0, "1 piece");
+    folder.expect("export old.h5", 0, "old-resliced.vtkhdf");
+    folder.expect("plot old.h5", 0, "old-torus.png");
+    let mut opened = Finder::open_result(&path, ResourceOptions::default()).unwrap();
+    opened.detect_joins().unwrap();
+    let stored = |name: &str| hdf5::File::open(&path).unwrap().dataset(name).unwrap().read_raw::<f64>().unwrap();
+    for name in ["/times", "/mesh/triangles", "/generators/position", "/generators/anisotropy"] {
+        assert!(worst(values(&opened, name).iter().zip(stored(name)).map(|(a, b)| a - b)) < 1e-9, "{name}");
+    }
+    let again = find(&std::fs::read_to_string(sample("2026-12/run.toml")).unwrap());
+    for finder in [&opened, &again] {
+        assert_eq!(values(finder, "/resliced/events/kind"), stored("/resliced/events/kind"));
+        assert!((values(finder, "/horizon/events/time")[0] + 1.0).abs() < 1e-4);
+    }
+}
+
+/// Flat space with the metric 4 delta_ij, from two ranks' parts of each slice; and as each kind of conformal variables.
+#[test]
+fn archives_in_parts_and_of_conformal_variables_hold_their_light() {
+    for path in ["2026-12/parts", "2026-12/conformal.h5"].map(sample) {
+        let finder = find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 1\nmesh.level = 2"));
+        let first = vectors(&values(&finder, "/generators/position"))[..finder.summary().unwrap().generators].to_vec();
+        assert!(worst(first.iter().map(|point| point.norm() - 0.7)) < 1e-9, "{path:?}");
+    }
+}
+
+/// This one is of a whole run, with its rounds.
+#[test]
+fn a_checkpoint_of_rounds_is_resumed() {
+    let (folder, mut options) = (Folder::new(""), Options::read(sample("2026-12/rounds.toml")).unwrap());
+    std::fs::copy(sample("2026-12/checkpoint"), folder.path("kept")).unwrap();
+    (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
+    let summary = finish(Finder::new(options).unwrap()).summary().unwrap();
+    assert!(summary.converged && (summary.merger().unwrap().time - KT_MERGER).abs() < 1e-2, "{summary:?}");
+    assert!(std::fs::read(folder.path("kept")).unwrap().starts_with(&std::fs::read(sample("2026-12/checkpoint")).unwrap()));
 }

@@ -22,12 +22,12 @@ fn listed(text: &str, section: &str, key: &str) -> Vec<f64> {
 }
 
 #[test]
-fn a_real_orbit() {
+fn a_real_orbit_and_its_torus() {
     let Some(path) = reference_data("orbit") else { return };
     let reference = std::fs::read_to_string(path.join("reference.json")).unwrap();
     let [times, areas] = ["\"time\"", "\"area\""].map(|key| listed(&reference, "\"area\": {", key));
-    let finder =
-        find(&format!("metric = {{ source = 'file', path = {path:?} }}\naccuracy = {{}}\noutput.times = {times:?}"));
+    let keys = format!("accuracy = {{}}\noutput.times = {times:?}\nreslice.find = 'torus'");
+    let finder = find(&format!("metric = {{ source = 'file', path = {path:?} }}\n{keys}"));
     let (summary, found) = (finder.summary().unwrap(), values(&finder, "/horizon/area"));
     let [event] = summary.events[..] else { panic!("{summary:?}") };
     let errors = |from: f64, to: f64| {
@@ -49,6 +49,10 @@ fn a_real_orbit() {
     }
     // The start is about 2e-3 from the event horizon's area.
     assert!((2e-3..2e-2).contains(&summary.area_errors[1].start), "{summary:?}");
+    // The hole closes last where G is greatest, just beside the place of the merger.
+    let (delay, torus) = (crate::torus::chosen(&finder).amplitude, values(&finder, "/resliced/torus/time"));
+    assert_eq!(values(&finder, "/resliced/events/kind"), [2.0, 3.0, 4.0]);
+    assert!(event.time < torus[0] && (1.0..1.02).contains(&((torus[1] - 13.683_11) / delay)), "{torus:?}");
 }
 
 #[test]

@@ -10,7 +10,7 @@ const BRIEF: &str = "mesh.level = 5\noutput.times = 2\nrecord = { dt_fine = 0.1,
 const SPHEROID: &str = "metric.source = 'minkowski'\nstart = { time = 0, semi_axes = [1.5, 1.5, 1] }\n\
                         trace.end_time = -1.2\nmesh.level = 5\noutput.times = [-1, -0.9, -0.8]\n";
 
-fn chosen(finder: &Finder) -> ResliceOptions {
+pub fn chosen(finder: &Finder) -> ResliceOptions {
     Options::parse(&finder.text("run_file").unwrap()).unwrap().reslice.unwrap()
 }
 

@@ -96,6 +96,9 @@ fn last_spin(finder: &Finder) -> Result<String> {
         let change = (size(&first_piece("spin", 3, record)?) - size(&spin)).abs();
         drift = drift.max(if change.is_nan() { 1.0 } else { change });
     }
+    if drift > size(&spin).max(0.01) && drift < 1.0 {
+        return Ok(format!("none: the horizon still rings, and its shape passes for spins that differ by {drift:.2}"));
+    }
     let [x, y, z] = [0, 1, 2].map(|axis| (spin[axis] * 1e4).round() / 1e4 + 0.0);
     Ok(format!(
         "{:.4} = |({x:.4}, {y:.4}, {z:.4})| and mass {mass:.6} at t = {}; {deviation:.1e} from Kerr, and it varies by \
