@@ -52,7 +52,9 @@ impl Peer {
     pub fn build(folder: &Path, name: &str, libraries: &[&str]) -> Self {
         let (source, program) = (format!("{}/benches/speed/{name}.cpp", env!("CARGO_MANIFEST_DIR")), folder.join(name));
         let mut compiler = Command::new("g++");
-        compiler.args(["-std=c++17", "-O3", "-march=native", "-DNDEBUG", "-Wall", "-Wextra", &source, "-o"]);
+        compiler.args(["-std=c++17", "-O3", "-march=native", "-DNDEBUG", "-Wall", "-Wextra"]);
+        // Boost's steppers copy their scratch arrays before they fill them.
+        compiler.args(["-Wno-maybe-uninitialized", &source, "-o"]);
         let built = compiler.arg(&program).args(libraries).status().is_ok_and(|status| status.success());
         assert!(built, "{name} needs g++, libboost-dev, libcgal-dev and libembree-dev");
         Self(program)
