@@ -1,7 +1,10 @@
 //! Symmetries of stored data. A ray is moved into the stored part, and its rates are moved back.
 
 use super::geodesic::FIELDS;
+use super::{DIRECTION, INVERSE_METRIC, POSITION, RateBlock};
 use crate::error::{Result, invalid};
+use crate::numerics::simd::{BLOCK, Lanes, Triple, parts};
+use pulp::Simd;
 use serde::{Deserialize, Serialize};
 
 /// The axes of each field's indices.
@@ -161,10 +164,43 @@ impl Fold {
     fn turn(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
         [self.cos * x + self.sin * y, self.cos * y - self.sin * x, z]
     }
+}
 
-    #[inline]
-    pub fn undo(self, [x, y, z]: [f64; 3]) -> [f64; 3] {
-        let turned = [self.cos * x - self.sin * y, self.cos * y + self.sin * x, z];
-        [0, 1, 2].map(|axis| turned[axis] * self.signs[axis])
+/// Takes the rates of each ray back from the stored part, through its fold.
+pub(super) struct Unfold<'a> {
+    pub folds: &'a [Fold],
+    pub rates: &'a mut [RateBlock],
+}
+
+impl pulp::WithSimd for Unfold<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for (folds, rates) in self.folds.chunks_exact(BLOCK).zip(self.rates) {
+            let mut rows = [[0.0; BLOCK]; 5];
+            for (lane, &Fold { signs: [x, y, z], cos, sin }) in folds.iter().enumerate() {
+                [rows[0][lane], rows[1][lane], rows[2][lane], rows[3][lane], rows[4][lane]] = [x, y, z, cos, sin];
+            }
+            for lane in parts::<S>() {
+                let turn = [Lanes::load(simd, &rows[3], lane), Lanes::load(simd, &rows[4], lane)];
+                let fold = (Triple::load(simd, &rows, lane).0, turn);
+                for row in [POSITION, DIRECTION] {
+                    Triple(undo(fold, Triple::load(simd, &rates[row..], lane).0)).store(&mut rates[row..], lane);
+                }
+                let inverse = &mut rates[INVERSE_METRIC..];
+                let ([xx, xy, xz], [yy, yz, zz]) =
+                    (Triple::load(simd, inverse, lane).0, Triple::load(simd, &inverse[3..], lane).0);
+                let [x, y, z] = [undo(fold, [xx, xy, xz]), undo(fold, [xy, yy, yz]), undo(fold, [xz, yz, zz])];
+                let ([_, yy, yz], [.., zz]) = (undo(fold, [x[1], y[1], z[1]]), undo(fold, [x[2], y[2], z[2]]));
+                Triple(undo(fold, [x[0], y[0], z[0]])).store(inverse, lane);
+                Triple([yy, yz, zz]).store(&mut inverse[3..], lane);
+            }
+        }
     }
+}
+
+#[inline(always)]
+fn undo<S: Simd>((signs, [cos, sin]): ([Lanes<S>; 3], [Lanes<S>; 2]), [x, y, z]: [Lanes<S>; 3]) -> [Lanes<S>; 3] {
+    [(cos * x - sin * y) * signs[0], (cos * y + sin * x) * signs[1], z * signs[2]]
 }

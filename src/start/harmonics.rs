@@ -1,7 +1,9 @@
 //! Real orthonormal spherical harmonics: cosines for m > 0, sines for m < 0, no Condon-Shortley sign.
 
 use crate::numerics::Vector;
+use std::array::from_fn;
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 /// A series of harmonics. The coefficient of (l, m) is at [`index`].
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
@@ -40,15 +42,23 @@ impl Harmonics {
     }
 }
 
+/// The factor in the step from `l` to the next degree, and its inverse.
+fn recurrence(l: usize, m: usize) -> [f64; 2] {
+    let (next, order) = ((l + 1) as f64, m as f64);
+    let factor = ((4.0 * next * next - 1.0) / (next * next - order * order)).sqrt();
+    [factor, factor.recip()]
+}
+
 /// Visits each harmonic up to `degree` with its [`index`], its value, and a vector whose part tangent to the sphere
 /// is its gradient. Each is a polynomial in z times a part of (x + iy)^m, so the poles are not special.
 pub(crate) fn for_each(degree: usize, direction: &Vector, mut visit: impl FnMut(usize, f64, Vector)) {
-    let (mut power, mut lower) = ([1.0, 0.0], [0.0, 0.0]);
+    static KNOWN: LazyLock<[[[f64; 2]; 32]; 32]> = LazyLock::new(|| from_fn(|m| from_fn(|l| recurrence(l, m))));
+    let (known, mut power, mut lower) = (&*KNOWN, [1.0, 0.0], [0.0, 0.0]);
     let mut diagonal = (0.25 / PI).sqrt();
     for m in 0..=degree {
         let order = m as f64;
         // The polynomial and its derivative, for this degree and the one before.
-        let (mut current, mut previous, mut previous_factor) = ([diagonal, 0.0], [0.0; 2], 1.0);
+        let (mut current, mut previous, mut carried) = ([diagonal, 0.0], [0.0; 2], 1.0);
         for l in m..=degree {
             let [value, slope] = current;
             visit(
@@ -60,12 +70,11 @@ pub(crate) fn for_each(degree: usize, direction: &Vector, mut visit: impl FnMut(
                 let gradient = Vector::new(value * order * lower[1], value * order * lower[0], slope * power[1]);
                 visit(index(l, -(m as isize)), value * power[1], gradient);
             }
-            let next = (l + 1) as f64;
-            let factor = ((4.0 * next * next - 1.0) / (next * next - order * order)).sqrt();
+            let [factor, inverse] =
+                known.get(m).and_then(|row| row.get(l)).copied().unwrap_or_else(|| recurrence(l, m));
             let z = direction.z;
-            let following =
-                [z * value - previous[0] / previous_factor, value + z * slope - previous[1] / previous_factor];
-            (previous, current, previous_factor) = (current, following.map(|term| term * factor), factor);
+            let following = [z * value - previous[0] * carried, value + z * slope - previous[1] * carried];
+            (previous, current, carried) = (current, following.map(|term| term * factor), inverse);
         }
         diagonal *= ((2.0 * order + 3.0) / (2.0 * order + 2.0) * if m == 0 { 2.0 } else { 1.0 }).sqrt();
         lower = power;

@@ -5,16 +5,16 @@
 //! to 5e-7, and the *slant* `(Pi^a, Pi^b) / Pi^n`, which only gives angles and is kept to 2e-3.
 
 use super::sample::Sample;
+use crate::numerics::simd::{Lanes, Triple};
 use crate::numerics::{Vector, tangent_frame};
 use nalgebra::Matrix3;
+use pulp::Simd;
 
 const STRETCH_BITS: u32 = 21;
 const SLANT_BITS: u32 = 9;
 const WORD_BITS: u32 = STRETCH_BITS + SLANT_BITS;
 /// The leading bits. They make the whole a finite number over 1e154, which no logarithm is.
 const MARK: u64 = 0b0110;
-/// A word of a conformally flat metric.
-const ISOTROPIC: u32 = 1 << (WORD_BITS - 1) | 1 << (SLANT_BITS - 1);
 
 /// From between -1 and 1.
 fn to_fixed(value: f64, bits: u32) -> u32 {
@@ -24,6 +24,31 @@ fn to_fixed(value: f64, bits: u32) -> u32 {
 
 fn from_fixed(value: u32, bits: u32) -> f64 {
     f64::from(value) / f64::from(1 << (bits - 1)) - 1.0
+}
+
+/// From `Pi_i`, and `gamma^ij` as xx xy xz yy yz zz. Each part `s` of the slant is given as `s / (1 + |s|)`.
+#[inline(always)]
+pub(super) fn stretch_and_slant<S: Simd>(momentum: Triple<S>, inverse: [Lanes<S>; 6]) -> [Lanes<S>; 4] {
+    // Rounded as in `Sample::normal`, so that a tie takes the axis that `tangent_frame` does.
+    let [x, y, z] = momentum.0;
+    let (length, zero) = ((x * x + y * y + z * z).sqrt(), x.constant(0.0));
+    let [x, y, z] = [x / length, y / length, z / length];
+    let (n, least, crossed) = (Triple([x, y, z]), x.abs().min(y.abs()), [[zero, -z, y], [z, zero, -x], [-y, x, zero]]);
+    let mut a = n;
+    for i in 0..3 {
+        a.0[i] = z.abs().if_below(least, crossed[2][i], y.abs().if_below(x.abs(), crossed[1][i], crossed[0][i]));
+    }
+    let (b, [xx, xy, xz, yy, yz, zz]) = (n.cross(a), inverse);
+    let (rows, mut raised) = ([Triple([xx, xy, xz]), Triple([xy, yy, yz]), Triple([xz, yz, zz])], [n, a, b]);
+    for vector in &mut raised {
+        *vector = Triple([rows[0].dot(*vector), rows[1].dot(*vector), rows[2].dot(*vector)]);
+    }
+    let (an, bn, nn) = (a.dot(raised[0]), b.dot(raised[0]), n.dot(raised[0]));
+    // These cofactors are `h`, but for a common factor.
+    let (aa, ab, bb) =
+        (b.dot(raised[2]) * nn - bn * bn, an * bn - b.dot(raised[1]) * nn, a.dot(raised[1]) * nn - an * an);
+    let (over_trace, along) = ((aa + bb).recip(), nn * a.dot(a).sqrt());
+    [(aa - bb) * over_trace, ab * over_trace * 2.0, an / (along + an.abs()), bn / (along + bn.abs())]
 }
 
 impl Sample {
@@ -38,35 +63,26 @@ impl Sample {
         Self { extra: f64::from_bits(bits), ..self }
     }
 
+    #[cfg(test)]
     pub fn isotropic(self) -> Self {
-        self.with_anisotropy([ISOTROPIC; 2])
+        self.with_parts([0.0; 2], Some([0.0; 2]))
     }
 
-    /// `[h_aa, h_ab, h_bb]` may have any common factor.
-    fn with_parts(self, [aa, ab, bb]: [f64; 3], slant: Option<[f64; 2]>) -> Self {
-        let stretch = [aa - bb, 2.0 * ab].map(|part| part / (aa + bb));
+    /// From the numbers that [`stretch_and_slant`] gives.
+    #[inline(always)]
+    pub(super) fn with_parts(self, stretch: [f64; 2], slant: Option<[f64; 2]>) -> Self {
         // No number is packed as zero, which so stands for none.
-        let slant = slant.map_or([0; 2], |slant| slant.map(|part| to_fixed(part / (1.0 + part.abs()), SLANT_BITS)));
-        self.with_anisotropy([0, 1].map(|i| to_fixed(stretch[i], STRETCH_BITS) << SLANT_BITS | slant[i]))
-    }
-
-    /// From `gamma^ij`, as xx xy xz yy yz zz.
-    pub fn with_inverse_metric(self, [xx, xy, xz, yy, yz, zz]: [f64; 6]) -> Self {
-        if [xy, xz, yz, yy, zz] == [0.0, 0.0, 0.0, xx, xx] {
-            return self.isotropic();
-        }
-        let (inverse, n) = (Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz), self.normal());
-        let ([a, b], raised) = (tangent_frame(&n), inverse * n);
-        let (an, bn, nn, from_a) = (a.dot(&raised), b.dot(&raised), n.dot(&raised), inverse * a);
-        let cofactors =
-            [b.dot(&(inverse * b)) * nn - bn * bn, an * bn - b.dot(&from_a) * nn, a.dot(&from_a) * nn - an * an];
-        self.with_parts(cofactors, Some([an / nn, bn / nn]))
+        let word = |i: usize| {
+            to_fixed(stretch[i], STRETCH_BITS) << SLANT_BITS | slant.map_or(0, |slant| to_fixed(slant[i], SLANT_BITS))
+        };
+        self.with_anisotropy([word(0), word(1)])
     }
 
     /// From a form that gives the lengths of tangents to the front, and says nothing of angles with it.
     pub fn with_front_metric(self, form: &Matrix3<f64>) -> Self {
         let [a, b] = tangent_frame(&self.normal());
-        self.with_parts([a.dot(&(form * a)), a.dot(&(form * b)), b.dot(&(form * b))], None)
+        let [aa, ab, bb] = [a.dot(&(form * a)), a.dot(&(form * b)), b.dot(&(form * b))];
+        self.with_parts([(aa - bb) / (aa + bb), 2.0 * ab / (aa + bb)], None)
     }
 
     /// `gamma_ij` on tangents to the front, and zero on its Euclidean normal.
@@ -90,14 +106,21 @@ impl Sample {
 #[test]
 fn a_metric_comes_back_from_its_eight_bytes() {
     let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..100 {
+    for case in 0..100 {
         let root = Matrix3::identity() + Matrix3::from_fn(|_, _| 0.4 * (random.f64() - 0.5));
         let metric = root * root.transpose() * 7.0;
         let (inverse, n) = (metric.try_inverse().unwrap(), Vector::from_fn(|_, _| random.f64() - 0.5));
+        // Components that tie are common on a symmetric mesh.
+        let n = if case % 2 == 0 { n } else { n.map(|part| (4.0 * part).round().max(0.5)) };
         let momentum = n / n.dot(&(inverse * n)).sqrt();
         let bare = Sample { momentum: momentum.into(), density: metric.determinant().sqrt(), ..Sample::ABSENT };
         assert!(bare.front_metric().is_none() && Sample { extra: -700.0, ..bare }.anisotropy().is_none());
-        let sample = bare.with_inverse_metric([0, 1, 2, 4, 5, 8].map(|index| inverse[index]));
+        let (simd, mut parts) = (pulp::Scalar, [0.0; 4]);
+        let lanes = [0, 1, 2, 4, 5, 8].map(|index| Lanes::splat(simd, inverse[index]));
+        for (index, part) in stretch_and_slant(Triple::splat(simd, bare.momentum), lanes).into_iter().enumerate() {
+            part.store(&mut parts, index);
+        }
+        let sample = bare.with_parts([parts[0], parts[1]], Some([parts[2], parts[3]]));
         let tangent = n.cross(&Vector::from_fn(|_, _| random.f64()));
         for found in [sample, bare.with_front_metric(&metric)] {
             let ratio = tangent.dot(&(found.front_metric().unwrap() * tangent)) / tangent.dot(&(metric * tangent));

@@ -8,6 +8,7 @@ mod pass;
 mod paths;
 mod probes;
 mod rays;
+mod record;
 pub(crate) mod recording;
 mod resume;
 mod sample;

@@ -7,6 +7,7 @@ use super::stepper::{Packet, Ray, RayStatus};
 use crate::error::Result;
 use crate::mesh::spatial_order;
 use crate::numerics::Vector;
+use crate::numerics::simd::BLOCK;
 use crate::runtime::{BufferPool, Portable, Runtime};
 use crate::spacetime::Spacetime;
 use crate::start::Seed;
@@ -129,8 +130,12 @@ impl Rays {
 
     /// This rank's rays as they are now. The methods below take them until the rays are balanced.
     pub fn own_samples(&self, runtime: Runtime) -> Vec<Numbers> {
-        let size = self.packets.first().map_or(1, Packet::len);
-        runtime.map(self.own.len(), |slot| bytemuck::cast(self.packets[slot / size].sample(slot % size, self.settings)))
+        // Only the last packet may end within a block.
+        let size = self.packets.first().map_or(1, |packet| packet.len().div_ceil(BLOCK));
+        let block = |block: usize| bytemuck::cast(self.packets[block / size].samples(block % size, self.settings));
+        let mut samples = runtime.map::<[Numbers; BLOCK]>(self.own.len().div_ceil(BLOCK), block).into_flattened();
+        samples.truncate(self.own.len());
+        samples
     }
 
     /// The samples of those of the `chosen` rays that this rank holds.

@@ -5,13 +5,14 @@
 //! tolerance too.
 
 use super::control::{ERROR, LONGEST_STEP, LONGEST_THRIFTY, Progress, STEPS, Scratch, Settings, Stepper, TIME};
+use super::record::Record;
 use super::sample::Sample;
 use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, Row, column, mask, set_column};
 use crate::spacetime::{
-    DIRECTION, INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock,
-    STATE, STEP_FLOOR, Spacetime,
+    INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock, STATE,
+    STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
 use serde::{Deserialize, Serialize};
@@ -264,22 +265,16 @@ impl Packet {
         self.exits.len()
     }
 
-    pub fn sample(&self, slot: usize, settings: Settings) -> Sample {
-        if self.exits[slot].is_some() {
-            return Sample::ABSENT;
+    /// Those of one block. Its spare lanes are absent.
+    pub fn samples(&self, block: usize, settings: Settings) -> [Sample; BLOCK] {
+        let (state, rates, log_energy) = (&self.states[block], &self.rates[block], settings.log_energy);
+        let mut samples = settings.arch.dispatch(Record { state, rates, log_energy });
+        for (lane, sample) in samples.iter_mut().enumerate() {
+            if self.exits.get(BLOCK * block + lane).is_none_or(Option::is_some) {
+                *sample = Sample::ABSENT;
+            }
         }
-        let (state, rates) = (column(&self.states, slot), &self.rates[slot / BLOCK]);
-        let norm = rates[NORM_SQUARED][slot % BLOCK].sqrt();
-        let sample = Sample {
-            position: position(&state),
-            momentum: [state[DIRECTION] / norm, state[DIRECTION + 1] / norm, state[DIRECTION + 2] / norm],
-            density: rates[INVERSE_DETERMINANT][slot % BLOCK].sqrt().recip(),
-            extra: f64::NAN,
-        };
-        match settings.log_energy {
-            true => Sample { extra: state[LOG_MOMENTUM] + norm.ln(), ..sample },
-            false => sample.with_inverse_metric(self.rates_from(slot, INVERSE_METRIC)),
-        }
+        samples
     }
 
     pub fn statuses(&self) -> impl Iterator<Item = RayStatus> {

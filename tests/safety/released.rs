@@ -92,7 +92,8 @@ fn a_result_with_a_checksum_and_a_torus_opens_whole() {
 #[test]
 fn archives_in_parts_and_of_conformal_variables_hold_their_light() {
     for path in ["2026-12/parts", "2026-12/conformal.h5"].map(sample) {
-        let finder = find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 1\nmesh.level = 2"));
+        let finder =
+            find(&format!("metric = {{ source = 'file', path = {path:?} }}\nstart.radius = 1\nmesh.level = 2"));
         let first = vectors(&values(&finder, "/generators/position"))[..finder.summary().unwrap().generators].to_vec();
         assert!(worst(first.iter().map(|point| point.norm() - 0.7)) < 1e-9, "{path:?}");
     }
@@ -106,5 +107,7 @@ fn a_checkpoint_of_rounds_is_resumed() {
     (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
     let summary = finish(Finder::new(options).unwrap()).summary().unwrap();
     assert!(summary.converged && (summary.merger().unwrap().time - KT_MERGER).abs() < 1e-2, "{summary:?}");
-    assert!(std::fs::read(folder.path("kept")).unwrap().starts_with(&std::fs::read(sample("2026-12/checkpoint")).unwrap()));
+    assert!(
+        std::fs::read(folder.path("kept")).unwrap().starts_with(&std::fs::read(sample("2026-12/checkpoint")).unwrap())
+    );
 }

@@ -11,8 +11,10 @@ use crate::spacetime::cartesian::kernel::Buffers;
 use crate::spacetime::geodesic::{Geodesics, Metric};
 use crate::spacetime::interpolation::{Batch, Settings};
 use crate::spacetime::spectral::{self, Elements, Transform};
-use crate::spacetime::symmetry::{Fold, Symmetry};
-use crate::spacetime::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, SMALL_PACKET, STEP_FLOOR, Spacetime};
+use crate::spacetime::symmetry::{Fold, Symmetry, Unfold};
+use crate::spacetime::{
+    DATA_ERROR, DIRECTION, LOG_MOMENTUM, POSITION, RateBlock, RayBlock, SMALL_PACKET, STEP_FLOOR, Spacetime,
+};
 use std::sync::Arc;
 
 /// A larger packet shares more of the data, but its own stages no longer stay in the processor's cache.
@@ -80,26 +82,17 @@ impl Window {
 
     /// Turns rates in the stored part of space into those of the rays themselves.
     fn unfold(&self, scratch: &Scratch, rates: &mut [RateBlock]) {
-        for (ray, fold) in scratch.folds.iter().enumerate() {
-            let (block, lane) = (ray / BLOCK, ray % BLOCK);
-            let (velocity, mut turning) =
-                (column(&rates[block][POSITION..], lane), column(&rates[block][DIRECTION..], lane));
-            if self.symmetry.axial {
-                // The plane has no derivatives across it; the force across it conserves x p_y - y p_x.
-                let n = column(&scratch.directions[block], lane);
-                let force = (velocity[1] * n[0] - velocity[0] * n[1]) / scratch.batch.points[ray][0];
-                let growth = force * n[1] / (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]);
-                turning = [turning[0] - growth * n[0], turning[1] + force - growth * n[1], turning[2] - growth * n[2]];
-                rates[block][crate::spacetime::LOG_MOMENTUM][lane] += growth;
-            }
-            for (row, vector) in [(POSITION, fold.undo(velocity)), (DIRECTION, fold.undo(turning))] {
-                (0..3).for_each(|i| rates[block][row + i][lane] = vector[i]);
-            }
-            let inverse = &mut rates[block][crate::spacetime::INVERSE_METRIC..];
-            let [x, y, z] = [[0, 1, 2], [1, 3, 4], [2, 4, 5]].map(|row| fold.undo(row.map(|at| inverse[at][lane])));
-            let [[xx, xy, xz], [_, yy, yz], [_, _, zz]] = [0, 1, 2].map(|i| fold.undo([x[i], y[i], z[i]]));
-            inverse.iter_mut().zip([xx, xy, xz, yy, yz, zz]).for_each(|(row, value)| row[lane] = value);
+        for ray in (0..scratch.folds.len()).filter(|_| self.symmetry.axial) {
+            // The plane has no derivatives across it; the force across it conserves x p_y - y p_x.
+            let (rates, lane) = (&mut rates[ray / BLOCK], ray % BLOCK);
+            let (velocity, n) = (column(&rates[POSITION..], lane), column(&scratch.directions[ray / BLOCK], lane));
+            let force = (velocity[1] * n[0] - velocity[0] * n[1]) / scratch.batch.points[ray][0];
+            let growth = force * n[1] / (n[0] * n[0] + n[1] * n[1] + n[2] * n[2]);
+            rates[DIRECTION + 1][lane] += force;
+            (0..3).for_each(|i| rates[DIRECTION + i][lane] -= growth * n[i]);
+            rates[LOG_MOMENTUM][lane] += growth;
         }
+        self.settings.arch.dispatch(Unfold { folds: &scratch.folds, rates });
     }
 
     fn evaluate(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock], perturbed: bool) -> Result<()> {
