@@ -70,7 +70,7 @@ pub fn orbit(folder: &Path) {
     };
     let run = format!("metric = {{ source = 'file', path = '{data}/orbit' }}\n");
     let record = "record = { dt_fine = 0.1, dt_coarse = 0.8, t_fine = 16, t_coarse = 22 }\n";
-    let ladder = [6, 4].map(|angle| format!("{record}refine = {{ by = 'curvature', angle = {angle}, rounds = 2 }}"));
+    let ladder = [6, 4, 3].map(|angle| format!("{record}refine = {{ by = 'curvature', angle = {angle}, rounds = 2 }}"));
     let finer = "mesh.level = 7\naccuracy.tolerance = 2e-5";
     race(folder, "orbit", [&run, finer], &[0.0, 4.0, 8.0, 12.0, 13.6, 16.0], (&released(), &ladder));
 }

@@ -112,7 +112,7 @@ impl Finder {
     ) -> Dataset<'a> {
         let (shape, ranks) = ([recorded.times().len(), self.mesh().len(), N], self.resources.portion.ranks.clone());
         Dataset::fetched(name, &shape[..if N == 1 { 2 } else { 3 }], move |record| {
-            let (frame, is_first) = (recorded.frame(record)?, ranks.index() == 0);
+            let (frame, is_first) = (recorded.in_passing(record)?, ranks.index() == 0);
             let own = if is_first { frame.len() } else { 0 };
             Ok(Box::new(move || frame[..own].iter().map(part).collect::<Vec<_>>().into_flattened()))
         })
@@ -123,7 +123,7 @@ impl Finder {
         let front = Front { mesh, stencils: &analysis.stencils, frames: stored.at(&analysis.working), runtime };
         let window = Mutex::new(Window::default());
         Dataset::fetched("/generators/expansion", &[stored.times().len(), mesh.len()], move |record| {
-            let (frame, time) = (stored.frame(record)?, stored.times()[record]);
+            let (frame, time) = (stored.in_passing(record)?, stored.times()[record]);
             let mut own = std::mem::take(&mut *locked(&window));
             let (motions, vertices) =
                 (front.motions(&mut own, time)?, runtime.portion().ranks.beside_first(mesh.len()));

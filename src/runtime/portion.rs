@@ -54,7 +54,7 @@ impl Portion {
     }
 
     /// Every rank gives, for each rank, its own slots of the array that that rank wants, if it wants one. The items of
-    /// the first `count` generators, or of an ascending `subset` of them, are then added to `whole`.
+    /// the first `count` generators, or of an ascending `subset` of them, then replace those of `whole`.
     pub fn assemble<T: Pod>(
         &self,
         slots: &[Option<&[T]>],
@@ -73,7 +73,8 @@ impl Portion {
             }
         };
         let own = |run: &Range<usize>| self.before(run.start)..self.before(run.start) + run.len();
-        whole.reserve_exact(slots[self.index].map_or(0, |_| subset.map_or(count, <[_]>::len)));
+        whole.resize(slots[self.index].map_or(0, |_| subset.map_or(count, <[_]>::len)), T::zeroed());
+        let mut unfilled: &mut [u8] = bytemuck::cast_slice_mut(whole);
         let mut sent: Vec<u8> = Vec::new();
         for runs in runs.chunk_by(|a, b| a.start / MESSAGE == b.start / MESSAGE) {
             sent.clear();
@@ -88,15 +89,15 @@ impl Portion {
             let lengths: Vec<usize> = slots.iter().enumerate().map(pack).collect();
             let (bytes, lengths) = self.ranks.exchange_bytes(&sent, &lengths)?;
             let Some(items) = slots[self.index] else { continue };
-            let mut from: Vec<_> = super::pieces(&bytes, &lengths).map(|part| part.chunks(size_of::<T>())).collect();
+            let mut from: Vec<&[u8]> = super::pieces(&bytes, &lengths).collect();
             for run in runs {
-                match self.holds(run.start) {
-                    true => whole.extend_from_slice(&items[own(run)]),
-                    false => {
-                        let items = from[self.holder(run.start)].by_ref().take(run.len());
-                        whole.extend(items.map(bytemuck::pod_read_unaligned::<T>));
-                    }
-                }
+                let part = match self.holds(run.start) {
+                    true => Some(bytemuck::cast_slice(&items[own(run)])),
+                    false => from[self.holder(run.start)].split_off(..run.len() * size_of::<T>()),
+                };
+                let short = || Error::System("the ranks differ in the paths that they hold".into());
+                let part = part.ok_or_else(short)?;
+                unfilled.split_off_mut(..part.len()).ok_or_else(short)?.copy_from_slice(part);
             }
         }
         Ok(())

@@ -13,6 +13,9 @@ use std::sync::{Arc, Mutex};
 const KEPT: usize = 8;
 /// The frames' worth of the budget that is left for those, and for what is computed from them.
 const RESERVE: usize = 16;
+/// Ranks keep up to so many more in what the paths leave of the budget. The joins of a merger lie in about so many, and
+/// each round of their search would fetch them again.
+const NEAR_MERGER: usize = 48;
 
 pub(crate) type Frame = Arc<Vec<Sample>>;
 
@@ -131,6 +134,13 @@ impl FrameStore {
 
     /// A whole frame, or a subset of it, on every rank.
     pub fn frame(&self, record: usize, subset: Subset) -> Result<Frame> {
+        let room = self.scratch.budget / (self.count(record) * size_of::<Sample>()).max(1);
+        let more = if self.portion.is_whole() { 0 } else { room.saturating_sub(RESERVE).min(NEAR_MERGER) };
+        self.frame_among(KEPT + more, record, subset)
+    }
+
+    /// The same, keeping at most so many frames that no reader holds.
+    pub fn frame_among(&self, kept: usize, record: usize, subset: Subset) -> Result<Frame> {
         let (entry, ranks) = (&self.entries[record], &self.portion.ranks);
         if self.portion.is_whole() && subset.is_none() && entry.spilled.is_empty() {
             return Ok(entry.resident.clone());
@@ -143,7 +153,7 @@ impl FrameStore {
             _ => {
                 let mut spare = Vec::new();
                 while let Some(idle) =
-                    loaded.iter().position(|(_, frame)| loaded.len() >= KEPT && Arc::strong_count(frame) == 1)
+                    loaded.iter().position(|(_, frame)| loaded.len() >= kept && Arc::strong_count(frame) == 1)
                 {
                     spare = Arc::unwrap_or_clone(loaded.remove(idle).1);
                 }
@@ -173,7 +183,6 @@ impl FrameStore {
             own.extend(std::iter::repeat_n(self.read(same[0], subset, Vec::new())?, same.len()));
         }
         let slots: Vec<_> = (0..self.portion.ranks.count()).map(|rank| Some(&own.get(rank)?[..])).collect();
-        spare.clear();
         self.portion.assemble(&slots, (self.count(records[0]), subset), &mut spare).map(|()| Arc::new(spare))
     }
 }
