@@ -24,6 +24,14 @@ fn digest(file: &File, length: u64) -> io::Result<[u8; 16]> {
     }
 }
 
+/// The length that the superblock gives, whose version decides where.
+fn end_for_hdf5(file: &File) -> Option<u64> {
+    let mut block = [0; 52];
+    file.read_exact_at(&mut block, 0).ok()?;
+    let place = *[40, 44, 28, 28].get(usize::from(block[8]))?;
+    block[place..].first_chunk().copied().map(u64::from_le_bytes)
+}
+
 pub(super) fn append(path: &Path) -> io::Result<()> {
     let mut file = File::options().read(true).append(true).open(path)?;
     file.write_all(&[MARK, digest(&file, u64::MAX)?].concat())
@@ -34,7 +42,9 @@ pub(super) fn verify(path: &Path) -> Result<()> {
         let (file, mut ending) = (File::open(path)?, [0; LENGTH as usize]);
         let Some(length) = file.metadata()?.len().checked_sub(LENGTH) else { return Ok(true) };
         file.read_exact_at(&mut ending, length)?;
-        io::Result::Ok(ending[..16] != MARK || ending[16..] == digest(&file, length)?)
+        // A crash often leaves zeros in place of a file's end, mark and all.
+        let has_checksum = ending[..16] == MARK || end_for_hdf5(&file) == Some(length);
+        io::Result::Ok(!has_checksum || ending[16..] == digest(&file, length)?)
     };
     let is_sound = is_sound().map_err(|error| invalid!("cannot be read: {error}"))?;
     require!(is_sound, "is damaged: it does not match its checksum");

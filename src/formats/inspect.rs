@@ -198,7 +198,7 @@ fn describe_result(path: &Path, report: &mut Report) -> Result<()> {
     let is_resliced = h5::exclusively(|| h5::open(path).map(|file| file.link_exists("resliced")))?;
     for group in ["horizon", "resliced"].into_iter().take(1 + usize::from(is_resliced)) {
         let (areas, events) = (column(&format!("/{group}/area"), Some(times.len()))?, events::read(&file, group)?);
-        if let [first, .., last] = areas[..] {
+        if let [first, .., last] = Vec::from_iter(areas.into_iter().filter(|area| !area.is_nan()))[..] {
             report.say(group, format_args!("area from {} to {}, {} event(s)", short(first), short(last), events.len()));
         }
         events.iter().for_each(|event| report.say("event", event));

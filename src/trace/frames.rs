@@ -41,7 +41,7 @@ pub(crate) struct FrameStore {
     scratch: ScratchSpace,
     /// An unnamed file, which vanishes with the process, and its length.
     spill: Option<(File, u64)>,
-    /// The frames last put together, by record, the latest last. Readers share them, and a new one takes the memory of
+    /// The frames last put together, by record. Readers share them, and a new one takes the memory of
     /// one that no reader holds.
     loaded: Mutex<Vec<(usize, Frame)>>,
 }
@@ -152,10 +152,11 @@ impl FrameStore {
             (false, Some(frame)) => frame,
             _ => {
                 let mut spare = Vec::new();
-                while let Some(idle) =
-                    loaded.iter().position(|(_, frame)| loaded.len() >= kept && Arc::strong_count(frame) == 1)
-                {
-                    spare = Arc::unwrap_or_clone(loaded.remove(idle).1);
+                while loaded.len() >= kept {
+                    // Sweeps go backward in time, so the latest frame is the one that is needed again last.
+                    let idle = (0..loaded.len()).filter(|&index| Arc::strong_count(&loaded[index].1) == 1);
+                    let Some(latest) = idle.max_by_key(|&index| loaded[index].0) else { break };
+                    spare = Arc::unwrap_or_clone(loaded.remove(latest).1);
                 }
                 let spare = if spare.len() == length { spare } else { Vec::new() };
                 self.put_together(&vec![record; ranks.count()], subset, spare)?

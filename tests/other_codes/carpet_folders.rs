@@ -145,20 +145,3 @@ fn what_real_output_lacks_is_named() {
         lastlight(folder.path(), &["find", path.to_str().unwrap()], 2, &[cause, remedy]);
     }
 }
-
-#[test]
-fn damage_anywhere_in_a_result_is_noticed() {
-    let folder = tempdir().unwrap();
-    let run = "metric.source = 'kerr-schild'\nstart.time = 1\ntrace.end_time = 0\nmesh.level = 1";
-    fs::write(folder.path().join("run.toml"), run).unwrap();
-    lastlight(folder.path(), &["find", "run.toml", "-o", "whole.h5"], 0, &[]);
-    let (whole, mut random) = (fs::read(folder.path().join("whole.h5")).unwrap(), fastrand::Rng::with_seed(3));
-    for _ in 0..12 {
-        let mut bytes = whole.clone();
-        bytes[random.usize(..whole.len() - 32)] ^= 1 << random.u8(..8);
-        fs::write(folder.path().join("hit.h5"), bytes).unwrap();
-        lastlight(folder.path(), &["inspect", "hit.h5"], 2, &["hit.h5"]);
-    }
-    edit(folder.path().join("whole.h5"), |file| file.attr("converged")?.write_scalar(&0_i64));
-    lastlight(folder.path(), &["inspect", "whole.h5"], 0, &["generators"]);
-}

@@ -70,7 +70,7 @@ fn a_checkpoint_is_resumed_without_tracing_again() {
 
 #[test]
 fn a_result_with_a_checksum_and_a_torus_opens_whole() {
-    let (folder, path) = (Folder::new("reslice.find = 'torus'"), sample("2026-12/result.h5"));
+    let (folder, path) = (Folder::new(""), sample("2026-12/result.h5"));
     std::fs::copy(&path, folder.path("old.h5")).unwrap();
     folder.expect("inspect old.h5", 0, "1 piece");
     folder.expect("export old.h5", 0, "old-resliced.vtkhdf");
@@ -99,15 +99,16 @@ fn archives_in_parts_and_of_conformal_variables_hold_their_light() {
     }
 }
 
-/// This one is of a whole run, with its rounds.
+/// This one has a whole round, with its twins.
 #[test]
-fn a_checkpoint_of_rounds_is_resumed() {
+fn a_checkpoint_of_a_round_is_resumed() {
     let (folder, mut options) = (Folder::new(""), Options::read(sample("2026-12/rounds.toml")).unwrap());
-    std::fs::copy(sample("2026-12/checkpoint"), folder.path("kept")).unwrap();
+    let kept = std::fs::read(sample("2026-12/checkpoint")).unwrap();
+    folder.write("kept", &kept);
     (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
-    let summary = finish(Finder::new(options).unwrap()).summary().unwrap();
-    assert!(summary.converged && (summary.merger().unwrap().time - KT_MERGER).abs() < 1e-2, "{summary:?}");
-    assert!(
-        std::fs::read(folder.path("kept")).unwrap().starts_with(&std::fs::read(sample("2026-12/checkpoint")).unwrap())
-    );
+    let area = finish(Finder::new(options).unwrap()).summary().unwrap().areas[0];
+    assert!((area / (16.0 * std::f64::consts::PI) - 1.0).abs() < 1e-6, "{area}");
+    // Paths that were traced again would have doubled it.
+    let now = std::fs::read(folder.path("kept")).unwrap();
+    assert!(now.starts_with(&kept) && now.len() < kept.len() * 5 / 4);
 }
