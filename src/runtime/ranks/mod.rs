@@ -158,12 +158,14 @@ impl Ranks {
 
     /// What `work` makes of each item. Each rank does a part, and all get the whole.
     #[track_caller]
+    #[cfg(feature = "hdf5")]
     pub fn divide<I, T: Portable>(&self, items: &[I], work: impl FnMut(&I) -> T) -> Result<Vec<T>> {
         self.pool(items[self.part(items.len())].iter().map(work).collect())
     }
 
     /// As [`concatenate`](Self::concatenate), for any items.
     #[track_caller]
+    #[cfg(feature = "hdf5")]
     pub fn pool<T: Portable>(&self, own: Vec<T>) -> Result<Vec<T>> {
         Ok(self.gather(own)?.into_iter().flatten().collect())
     }
