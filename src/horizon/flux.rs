@@ -32,6 +32,9 @@ const MOST_INFLATION: f64 = 16.0;
 const LEAST_RADIUS: f64 = 0.3;
 /// A larger remainder, as a root mean square, means that the piece is not star-shaped: the flux gains under fivefold.
 const MOST_REMAINDER: f64 = 0.2;
+/// The same for a piece with no edge, where the flux gains only against noise. Its remainder is rougher than the area
+/// element: at 0.1, as a young remnant has, it errs thirty times as much as the plain integral, and at this about as much.
+const MOST_SEAMLESS_REMAINDER: f64 = 0.015;
 
 /// A generator of a piece.
 pub(super) struct Point<'a> {
@@ -65,7 +68,8 @@ impl Flux {
         )?;
         let squares = chosen.iter().map(|(point, _)| (point.area, flux.remainder(point.sample).powi(2)));
         let (weight, sum) = squares.fold((0.0, 0.0), |sums, (area, square)| (sums.0 + area, sums.1 + area * square));
-        (sum < MOST_REMAINDER.powi(2) * weight).then_some(flux)
+        let most = if points.iter().any(|point| point.on_edge) { MOST_REMAINDER } else { MOST_SEAMLESS_REMAINDER };
+        (sum < most.powi(2) * weight).then_some(flux)
     }
 
     #[inline(always)]

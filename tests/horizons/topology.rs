@@ -163,3 +163,13 @@ fn the_ring_merges_through_a_piece_born_at_its_centre() {
         check_time(&events[1], toward_a_hole(low), 2e-8, 1e-7);
     }
 }
+
+/// The dumbbell is then just star-shaped, and yet far from round.
+#[test]
+fn a_young_remnants_area_converges_at_high_order() {
+    let run = Merger::pair(orientations()[1]).run(-0.5) + "output.times = [-0.3, -0.1, 0.1, 0.4, 1, 2]\n";
+    let [coarse, fine, finest] =
+        [4, 5, 6].map(|level| values(&find(&format!("{run}mesh.level = {level}")), "/horizon/area"));
+    let errors = [coarse, fine].map(|areas| worst(areas.iter().zip(&finest).map(|(area, best)| area / best - 1.0)));
+    assert!(errors[0] < 1e-4 && errors[1] < errors[0] / 9.0, "{errors:?}");
+}
