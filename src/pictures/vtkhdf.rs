@@ -63,6 +63,8 @@ fn begin(file: &hdf5::File, times: &[f64]) -> hdf5::Result<()> {
     root.new_attr_builder().with_data(&[2_i64, 0]).create("Version")?;
     let kind = FixedAscii::<8>::from_ascii("PolyData").map_err(|error| error.to_string())?;
     root.new_attr::<FixedAscii<8>>().create("Type")?.write_scalar(&kind)?;
+    // VTK takes a cell offset of zero for the first step's, and would misread the one after an empty start.
+    CELL_KINDS.iter().try_for_each(|kind| append(&root, &format!("{kind}/Offsets"), &[[0_i32]]).map(drop))?;
     let steps = root.create_group("Steps")?;
     steps.new_attr::<i64>().create("NSteps")?.write_scalar(&(times.len() as i64))?;
     steps.new_dataset_builder().with_data(times).create("Values").map(drop)

@@ -69,6 +69,7 @@ def steps(path: Path) -> Iterator[Step]:
             yield Step(time, np.empty((0, 3)), np.empty((0, 3), np.int64), {})
             continue
         data = surface.GetPointData()
+        assert np.all(np.diff(vtk_to_numpy(surface.GetPolys().GetOffsetsArray())) == 3)
         yield Step(
             time,
             vtk_to_numpy(surface.GetPoints().GetData()).copy(),
