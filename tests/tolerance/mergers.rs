@@ -130,7 +130,7 @@ fn touch_times(
 #[test]
 fn holes_at_random_places() {
     let (mut events, mut all_events) = (Tally::default(), 0);
-    for seed in 0..if sweeping() { 21 } else { 3 } {
+    for seed in if sweeping() { 0..21 } else { 1..3 } {
         let holes = Holes::random(seed);
         let finder = to_tolerance(&holes.run(Rotation3::identity(), [-16.0, SPAN[1]]), 1e-4);
         let (summary, areas) = (finder.summary().unwrap(), rows(&finder, "/horizon/pieces/area"));
