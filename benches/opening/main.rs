@@ -51,7 +51,7 @@ fn carpet(folder: &Path, files: u32) {
 fn spectre(folder: &Path, files: u32) {
     for segment in 0..files / 2 {
         let (times, folder) = (vec![segment.into()], folder.join(format!("Segment_{segment:04}")));
-        Spectre { times, resolution: |_| (2, false), ..Spectre::new(TILTED) }.write(&folder);
+        Spectre { times, resolution: |_| (3, false), ..Spectre::new(TILTED) }.write(&folder);
     }
 }
 
