@@ -74,11 +74,7 @@ impl Run {
             if let Step::NeedsSlice { before } = finder.step()? {
                 return Ok(Some(before));
             }
-            match finder.detect_joins() {
-                // The horizon left the data, and the result holds back to then.
-                Err(lastlight::Error::MissingData(_)) if finder.summary().is_ok() => Ok(None),
-                other => other.map(|()| None),
-            }
+            finder.detect_joins().map(|()| None)
         })
     }
 

@@ -31,7 +31,7 @@ fn laid_over(base: &Options, tables: Table) -> Result<Options> {
             // The keys of one source, slicing or start surface do not go with those of another.
             (Some(Value::Table(old)), Value::Table(new)) if name != "reslice" && !new.contains_key("source") => {
                 if name == "start" && SURFACES.iter().any(|key| new.contains_key(*key)) {
-                    old.retain(|key, _| key != "horizon" && !SURFACES.contains(&key));
+                    old.retain(|key, _| key != "horizon" && key != "others" && !SURFACES.contains(&key));
                 }
                 old.extend(new);
             }

@@ -1,4 +1,4 @@
-//! A horizon with its errors: how it stands against the tolerance, and what a further round would need.
+//! A horizon with its errors: how it stands against the target, and what a further round would need.
 
 use super::apparent::Beside;
 use super::errors::{Budget, Errors};
@@ -18,14 +18,13 @@ pub(crate) struct Measurement {
     pub joins: Joins,
     pub horizon: Horizon,
     pub errors: Errors,
-    pub warnings: Vec<String>,
-    /// If there is a tolerance.
-    pub(super) verdict: Option<Verdict>,
-    /// For each generator, the factor by which the next round should shrink its cell. Empty if none should.
+    pub(super) verdict: Verdict,
+    warnings: Vec<String>,
+    /// The greatest turn of the normal along an edge.
+    pub(super) sharpest_turn: f64,
+    /// For each generator, the factor by which the next round should shrink its cell.
     pub(super) shrinkage: Vec<f64>,
-    /// Whether the mesh resolves the front, and leaves no doubt of its topology.
-    pub(super) resolved: bool,
-    /// In a second time coordinate, whose paths are not kept, and with a tolerance: how well they are interpolated.
+    /// In a second time coordinate, whose paths are not kept: how well they are interpolated.
     pub(super) roughness: Vec<(f64, Roughness)>,
 }
 
@@ -37,42 +36,49 @@ pub(crate) struct Analysis {
     pub plain: Measurement,
     /// The horizon in a second time coordinate if one was asked for, or why there is none.
     pub resliced: Option<Result<Measurement>>,
-    /// After the last round.
-    pub apparent: Beside,
+    /// The source's apparent horizons beside it, once the rounds have ended.
+    pub apparent: Option<Beside>,
 }
 
 impl Measurement {
-    pub fn new(front: Front, found: (Joins, Horizon, Errors), budget: &Budget, is_resliced: bool) -> Result<Self> {
-        let ((joins, horizon, errors), tolerance) = (found, budget.tolerance);
-        let verdict =
-            tolerance.map(|goal| Verdict::new(goal, &horizon, &errors, |time| budget.start.remaining_at(time)));
-        let (turn, shrinkage, roughness) = front.phase(Phase::Estimate, |front| {
-            let turns = front.runtime.recall("turns", || spacing::sharpest_turns(front, &joins.all))?;
-            // A second time coordinate bends the horizon by itself, and hides no hole that the first does not.
-            let turn = if is_resliced { 0.0 } else { turns.iter().copied().fold(0.0, f64::max) };
-            let wanting = verdict.as_ref().filter(|verdict| !verdict.demands.is_empty() || turn > RESOLVED_TURN);
-            let shrinkage = wanting.map(|own| spacing::shrinkage(front, &joins.all, &horizon, &own.demands, &turns));
-            let shrinkage = shrinkage.transpose()?;
-            let is_wanted = is_resliced && tolerance.is_some();
-            let roughness = is_wanted.then(|| working_times::by_start(front, &joins.all, budget.radius));
-            Ok((turn, shrinkage, roughness.transpose()?.unwrap_or_default()))
-        })?;
-        let mut warnings = Vec::new();
-        if !is_resliced {
-            warnings.extend(warnings::early_start(&horizon, &budget.start));
-            warnings.extend(warnings::coarse_data(&horizon, &joins.all, &budget.paths.probes_at(&horizon.times)));
-        }
-        warnings.extend(warnings::falling_area(&horizon, &errors));
-        warnings.extend(warnings::about_topology(&errors.doubts, verdict.is_none()));
-        match verdict.as_ref().zip(tolerance) {
-            Some((verdict, tolerance)) => {
-                warnings.extend(warnings::costly_data(verdict, tolerance));
-                warnings.extend(warnings::costly_start(&horizon, &errors, tolerance));
-            }
-            None => warnings.extend(warnings::about_mesh(&horizon, &errors, joins.rough, turn)),
-        }
-        let (resolved, shrinkage) = (turn <= RESOLVED_TURN && errors.doubts.is_empty(), shrinkage.unwrap_or_default());
-        Ok(Self { joins, horizon, errors, warnings, verdict, shrinkage, resolved, roughness })
+    /// Estimates the errors of a horizon in the evolution's own time.
+    pub fn plain(front: Front, joins: Joins, horizon: Horizon, budget: &Budget) -> Result<Self> {
+        let turns = |front: Front| front.runtime.recall("turns", || spacing::sharpest_turns(front, &joins.all));
+        let turns = front.phase(Phase::Estimate, turns)?;
+        let mut found = Self::new(front, joins, horizon, budget, &turns)?;
+        let probes = budget.paths.probes_at(&found.horizon.times);
+        found.warnings.extend(warnings::coarse_data(&found.horizon, &found.joins.all, &probes));
+        Ok(found)
+    }
+
+    /// Estimates the errors of a horizon in a second time coordinate. That bends the horizon by itself, and hides no
+    /// black hole that the first does not, so no turn counts.
+    pub fn resliced(front: Front, joins: Joins, horizon: Horizon, budget: &Budget) -> Result<Self> {
+        let roughness =
+            front.phase(Phase::Estimate, |front| working_times::by_start(front, &joins.all, budget.radius))?;
+        Ok(Self { roughness, ..Self::new(front, joins, horizon, budget, &vec![0.0; front.mesh.len()])? })
+    }
+
+    fn new(front: Front, joins: Joins, horizon: Horizon, budget: &Budget, turns: &[f64]) -> Result<Self> {
+        let errors = Errors::new(front, &joins, &horizon, budget)?;
+        let verdict = Verdict::new(budget.target, &horizon, &errors);
+        let shrinkage = |front: Front| spacing::shrinkage(front, &joins.all, &horizon, &verdict.demands, turns);
+        let shrinkage = front.phase(Phase::Estimate, shrinkage)?;
+        let warnings = warnings::falling_area(&horizon, &errors).into_iter().collect();
+        let sharpest_turn = turns.iter().copied().fold(0.0, f64::max);
+        Ok(Self { joins, horizon, errors, verdict, warnings, sharpest_turn, shrinkage, roughness: Vec::new() })
+    }
+
+    /// Whether the mesh resolves the front, and leaves no doubt of its topology.
+    pub(super) fn is_resolved(&self) -> bool {
+        self.sharpest_turn <= RESOLVED_TURN && self.errors.doubts.is_empty()
+    }
+
+    fn shortfalls(&self, unrefined: &str) -> Vec<String> {
+        let doubts = warnings::about_topology(&self.errors.doubts, self.sharpest_turn);
+        let doubt =
+            (!doubts.is_empty()).then(|| format!("the topology is not sure: {}; {unrefined}", doubts.join("; ")));
+        doubt.into_iter().chain(self.verdict.shortfall(unrefined)).collect()
     }
 }
 
@@ -86,14 +92,47 @@ impl Analysis {
     }
 
     pub(super) fn verdicts(&self) -> impl Iterator<Item = &Verdict> {
-        self.measurements().filter_map(|found| found.verdict.as_ref())
+        self.measurements().map(|found| &found.verdict)
     }
 
-    pub fn warnings(&self) -> Vec<String> {
-        let resliced = self.resliced.iter().flat_map(|resliced| match resliced {
-            Ok(found) => found.warnings.iter().map(|warning| format!("resliced: {warning}")).collect(),
-            Err(error) => vec![format!("there is no resliced horizon: {error}")],
-        });
-        self.plain.warnings.iter().cloned().chain(self.apparent.warning()).chain(resliced).collect()
+    /// Later figures depend on the start surface by more than the tolerance. NaN if all do.
+    pub fn valid_until(&self) -> f64 {
+        self.plain.verdict.valid_until
     }
+
+    /// What the user should know, though it does not keep the result from having converged.
+    pub fn warnings(&self) -> Vec<String> {
+        let absent = self.resliced.iter().filter_map(|resliced| resliced.as_ref().err());
+        let absent = absent.map(|error| format!("there is no resliced horizon: {error}"));
+        let outside = self.apparent.as_ref().and_then(Beside::warning);
+        self.about_each(|found| found.warnings.clone()).chain(outside).chain(absent).collect()
+    }
+
+    /// Why the topology is not sure, or the errors are too large. `unrefined` says why there was no further round.
+    pub fn shortfalls(&self, unrefined: &str) -> Vec<String> {
+        self.about_each(|found| found.shortfalls(unrefined)).collect()
+    }
+
+    fn about_each(&self, lines: impl Fn(&Measurement) -> Vec<String>) -> impl Iterator<Item = String> {
+        let resliced = self.resliced().map(&lines).unwrap_or_default();
+        lines(&self.plain).into_iter().chain(resliced.into_iter().map(|line| format!("resliced: {line}")))
+    }
+}
+
+#[test]
+fn the_bar_covers_the_error_and_only_a_missed_tolerance_asks_for_more() {
+    crate::front::fixture::ellipsoid([1.3, 1.1, 0.9].into(), 5, |front, paths| {
+        let wants_more = [0.1, 1e-6].map(|tolerance| -> Result<_> {
+            let options =
+                crate::Options::parse(&format!("metric.source = 'minkowski'\naccuracy.tolerance = {tolerance}"))?;
+            let joins = crate::joins::find(front, &paths.statuses)?;
+            let horizon = Horizon::measure(front, &joins.all, crate::horizon::Stored::About(20))?;
+            let budget = Budget::new(front, paths, &joins.all, &options)?;
+            let found = Measurement::plain(front, joins, horizon, &budget)?;
+            assert!((found.horizon.history.events[0].time + 0.9).abs() <= found.errors.events[0].total());
+            assert_eq!(found.shortfalls("").is_empty(), !found.verdict.wants_more());
+            Ok(found.shrinkage.iter().any(|&factor| factor < 1.0))
+        });
+        assert_eq!(wants_more, [Ok(false), Ok(true)]);
+    });
 }

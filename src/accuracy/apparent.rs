@@ -12,7 +12,7 @@ const UNKNOWN_ERROR: f64 = 1e-3;
 
 /// One apparent horizon at one time. What was not measured is NaN.
 #[derive(Clone, Copy)]
-pub(crate) struct Sighting {
+pub(crate) struct Comparison {
     pub horizon: usize,
     pub time: f64,
     pub area: f64,
@@ -24,14 +24,14 @@ pub(crate) struct Sighting {
 pub(crate) struct Beside {
     pub names: Vec<String>,
     /// By horizon, and then by time.
-    pub rows: Vec<Sighting>,
+    pub rows: Vec<Comparison>,
 }
 
 impl Beside {
     pub fn new(front: Front, found: &Measurement, horizons: &[Apparent]) -> Result<Self> {
         let mut rows = Vec::new();
         for (horizon, apparent) in horizons.iter().enumerate() {
-            let bare = |&[time, area]: &[f64; 2]| Sighting { horizon, time, area, excess: [f64::NAN; 2] };
+            let bare = |&[time, area]: &[f64; 2]| Comparison { horizon, time, area, excess: [f64::NAN; 2] };
             let (mut own, mut window): (Vec<_>, _) = (apparent.areas.iter().map(bare).collect(), Window::default());
             for shape in &apparent.shapes {
                 let excess = shape.excess(front, &found.joins.all, &mut window)? / shape.mean_radius();
@@ -62,7 +62,7 @@ impl Beside {
 fn allowance(Measurement { horizon, errors, .. }: &Measurement, shape: &Snapshot) -> f64 {
     let relative = |record: usize| {
         let (bar, area) = (errors.areas[record], horizon.area(record));
-        (bar.own.mesh + bar.own.stepper + bar.data.max(0.0)) / area + (bar.own.start / area).min(UNKNOWN_ERROR)
+        (bar.refinable() + bar.data) / area + (bar.start / area).min(UNKNOWN_ERROR)
     };
     let record = interval_of(&horizon.times, shape.time);
     relative(record).max(relative(record + 1)) + shape.error / shape.mean_radius() + UNKNOWN_ERROR

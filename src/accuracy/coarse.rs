@@ -3,9 +3,10 @@
 
 use crate::error::Result;
 use crate::front::{Front, interval_of};
+use crate::horizon::touch::Touch;
 use crate::horizon::{Doubt, Event, History, Horizon, Piece, Stored, Unresolved, touch};
 use crate::joins::{self, Join, Joins, Kind};
-use crate::mesh::Stencil;
+use crate::mesh::{Mesh, Stencil};
 
 /// Of more times than this, the coarse horizon is measured at every second one.
 const MANY_TIMES: usize = 200;
@@ -16,24 +17,15 @@ const ROUNDING: f64 = 5e-9;
 /// margin: less risks a bar that is too short, and more a needless round.
 const UNMATCHED: f64 = 30.0;
 
-/// The parts of the fits' error in a touch, and of the difference from a coarser result, that count as errors.
-#[derive(Clone, Copy)]
-pub(crate) struct Shares {
-    fits: f64,
-    difference: f64,
-}
+/// The part of a touch's own error that counts. That has a tenfold margin, for telling events apart.
+const FIT_SHARE: f64 = 0.2;
+/// The part of the difference from a coarser result that counts. At third order an error is a quarter of it, and the
+/// usual order is five or more.
+const DIFFERENCE_SHARE: f64 = 0.25;
 
-impl Shares {
-    /// For a mesh that the user chose, and that may not resolve the front.
-    pub const BOUNDS: Self = Self { fits: 1.0, difference: 1.0 };
-    /// For one that is refined until it does. A touch's own error has a tenfold margin, for telling events apart. At
-    /// third order an error is a quarter of the difference, and the usual order is five or more.
-    pub const ESTIMATES: Self = Self { fits: 0.2, difference: 0.25 };
-
-    /// From a hundredth of the area on, no order is assumed.
-    fn of_area(self, difference: f64, area: f64) -> f64 {
-        difference * (self.difference + 100.0 * difference / area).min(1.0) + ROUNDING * area
-    }
+/// From a difference of a hundredth of the area on, no order is assumed.
+fn area_error(difference: f64, area: f64) -> f64 {
+    difference * (DIFFERENCE_SHARE + 100.0 * difference / area).min(1.0) + ROUNDING * area
 }
 
 /// The mesh's part of each error. It is infinite if there are too few generators or times to leave any out.
@@ -45,7 +37,7 @@ pub(super) struct Comparison {
     pub missed: Vec<Doubt>,
 }
 
-pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: Shares) -> Result<Comparison> {
+pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon) -> Result<Comparison> {
     let events = &horizon.history.events;
     let unknown = || Comparison {
         areas: vec![f64::INFINITY; horizon.times.len()],
@@ -74,7 +66,7 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: S
         (Front { mesh: &mesh, stencils: &[], frames: fewer, ..front }, &coarse_joins[..]),
         (Front { frames: front.frames.at(&working), ..front }, joins),
     ];
-    let event_errors = events.iter().map(|event| event_error(coarser, &other.history, event, shares));
+    let event_errors = events.iter().map(|event| event_error(coarser, &other.history, event));
     let total = |record: usize, index: usize| Some((horizon.area(record) - other.area(index)).abs());
     let piece_error = |record: usize, column: usize, piece: &Piece| {
         // The piece may merge with a larger one in between.
@@ -82,17 +74,17 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon, shares: S
             let then = horizon.pieces[other_record][column]?;
             Some(piece_difference(&then, &other, index) * (piece.area / then.area).min(1.0))
         };
-        shares.of_area(nearby(&stored, record, difference), piece.area) + piece.doubtful
+        area_error(nearby(&stored, record, difference), piece.area) + piece.doubtful
     };
     let piece_errors = |record: usize| {
         let row = horizon.pieces[record].iter().enumerate();
         row.map(|(column, piece)| piece.map_or(0.0, |piece| piece_error(record, column, &piece))).collect()
     };
     let records = 0..horizon.times.len();
-    let area_error =
-        |record| shares.of_area(nearby(&stored, record, total), horizon.area(record)) + horizon.doubtful(record);
+    let total_error =
+        |record| area_error(nearby(&stored, record, total), horizon.area(record)) + horizon.doubtful(record);
     Ok(Comparison {
-        areas: records.clone().map(area_error).collect(),
+        areas: records.clone().map(total_error).collect(),
         pieces: records.map(piece_errors).collect(),
         joins: join_differences(front, joins, (&vertices, &coarse_joins)),
         events: event_errors.collect::<Result<_>>()?,
@@ -118,9 +110,12 @@ fn piece_difference(piece: &Piece, other: &Horizon, record: usize) -> f64 {
 
 /// A touch is solved for again on the `coarser` fronts, of fewer generators and of fewer times, whether or not their
 /// meshes show the change.
-fn event_error(coarser: [(Front, &[Join]); 2], history: &History, event: &Event, shares: Shares) -> Result<f64> {
+fn event_error(coarser: [(Front, &[Join]); 2], history: &History, event: &Event) -> Result<f64> {
     let [by_mesh, by_times] = coarser.map(|(front, joins)| {
-        let again = event.touch.as_ref().map(|found| touch::solve(front, joins, 0, (found.time, &found.directions)));
+        let solve = |found: &Touch| {
+            touch::solve(front, joins, Mesh::first_vertex_of(found.sphere), (found.time, &found.directions))
+        };
+        let again = event.touch.as_ref().map(solve);
         Result::Ok(again.transpose()?.flatten().map(|touch| (touch.time - event.time).abs()))
     });
     let alike = history.events.iter().filter(|other| [other.before, other.after] == [event.before, event.after]);
@@ -131,10 +126,10 @@ fn event_error(coarser: [(Front, &[Join]); 2], history: &History, event: &Event,
     // Where a coarser front has no such touch, its mesh may lack the event, or take another for it.
     let times = coarser[0].0.times();
     let step = times[interval_of(times, event.time) + 1] - times[interval_of(times, event.time)];
-    let mesh = by_mesh?.map_or(by_events.min(UNMATCHED * event.error), |change| shares.difference * change);
+    let mesh = by_mesh?.map_or(by_events.min(UNMATCHED * event.error), |change| DIFFERENCE_SHARE * change);
     // Halving the step gains far more than tripling the generators.
-    let times = by_times?.map_or(by_events.min(step), |change| shares.difference.powi(2) * change);
-    Ok(shares.fits * event.error + mesh + times)
+    let times = by_times?.map_or(by_events.min(step), |change| DIFFERENCE_SHARE.powi(2) * change);
+    Ok(FIT_SHARE * event.error + mesh + times)
 }
 
 /// An event of the coarse horizon that the smooth front confirms, if the full one has none near it.
@@ -142,7 +137,7 @@ fn missed(full: &History, event: &Event) -> Option<Doubt> {
     let touch = event.touch.as_ref()?;
     let alike = |own: &Event| (own.time - event.time).abs() <= 3.0 * (own.error + event.error);
     let near = |own: &Event| {
-        own.directions.iter().any(|direction| touch.directions.iter().any(|theirs| (direction - theirs).norm() < 0.01))
+        own.generators.iter().any(|generator| touch.generators().iter().any(|theirs| generator.distance(theirs) < 0.01))
     };
     (!full.events.iter().any(|own| alike(own) || near(own) || [own.before, own.after] == [event.before, event.after]))
         .then(|| Doubt::at(Unresolved::Touch, touch))

@@ -1,8 +1,8 @@
 //! Where more generators go by the rules of `[refine]`.
 
+use super::{Cells, Measurement};
 use crate::error::Result;
 use crate::front::{Front, interval_of};
-use crate::horizon::History;
 use crate::joins::{Join, last_join};
 use crate::mesh::Mesh;
 use crate::numerics::tangent_frame;
@@ -12,19 +12,18 @@ use nalgebra::Matrix3;
 /// Triangles are made at most this much longer than wide on the reference sphere, so that fits stay sound.
 const ELONGATION: f64 = 4.0;
 
-pub(crate) fn refined(front: Front, joins: &[Join], options: &RefineOptions) -> Result<Mesh> {
-    let (RefineOptions { depth, width, angle, growth, .. }, mut mesh) = (*options, front.mesh.clone());
-    match options.by {
-        Criterion::Joins => drop(mesh.refine(&by_joins(front.mesh, joins, depth, width))?),
-        Criterion::Curvature => drop(mesh.refine(&by_curvature(front, joins, depth, angle.to_radians())?)?),
+pub(crate) fn cells(front: Front, found: &Measurement, options: &RefineOptions) -> Result<Cells> {
+    let (RefineOptions { depth, width, angle, growth, .. }, joins) = (*options, &found.joins.all);
+    Ok(match options.by {
+        Criterion::Joins => Cells::Split(by_joins(front.mesh, joins, depth, width)),
+        Criterion::Curvature => Cells::Split(by_curvature(front, joins, depth, angle.to_radians())?),
         Criterion::Stretch => {
-            let merger = History::new(front, joins)?.merger().map(|event| event.time);
+            let merger = found.horizon.history.merger().map(|event| event.time);
             let time = merger.unwrap_or(last_join(joins).max(front.times()[0]));
-            let count = ((growth - 1.0) * mesh.len() as f64).round() as usize;
-            mesh.refine_stretched(stretch(front, joins, time, width)?, count)?;
+            let added = ((growth - 1.0) * front.mesh.len() as f64).round() as usize;
+            Cells::Stretch { forms: stretch(front, joins, time, width)?, added }
         }
-    }
-    Ok(mesh)
+    })
 }
 
 /// The rule of the paper's section III. A triangle with one generator that joins within `width` of the last join is

@@ -12,7 +12,7 @@ use crate::numerics::{Vector, place};
 use crate::spacetime::interpolation::WIDTH;
 use crate::spacetime::slices::region::ApparentHorizon;
 use crate::spacetime::{Slices, Source, Spacetime, Span};
-use crate::start::{Shape, StartSlice, Surface, apparent, respond};
+use crate::start::{StartSlice, Surface, outermost, respond};
 
 /// The changes vary in sign over a horizon and in time, so that about this part of their size is left in an area. For
 /// Kerr at spacings of 0.3, 0.4 and 0.5 that gives 4e-5, 2e-4 and 5e-4, where the errors are 3e-5, 2e-4 and 6e-4.
@@ -21,7 +21,7 @@ const LEFT: f64 = 0.05;
 const INTERVALS: usize = 8;
 
 /// Reasons why the horizon at `time`, which has all levels, would not be found well. The horizons are `named`, or else
-/// one is sought.
+/// they are sought.
 pub(crate) fn forecast(
     slices: &mut Slices,
     time: f64,
@@ -35,21 +35,17 @@ pub(crate) fn forecast(
     }
     slices.settings.max_gap = slices.settings.max_gap.or(Some(f64::INFINITY));
     let Span::Ready { spacetime, earliest } = slices.span_before(time)? else { return Ok(Vec::new()) };
-    let sphere = |own: &ApparentHorizon| Surface {
-        center: own.center.into(),
-        shape: Shape::Ellipsoid { semi_axes: Vector::repeat(own.radii[1]) },
-    };
+    let sphere = |own: &ApparentHorizon| Surface::sphere(own.center.into(), own.radii[1]);
     let mut surfaces: Vec<Surface> = named.iter().map(sphere).collect();
     if named.is_empty() {
-        let Ok((center, series)) =
-            apparent::find(StartSlice { spacetime: &*spacetime, time, depth: time - earliest }, None)
+        let Ok(found) = outermost(StartSlice { spacetime: &*spacetime, time, depth: time - earliest }, &[], None)
         else {
             return Ok(vec![format!(
                 "no apparent horizon is found in what is kept at t = {time}: unless none has formed yet, the region \
                  misses it, or the spacing is too coarse"
             )]);
         };
-        surfaces.push(Surface { center, shape: Shape::Harmonics(series) });
+        surfaces = found.surfaces;
     }
     let (mesh, mut warnings) = (Mesh::uniform(3, Angles::Spherical)?, Vec::new());
     let middles: Vec<f64> =

@@ -7,20 +7,25 @@ pub(crate) mod criteria;
 mod errors;
 #[cfg(feature = "hdf5")]
 pub(crate) mod forecast;
-pub(crate) mod rounds;
+mod marks;
+mod rounds;
 mod sampling;
 pub(crate) mod spacing;
 mod start;
-mod twins;
+pub(crate) mod twins;
 mod verdict;
 mod warnings;
 mod working_times;
 
 pub(crate) use analysis::{Analysis, Measurement};
-pub(crate) use errors::{Bar, Budget, Errors};
-pub(crate) use rounds::Rounds;
+pub(crate) use errors::Budget;
+pub(crate) use marks::{Cells, Marks};
+pub use rounds::Round;
+pub(crate) use rounds::{Next, Obstacle, Rounds};
 pub(crate) use sampling::Sampling;
-/// An estimate of one figure's error, by its cause. Errors in the metric data themselves are not among them.
+pub(crate) use verdict::Target;
+
+/// An estimate of one figure's error, by its cause. The errors of the evolution itself are not among them.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ErrorEstimate {
@@ -30,17 +35,22 @@ pub struct ErrorEstimate {
     pub mesh: f64,
     /// From integrating the geodesics.
     pub stepper: f64,
+    /// From interpolating the metric between its points and its slices.
+    pub data: f64,
 }
 
 impl ErrorEstimate {
-    /// The sum of the parts.
+    /// The whole error: the sum of the parts.
     pub fn total(&self) -> f64 {
-        self.start + self.mesh + self.stepper
+        self.start + self.mesh + self.stepper + self.data
     }
-}
 
-impl From<ErrorEstimate> for [f64; 3] {
-    fn from(error: ErrorEstimate) -> Self {
-        [error.start, error.mesh, error.stepper]
+    /// The parts that another round can lower.
+    pub(crate) fn refinable(&self) -> f64 {
+        self.mesh + self.stepper
+    }
+
+    fn in_units_of(&self, unit: f64) -> Self {
+        Self { start: self.start / unit, mesh: self.mesh / unit, stepper: self.stepper / unit, data: self.data / unit }
     }
 }

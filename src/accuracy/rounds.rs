@@ -1,21 +1,23 @@
-//! Tracing again and again, each time as the last analysis asks, until the tolerance is met or cannot be.
+//! The rounds of refinement toward a tolerance, and the rule that ends them short of it.
 
 use super::analysis::Analysis;
-use super::sampling::{Goal, Sampling};
+use super::marks::{Lost, Marks, Progress};
+use super::sampling::Sampling;
+use super::spacing::RESOLVED_TURN;
 use super::verdict::{Verdict, Worst};
 use crate::error::Result;
 use crate::front::Front;
-use crate::options::AccuracyOptions;
 use crate::trace::Paths;
 
-const MOST_ROUNDS: usize = 12;
 /// If a round does not lower the errors to this part, the working times may be to blame: one split should give a ninth.
 const STALLED: f64 = 0.5;
-/// Errors that two rounds have not lowered to this part are noise. Less gives up on slow creases; more chases noise.
+/// A round gains if it lowers something to this part. Less gives up on slow creases; more chases noise.
 const LEAST_GAIN: f64 = 0.7;
-/// If the rounds end this many times worse than one of them was, that one is made again. Less is not worth a pass.
-const WORSE: f64 = 10.0;
-/// What one round of `[accuracy]` used and reached.
+/// So many rounds with no gain end the refinement. It gets one more while the front is unresolved, when a round may
+/// well find larger errors than the last, or if the errors are within twice their aim.
+const PATIENCE: usize = 2;
+
+/// What one round used and reached.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Round {
@@ -23,159 +25,141 @@ pub struct Round {
     pub generators: usize,
     /// The number of working times.
     pub times: usize,
-    /// The largest estimated error of an event's time, in units of the final mass; zero if there is no event.
+    /// The largest whole error of an event's time, in units of the final mass; zero if there is no event.
     pub event_error: f64,
-    /// The largest estimated error of a piece's area, relative to itself.
+    /// The largest whole error of a piece's area, relative to itself, up to the time until which the result is valid.
     pub area_error: f64,
     /// Whether the mesh resolves the front, and leaves no doubt of its topology. If not, the errors may be too small.
     pub resolved: bool,
 }
 
 impl Round {
-    /// With the most by which a figure misses what is allowed, as a factor.
-    fn reached(analysis: &Analysis) -> (Self, f64) {
-        let worst = analysis.verdicts().map(|verdict| verdict.own).fold(Worst::default(), Worst::max);
-        let (generators, times) = (analysis.stencils.len(), analysis.working.len());
-        let resolved = analysis.measurements().all(|found| found.resolved);
-        let round = Self { generators, times, event_error: worst.event, area_error: worst.area, resolved };
-        (round, analysis.verdicts().map(|verdict| verdict.excess).fold(0.0, f64::max))
+    pub(crate) fn reached(analysis: &Analysis) -> Self {
+        let worst = analysis.verdicts().map(Verdict::worst).fold(Worst::default(), Worst::max);
+        Self {
+            generators: analysis.stencils.len(),
+            times: analysis.working.len(),
+            event_error: worst.event,
+            area_error: worst.area,
+            resolved: analysis.measurements().all(|found| found.is_resolved()),
+        }
     }
+}
+
+/// Why there is no further round, though the errors or the topology call for one.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Obstacle {
+    /// No rounds were made for the horizon as it is now measured.
+    #[default]
+    Unplanned,
+    OwnMesh,
+    MaxRounds(usize),
+    MaxGenerators(usize),
+    /// It holds so many generators.
+    Memory(usize),
+    Noise,
+    /// The steps are as short as they may be, and no cell is marked.
+    NothingToRefine,
+}
+
+impl std::fmt::Display for Obstacle {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let reason = match self {
+            Self::Unplanned => "the mesh was not made for this; a new run would refine it".into(),
+            Self::OwnMesh => "a mesh that is given gets one round; add [accuracy] to have it refined, or refine it by \
+                              hand with mesh.level, [refine] and record.dt_fine"
+                .into(),
+            Self::MaxRounds(most) => format!("accuracy.max_rounds = {most} allows no further round; raise that"),
+            Self::MaxGenerators(most) => {
+                format!("a finer mesh would pass accuracy.max_generators = {most}; raise that")
+            }
+            Self::Memory(most) => format!("the memory that this process may use holds only {most} generators"),
+            Self::Noise => "further rounds gained nothing, so noise limits the answer; use a larger tolerance".into(),
+            Self::NothingToRefine => "the steps are as short as they can usefully be; use a larger tolerance".into(),
+        };
+        formatter.write_str(&reason)
+    }
+}
+
+/// What is left to do after a round. Each number is zero once that part is done.
+#[derive(Clone, Copy)]
+struct Standing {
+    excess: f64,
+    turn: f64,
+    doubts: f64,
+    events: usize,
+}
+
+impl Standing {
+    fn after(analysis: &Analysis) -> Self {
+        let turn = analysis.plain.sharpest_turn;
+        Self {
+            excess: analysis.verdicts().map(|verdict| verdict.excess).fold(0.0, f64::max),
+            turn: if turn > RESOLVED_TURN { turn } else { 0.0 },
+            doubts: analysis.measurements().map(|found| found.errors.doubts.len() as f64).sum(),
+            events: analysis.measurements().map(|found| found.horizon.history.events.len()).sum(),
+        }
+    }
+
+    fn is_resolved(&self) -> bool {
+        self.turn == 0.0 && self.doubts == 0.0
+    }
+
+    fn gains_on(&self, earlier: &Self) -> bool {
+        let pairs = [(self.excess, earlier.excess), (self.turn, earlier.turn), (self.doubts, earlier.doubts)];
+        self.events != earlier.events || pairs.into_iter().any(|(now, then)| now < LEAST_GAIN * then)
+    }
+}
+
+/// What a round leads to.
+pub(crate) enum Next {
+    Done,
+    Refine(Marks),
+    GiveUp(Obstacle),
 }
 
 /// The rounds so far.
 #[derive(Clone, Default)]
 pub(crate) struct Rounds {
-    /// Each with the most by which a figure missed.
-    pub done: Vec<(Round, f64)>,
-    /// Why they ended, if that was before the errors were small enough.
-    obstacle: Option<String>,
-    /// The span in which the last round lost the horizon, if it did.
-    loss: Option<[f64; 2]>,
-    /// The round that missed by the least of those that resolved the front.
-    best: Option<(f64, Sampling)>,
+    standings: Vec<Standing>,
+    /// Where the last round lost the horizon, if it did.
+    lost: Option<Lost>,
 }
 
 impl Rounds {
-    /// Notes the round that has given `analysis`, and returns the sampling of the next, if there is to be one.
-    pub fn end(
+    /// Notes the round that has given `analysis`, and marks what the next must refine. There may be `most` in all.
+    pub fn review(
         &mut self,
+        front: Front,
+        paths: &Paths,
         sampling: &Sampling,
-        (front, paths, analysis): (Front, &Paths, &Analysis),
-        (goal, listed): (AccuracyOptions, Option<&[f64]>),
-    ) -> Result<Option<Sampling>> {
-        let ((round, excess), all, held) = (Round::reached(analysis), sampling.working(), &analysis.working);
-        // The working interval in which the horizon left the data, with one on either side.
-        let span = [all[all.len().saturating_sub(held.len() + 2)], held[1]];
+        analysis: &Analysis,
+        most: usize,
+    ) -> Result<Next> {
+        let standing = Standing::after(analysis);
+        let stalled = self.standings.last().is_some_and(|last| standing.excess > STALLED * last.excess);
+        self.standings.push(standing);
         // A generator that joins and leaves the data within one interval, or whose join was missed, only seems lost.
-        let is_new = !self.loss.is_some_and(|[low, high]| low <= span[1] && span[0] <= high);
-        let lost = analysis.plain.joins.loss.as_ref().filter(|_| is_new).map(|&(vertex, _)| (vertex, span));
-        let (mut next, mut obstacle) = (None, None);
-        if !round.resolved || analysis.verdicts().any(Verdict::wants_more) || lost.is_some() {
-            obstacle = self.exhausted(round, excess);
-            if obstacle.is_none() {
-                let stalled = round.resolved && self.done.last().is_some_and(|&(_, last)| excess > STALLED * last);
-                let (max_generators, first_round) = (goal.max_generators, self.done.is_empty());
-                next = sampling.finer(
-                    front,
-                    paths,
-                    analysis,
-                    Goal { max_generators, listed, lost, stalled, first_round },
-                )?;
-                obstacle =
-                    Some(format!("a finer mesh would pass accuracy.max_generators = {max_generators}; raise that"));
-            }
+        let earlier = std::mem::replace(&mut self.lost, Lost::in_round(paths, sampling, analysis));
+        let lost = self.lost.filter(|lost| !earlier.is_some_and(|earlier| earlier.overlaps(lost)));
+        if standing.is_resolved() && !analysis.verdicts().any(Verdict::wants_more) && lost.is_none() {
+            return Ok(Next::Done);
+        } else if self.standings.len() >= most {
+            return Ok(Next::GiveUp(Obstacle::MaxRounds(most)));
+        } else if self.gain_nothing(standing) {
+            return Ok(Next::GiveUp(Obstacle::Noise));
         }
-        let miss = if round.resolved { excess } else { f64::INFINITY };
-        if miss < self.best.as_ref().map_or(f64::INFINITY, |best| best.0) {
-            self.best = Some((miss, sampling.clone()));
-        }
-        if next.is_none() {
-            next = self.best.take().filter(|best| self.obstacle.is_none() && miss > WORSE * best.0).map(|best| best.1);
-            self.obstacle = obstacle;
-        }
-        self.loss = analysis.plain.joins.loss.as_ref().map(|_| span);
-        self.done.push((round, excess));
-        Ok(next)
+        let progress = match self.standings.len() {
+            1 => Progress::FirstRound,
+            _ if stalled && standing.is_resolved() => Progress::Stalled,
+            _ => Progress::Gaining,
+        };
+        Marks::for_errors(front, paths, sampling, analysis, progress, lost).map(Next::Refine)
     }
 
-    pub fn has_given_up(&self) -> bool {
-        self.obstacle.is_some()
+    fn gain_nothing(&self, last: Standing) -> bool {
+        let patience = PATIENCE + usize::from(!last.is_resolved() || last.excess < 2.0);
+        let Some(base) = self.standings.len().checked_sub(patience + 1) else { return false };
+        !self.standings[base + 1..].iter().any(|later| later.gains_on(&self.standings[base]))
     }
-
-    /// Why the tolerance is not met, if it is not.
-    pub fn shortfall(&self, analysis: &Analysis, tolerance: f64) -> Option<String> {
-        let (round, _) = Round::reached(analysis);
-        let limits = analysis.verdicts().map(|verdict| verdict.limits(tolerance)).find(|limits| !limits.is_empty());
-        let mut reasons = limits.unwrap_or_default();
-        if !round.resolved || analysis.verdicts().any(Verdict::wants_more) {
-            let unrefined = "the mesh was not made for this; a new run would refine it";
-            reasons.push(self.obstacle.as_deref().unwrap_or(unrefined).into());
-        }
-        let worst = Worst { event: round.event_error, area: round.area_error };
-        if reasons.is_empty() && worst.greatest() > tolerance {
-            reasons.push("the rest is from the start surface or the data; start later, or use finer data".into());
-        }
-        let doubt = if round.resolved { "" } else { ", or more where the mesh does not resolve it" };
-        let unmet = format!("the tolerance {tolerance:e} is not met: the finder's own errors are {worst}{doubt}");
-        (!reasons.is_empty()).then(|| format!("{unmet}; {}", reasons.join("; ")))
-    }
-
-    /// Why another round would not help, given the one that has just ended.
-    fn exhausted(&self, round: Round, excess: f64) -> Option<String> {
-        if self.obstacle.is_some() {
-            return self.obstacle.clone();
-        }
-        if self.done.len() + 1 >= MOST_ROUNDS {
-            return Some(format!(
-                "{MOST_ROUNDS} rounds did not reach it; use a larger tolerance or a finer mesh.level"
-            ));
-        }
-        // Until the front is first resolved, a round may well find larger errors than the last.
-        let since_resolved: Vec<_> =
-            self.done.iter().copied().chain([(round, excess)]).skip_while(|done| !done.0.resolved).collect();
-        if let [ref earlier @ .., (_, last), _] = since_resolved[..]
-            && let Some(best) = earlier.iter().map(|done| done.1).reduce(f64::min)
-            && last.min(excess) > LEAST_GAIN * best
-            && (best > 2.0 || earlier.len() > 2)
-        {
-            return Some(
-                "two more rounds did not lower them, so noise limits the answer; use a larger tolerance".into(),
-            );
-        }
-        let in_doubt = |done: &(Round, f64)| !done.0.resolved && done.1 == 0.0;
-        (self.done.iter().rev().take(3).filter(|done| in_doubt(done)).count() == 3 && !round.resolved)
-            .then(|| "three more rounds did not settle what is in doubt".into())
-    }
-}
-
-#[test]
-fn the_bar_covers_the_error_and_only_a_missed_tolerance_asks_for_more() {
-    use super::analysis::Measurement;
-    use super::errors::{Budget, Errors};
-    crate::front::fixture::ellipsoid([1.3, 1.1, 0.9].into(), 5, |front, paths| {
-        let finer = [0.1, 1e-6].map(|tolerance| -> Result<_> {
-            let options =
-                crate::Options::parse(&format!("metric.source = 'minkowski'\naccuracy.tolerance = {tolerance}"))?;
-            let (mut sampling, working) = (Sampling::new(front.mesh.clone(), &options), front.times().to_vec());
-            sampling.first_times.clone_from(&working);
-            sampling.schedule = Some(crate::trace::recording::Schedule::new(working.clone(), None));
-            let joins = crate::joins::find(front, &paths.statuses)?;
-            let horizon = crate::horizon::Horizon::measure(front, &joins.all, sampling.stored(front, &options))?;
-            let budget = Budget::new(front, paths, &joins.all, &options)?;
-            let errors = Errors::new(front, &joins.all, &horizon, &budget)?;
-            assert!((horizon.history.events[0].time + 0.9).abs() <= errors.events[0].own.total());
-            let plain = Measurement::new(front, (joins, horizon, errors), &budget, false)?;
-            let analysis = Analysis {
-                stencils: front.stencils.to_vec(),
-                working,
-                plain,
-                resliced: None,
-                apparent: Default::default(),
-            };
-            let next =
-                Rounds::default().end(&sampling, (front, paths, &analysis), (options.accuracy.unwrap(), None))?;
-            Ok(next.map(|next| next.mesh.len() > front.mesh.len()))
-        });
-        assert_eq!(finer, [Ok(None), Ok(Some(true))]);
-    });
 }

@@ -5,8 +5,7 @@ use crate::error::Result;
 use crate::front::Front;
 use crate::horizon::Horizon;
 use crate::joins::{Join, last_join};
-use crate::mesh::Mesh;
-use crate::numerics::Vector;
+use crate::mesh::{Label, Mesh};
 use crate::trace::Sample;
 use std::collections::BTreeMap;
 
@@ -22,7 +21,9 @@ const FOR_ERROR: f64 = 1.0 / 3.0;
 /// Any demand splits a cell once, which shrinks it by the root of three.
 const LEAST_CHANGE: f64 = 0.7;
 /// The orders at which errors are taken to fall: of an event, of an area inside its edge, and along that edge.
-const ORDERS: [f64; 3] = [5.0, 6.0, 4.0];
+const EVENT_ORDER: f64 = 5.0;
+const INTERIOR_ORDER: f64 = 6.0;
+const EDGE_ORDER: f64 = 4.0;
 /// The rings of a fit of the highest degree.
 const RINGS: usize = 7;
 
@@ -65,9 +66,9 @@ pub(crate) fn shrinkage(
     let mut pieces: BTreeMap<usize, Vec<(usize, f64)>> = BTreeMap::new();
     for demand in demands {
         match *demand {
-            Demand::Around { ref directions, excess } => {
-                let factor = for_error(excess, ORDERS[0]);
-                near(mesh, directions).into_iter().for_each(|vertex| shrink(&mut factors, vertex, factor));
+            Demand::Around { ref generators, excess } => {
+                let factor = for_error(excess, EVENT_ORDER);
+                near(mesh, generators).into_iter().for_each(|vertex| shrink(&mut factors, vertex, factor));
             }
             Demand::Piece { record, piece, excess } => pieces.entry(record).or_default().push((piece, excess)),
         }
@@ -77,8 +78,8 @@ pub(crate) fn shrinkage(
         let mut factors = vec![-1.0; joins.len()];
         for &(piece, excess) in &pieces[&record] {
             let own = |vertex: usize| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(piece);
-            let (turns, at_edge) = (turns(front, frame, own), for_error(excess, ORDERS[2]));
-            let aimed = for_error(excess, ORDERS[1]) * turns.iter().copied().fold(0.0, f64::max);
+            let (turns, at_edge) = (turns(front, frame, own), for_error(excess, EDGE_ORDER));
+            let aimed = for_error(excess, INTERIOR_ORDER) * turns.iter().copied().fold(0.0, f64::max);
             for vertex in (0..joins.len()).filter(|&vertex| own(vertex)) {
                 shrink(&mut factors, vertex, (aimed / turns[vertex]).max(FOR_ERROR));
                 for other in mesh.neighbours(vertex).filter(|&other| !joins[other].on_horizon_at(time)) {
@@ -93,9 +94,9 @@ pub(crate) fn shrinkage(
     Ok(factors.into_iter().map(|factor| -factor).collect())
 }
 
-/// The vertices that the fits about some directions use.
-pub(crate) fn near(mesh: &Mesh, directions: &[Vector]) -> Vec<usize> {
-    let mut vertices: Vec<usize> = directions.iter().map(|direction| mesh.nearest_vertex(direction, 0)).collect();
+/// The vertices that the fits about some generators use.
+pub(crate) fn near(mesh: &Mesh, generators: &[Label]) -> Vec<usize> {
+    let mut vertices: Vec<usize> = generators.iter().map(|generator| mesh.vertex_at(generator)).collect();
     for _ in 0..RINGS {
         vertices.extend(vertices.clone().into_iter().flat_map(|vertex| mesh.neighbours(vertex)));
         vertices.sort_unstable();

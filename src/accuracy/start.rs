@@ -19,11 +19,17 @@ const STATIONS: [f64; 4] = [0.7, 0.5, 0.3, 0.15];
 /// From an apparent horizon that grows steadily, the second station shows the offset too small by this factor, and the
 /// last shows it whole. More than that at the later stations is the merger's own growth, which has since died away.
 const STEADY_GROWTH: f64 = 2.6;
+/// Where the probes keep their distance to this part of it, space is flat, and there is no horizon for the front to settle
+/// on. The start surface is then the problem itself, and has no error.
+const PARALLEL: f64 = 1e-6;
 /// If more than this is left before the first join or the end time, the front has not begun to settle: measuring it
 /// would magnify noise over twentyfold.
 const UNSETTLED: f64 = 0.95;
 /// The displacement that is assumed then, as a part of the areal radius: that of a start surface guessed by eye.
 const ASSUMED: f64 = 0.02;
+/// Separate holes may merge just after the data end, and then their event horizon reaches across to each other. So each
+/// of several start surfaces is taken to be off by this part of their areal radius.
+const BEFORE_MERGER: f64 = 0.5;
 /// Higher harmonics displace the front too little for what they show.
 const DEGREE: usize = 3;
 /// The relation above holds only for a round hole at rest.
@@ -41,11 +47,6 @@ pub(crate) struct StartError {
 }
 
 impl StartError {
-    /// For a start surface that is the problem itself, and no guess at a horizon.
-    pub fn none(times: &[f64]) -> Self {
-        Self { area: 0.0, displacement: 0.0, times: times.into(), remaining: vec![0.0; times.len()] }
-    }
-
     /// `probes` are those at the front's times.
     pub fn measure(front: Front, joins: &[Join], probes: &Probes) -> Result<Self> {
         let (mut remaining, mut left) = (Vec::new(), 1.0);
@@ -56,6 +57,12 @@ impl StartError {
         }
         remaining.reverse();
         let (times, last) = (front.times(), remaining.len() - 1);
+        if remaining.iter().all(|part| (part - 1.0).abs() < PARALLEL) {
+            return Ok(Self { area: 0.0, displacement: 0.0, times: times.into(), remaining });
+        } else if front.mesh.sphere_count() > 1 {
+            let displacement = BEFORE_MERGER * front.start_radius()?;
+            return Ok(Self { area: 2.0 * BEFORE_MERGER, displacement, times: times.into(), remaining });
+        }
         let first = times.partition_point(|&time| time <= last_join(joins)).min(last);
         let mut records: Vec<usize> = STATIONS
             .iter()
@@ -81,7 +88,7 @@ impl StartError {
     }
 
     /// Between two times, the greater of their values.
-    pub fn remaining_at(&self, time: f64) -> f64 {
+    fn remaining_at(&self, time: f64) -> f64 {
         let record = interval_of(&self.times, time);
         self.remaining[record].max(if time > self.times[record] { self.remaining[record + 1] } else { 0.0 })
     }

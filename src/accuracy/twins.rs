@@ -10,10 +10,26 @@ use crate::trace::{Deviation, Paths, nearest};
 /// reciprocal up. Less would understate the error on smooth data.
 const DATA_SHARE: f64 = 0.5;
 
-/// For each piece, the parts of its area that the stepper and the data cost.
-pub(super) fn in_areas(paths: &Paths, horizon: &Horizon, record: usize, joins: &[Join]) -> Vec<[f64; 2]> {
+/// What the stepper and the data's spacing cost one figure.
+#[derive(Clone, Copy)]
+pub(crate) struct Cost {
+    pub stepper: f64,
+    pub data: f64,
+}
+
+impl Cost {
+    /// The twin that shows these costs, as parts of an area, on a round piece of this radius.
+    #[cfg(feature = "hdf5")]
+    pub fn as_twin(self, position: Vector, radius: f64) -> Deviation {
+        let gaps = [self.stepper, self.data / DATA_SHARE].map(|part| part / area_change(1.0, radius));
+        Deviation { position, gaps, swelling: 0.0 }
+    }
+}
+
+/// For each piece, as parts of its area.
+pub(super) fn in_areas(paths: &Paths, horizon: &Horizon, record: usize, joins: &[Join]) -> Vec<Cost> {
     let (time, owner) = (horizon.times[record], horizon.history.owner_at(horizon.times[record]));
-    let mut found = vec![[f64::NAN; 2]; horizon.pieces[record].len()];
+    let mut found = vec![Cost { stepper: f64::NAN, data: f64::NAN }; horizon.pieces[record].len()];
     for (column, piece) in horizon.alive(record) {
         let on_piece = |&(vertex, _): &(usize, _)| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(column);
         let twins: Vec<Deviation> = paths.twins_at(time).filter(on_piece).map(|twin| twin.1).collect();
@@ -21,11 +37,15 @@ pub(super) fn in_areas(paths: &Paths, horizon: &Horizon, record: usize, joins: &
         let radius = twins.iter().map(distance).sum::<f64>() / twins.len() as f64;
         let in_area = |twin: &Deviation, set: usize| area_change(twin.gaps[set], distance(twin).max(0.5 * radius));
         let [stepper, data] = [0, 1].map(|set| mean_bound(twins.iter().map(|twin| in_area(twin, set))));
-        found[column] = [stepper, DATA_SHARE * (data + mean_bound(twins.iter().map(|twin| twin.swelling)))];
+        found[column] =
+            Cost { stepper, data: DATA_SHARE * (data + mean_bound(twins.iter().map(|twin| twin.swelling))) };
     }
     // A piece with no twin fares as the worst of the others.
-    let worst = [0, 1].map(|set| found.iter().map(|parts| parts[set]).fold(0.0, f64::max));
-    found.iter().map(|parts| [0, 1].map(|set| if parts[set].is_nan() { worst[set] } else { parts[set] })).collect()
+    let or_worst = |cost: &Cost, part: fn(&Cost) -> f64| {
+        if part(cost).is_nan() { found.iter().map(part).fold(0.0, f64::max) } else { part(cost) }
+    };
+    let filled = |cost| Cost { stepper: or_worst(cost, |cost| cost.stepper), data: or_worst(cost, |cost| cost.data) };
+    found.iter().map(filled).collect()
 }
 
 /// Displacing a surface of radius `r` by `d` changes its area by `2 d / r` of itself. Near a horizon the metric changes
@@ -35,16 +55,17 @@ pub(super) fn area_change(displacement: f64, radius: f64) -> f64 {
 }
 
 /// The displacements of an event's sheets by the stepper and by the data, twice over for so few twins.
-pub(super) fn at_event(paths: &Paths, mesh: &Mesh, event: &Event) -> [f64; 2] {
+pub(super) fn at_event(paths: &Paths, mesh: &Mesh, event: &Event) -> Cost {
     let present: Vec<_> = paths.twins_at(event.time).filter(|(_, twin)| twin.position.x.is_finite()).collect();
     let mut sums = [0.0; 2];
-    for direction in &event.directions {
-        let twins = nearest(present.clone(), |&(vertex, _)| (mesh.direction(vertex) - direction).norm());
+    for generator in &event.generators {
+        let twins = nearest(present.clone(), |&(vertex, _)| mesh.label(vertex).distance(generator));
         for (set, sum) in sums.iter_mut().enumerate() {
             *sum += twins.iter().map(|(_, twin)| twin.gaps[set].abs()).fold(0.0, f64::max);
         }
     }
-    [sums[0], DATA_SHARE * sums[1]].map(|sum| 2.0 * sum / event.directions.len() as f64)
+    let [stepper, data] = sums.map(|sum| 2.0 * sum / event.generators.len() as f64);
+    Cost { stepper, data: DATA_SHARE * data }
 }
 
 /// The size of the mean that a sample was drawn from, with two standard errors. NaN for no sample.

@@ -14,7 +14,8 @@ const LOOSE: f64 = 1e-3;
 /// Above this error the paths are not resolved at all, and the error says nothing of the step that would resolve them.
 const UNRESOLVED: f64 = 0.02;
 /// The most by which one round shortens a step, and lengthens one.
-const FACTORS: [f64; 2] = [1.0 / 16.0, 4.0];
+const LEAST_FACTOR: f64 = 1.0 / 16.0;
+const GREATEST_FACTOR: f64 = 4.0;
 /// The times stay as they are unless some step should be shorter than this part of itself: an error six times too
 /// large.
 const WORTH_CHANGING: f64 = 0.8;
@@ -70,7 +71,7 @@ pub(crate) fn roughness(front: Front, joins: &[Join], length: f64) -> Result<Vec
     Ok(all.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| a.with(b)).collect()).unwrap_or_default())
 }
 
-/// The same with the start of each interval, as a piece of work.
+/// The [`roughness`] with the start of each interval, as a piece of work.
 pub(crate) fn by_start(front: Front, joins: &[Join], length: f64) -> Result<Vec<(f64, Roughness)>> {
     let found = front.runtime.recall("roughness", || roughness(front, joins, length))?;
     Ok(front.times().iter().copied().zip(found).collect())
@@ -101,22 +102,18 @@ impl Roughness {
         10 * self.counts[1] > self.counts[0]
     }
 
-    /// The factor on the step that brings the error to `allowed` where generators join.
-    pub fn factor_for_joins(&self, allowed: f64) -> f64 {
-        factor(self.joining, allowed)
-    }
-
-    /// The same, but the rest of the horizon must be resolved too.
+    /// The factor on the step that brings the error to `allowed` where generators join, and resolves the rest of the
+    /// horizon.
     pub fn factor(&self, allowed: f64) -> f64 {
-        self.factor_for_joins(allowed).min(factor(self.any, LOOSE))
+        factor(self.joining, allowed).min(factor(self.any, LOOSE))
     }
 }
 
 fn factor(error: f64, allowed: f64) -> f64 {
     if error > UNRESOLVED {
-        FACTORS[0]
+        LEAST_FACTOR
     } else {
-        (allowed / error).powf(1.0 / WIDTH as f64).clamp(FACTORS[0], FACTORS[1])
+        (allowed / error).powf(1.0 / WIDTH as f64).clamp(LEAST_FACTOR, GREATEST_FACTOR)
     }
 }
 

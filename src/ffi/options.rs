@@ -60,7 +60,7 @@ pub struct lastlight_options {
     pub harmonic_count: size_t,
     /// `trace.end_time`.
     pub end_time: f64,
-    /// `trace.tolerance`.
+    /// `trace.tolerance`, for one step of one ray. The tolerance of the result is `accuracy`.
     pub tolerance: f64,
     /// `record.dt_fine`.
     pub dt_fine: f64,
@@ -70,7 +70,7 @@ pub struct lastlight_options {
     pub t_fine: f64,
     /// `record.t_coarse`.
     pub t_coarse: f64,
-    /// `mesh.level`.
+    /// `mesh.level`. Unless `accuracy` is set too, the finder then makes one round on this mesh, and refines nothing.
     pub mesh_level: i32,
     /// `trace.log_energy`, as 0 or 1.
     pub log_energy: i32,
@@ -85,8 +85,8 @@ pub struct lastlight_options {
     /// `MPI_Comm_c2f` of a communicator whose ranks share the work, in a build with MPI. Each rank then makes this
     /// finder, and every call that changes it. The communicator is duplicated, so it may be freed.
     pub communicator: i32,
-    /// `accuracy.tolerance`. With it the finder chooses the mesh and the times, in rounds: a replaying host is asked for
-    /// its slices again in each.
+    /// `accuracy.tolerance`: the whole error that event times and areas may have. Without it the finder aims at 1e-4, and
+    /// has converged within 1e-3.
     pub accuracy: f64,
 }
 
@@ -201,7 +201,7 @@ impl lastlight_options {
         let harmonics =
             (!terms.is_empty()).then(|| terms.iter().map(|term| (term.l, term.m, term.coefficient)).collect());
         if let Some(tolerance) = real(self.accuracy) {
-            model.accuracy.get_or_insert_default().tolerance = tolerance;
+            model.accuracy.get_or_insert_default().tolerance = Some(tolerance);
         }
         let Options { start, mesh, trace, record, resources, .. } = &mut model;
         start.time = real(self.start_time).or(start.time);
@@ -209,7 +209,7 @@ impl lastlight_options {
         start.radius = real(self.radius).or(start.radius);
         start.semi_axes = triple(self.semi_axes).or(start.semi_axes);
         start.harmonics = harmonics.or(start.harmonics.take());
-        mesh.level = count(self.mesh_level, "mesh_level")?.unwrap_or(mesh.level);
+        mesh.level = count(self.mesh_level, "mesh_level")?.or(mesh.level);
         trace.end_time = real(self.end_time).or(trace.end_time);
         trace.tolerance = real(self.tolerance).unwrap_or(trace.tolerance);
         trace.log_energy = count(self.log_energy, "log_energy")?.map_or(trace.log_energy, |flag| flag != 0);

@@ -24,12 +24,15 @@ pub struct lastlight_summary {
     pub merger_time: f64,
     /// Where they did.
     pub merger_position: [f64; 3],
-    /// The estimated error of `merger_time`.
+    /// The whole estimated error of `merger_time`.
     pub merger_time_error: f64,
     /// The number of reasons to doubt the result. The text "warnings" has them, one on each line.
     pub warnings: size_t,
-    /// 1 if the whole span of time was reached, and the tolerance if there is one. Otherwise 0, and a warning says why.
+    /// 1 if the whole span of time was reached, the topology is sure, and the whole errors are within the tolerance up to
+    /// `valid_until`, which lies after the last event. Otherwise 0, and a warning says why.
     pub converged: i64,
+    /// Later figures depend on the start surface by more than the tolerance. NaN if all do.
+    pub valid_until: f64,
 }
 
 impl Growable for lastlight_summary {
@@ -47,6 +50,7 @@ impl Growable for lastlight_summary {
         merger_time_error: f64::NAN,
         warnings: 0,
         converged: 0,
+        valid_until: f64::NAN,
     };
 }
 
@@ -75,8 +79,8 @@ pub unsafe extern "C" fn lastlight_get_summary(
         let found = finder.summary()?;
         let crate::Summary { generators, caustics, crossovers, left_data, steps, .. } = found;
         let mut new = lastlight_summary { generators, caustics, crossovers, left_data, steps, ..Growable::DEFAULT };
-        (new.struct_size, new.warnings, new.converged) =
-            (old.struct_size, found.warnings.len(), found.converged.into());
+        (new.struct_size, new.warnings) = (old.struct_size, found.warnings.len());
+        (new.converged, new.valid_until) = (found.converged.into(), found.valid_until);
         if let Some(merger) = found.merger() {
             (new.merger_time, new.merger_position, new.merger_time_error) =
                 (merger.time, merger.position, merger.error.total());

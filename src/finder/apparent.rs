@@ -1,12 +1,12 @@
 //! Sets the source's apparent horizons beside the event horizon.
 
 use super::Finder;
-use crate::accuracy::apparent::{Beside, Sighting};
+use super::run::Request;
+use crate::accuracy::apparent::{Beside, Comparison};
 use crate::error::Result;
 use crate::formats::dataset::Dataset;
 use crate::formats::dataset::Element::{Integer, Real};
 use crate::formats::horizons_within;
-use crate::front::Front;
 use crate::horizon::apparent::Apparent;
 use crate::options::Metric;
 use crate::spacetime::Span;
@@ -15,17 +15,17 @@ use crate::trace::Spread;
 impl Finder {
     /// Once, after the last round. The horizons are those at `start.path`, or else in text files beside the metric.
     pub(super) fn compare_apparent_horizons(&mut self) -> Result<()> {
-        let Some(analysis) = self.state.analysis().filter(|_| self.state.pass().is_none()) else { return Ok(()) };
-        let (times, named) = (&analysis.plain.horizon.times, self.asked.start.path.as_deref());
-        let beside_metric = self.resolved.files.as_deref().filter(|_| matches!(self.asked.metric, Metric::File(_)));
+        let Some(analysis) = self.run.stage.analysis().filter(|it| it.apparent.is_none()) else { return Ok(()) };
+        let Request { options, files, .. } = &self.request;
+        let (times, named) = (&analysis.plain.horizon.times, options.start.path.as_deref());
+        let beside_metric = files.as_deref().filter(|_| matches!(options.metric, Metric::File(_)));
         let (span, Some(path)) = ([times[0], times[times.len() - 1]], named.or(beside_metric)) else { return Ok(()) };
         let mut horizons = self.ranks().ask_first(|| Ok(horizons_within(path, named.is_some(), span)))?;
         self.measure_areas(&mut horizons, span);
-        let (analysis, (_, frames, runtime)) = (self.analysis()?, self.traced("apparent horizons")?);
-        let front = Front { mesh: self.mesh(), stencils: &analysis.stencils, frames, runtime }.since(span[0]);
-        let beside = Beside::new(front, &analysis.plain, &horizons)?;
-        if let Some(analysis) = self.state.analysis_mut() {
-            analysis.apparent = beside;
+        let beside = self
+            .with_analysis("apparent horizons", |front, _, analysis| Beside::new(front, &analysis.plain, &horizons))?;
+        if let Some(analysis) = self.run.stage.analysis_mut() {
+            analysis.apparent = Some(beside);
         }
         Ok(())
     }
@@ -55,7 +55,7 @@ impl Finder {
 
 pub(super) fn datasets(Beside { rows, .. }: &Beside) -> Vec<Dataset<'_>> {
     let datasets = [
-        Dataset::table("/apparent/horizon", Integer, rows, |row: &Sighting| [row.horizon as f64]),
+        Dataset::table("/apparent/horizon", Integer, rows, |row: &Comparison| [row.horizon as f64]),
         Dataset::table("/apparent/time", Real, rows, |row| [row.time]),
         Dataset::table("/apparent/area", Real, rows, |row| [row.area]),
         Dataset::table("/apparent/excess", Real, rows, |row| [row.excess[0]]),

@@ -1,7 +1,7 @@
 //! The arrays of the result. `docs/results.md` describes each.
 
 use super::Finder;
-use crate::accuracy::{Analysis, Bar, Measurement};
+use crate::accuracy::{Analysis, ErrorEstimate, Measurement};
 use crate::error::{Error, Result, invalid};
 use crate::formats::dataset::Dataset;
 use crate::formats::dataset::Element::{Integer, Real};
@@ -9,7 +9,7 @@ use crate::front::{Frames, Front, Window};
 use crate::horizon::{Piece, irreducible_mass};
 use crate::joins::{Join, Joins, Kind};
 use crate::runtime::{Runtime, locked};
-use crate::trace::{Probes, Sample};
+use crate::trace::{FrameStore, Paths, Probes, Sample};
 use std::sync::Mutex;
 
 impl Finder {
@@ -20,9 +20,9 @@ impl Finder {
             Dataset::table("/mesh/directions", Real, self.mesh().directions(), |direction| *direction),
             Dataset::table("/mesh/triangles", Integer, self.mesh().triangles(), |corners| corners.map(f64::from)),
         ];
-        let analysis = self.state.analysis();
-        let times = analysis.map_or(self.times(), |analysis| &analysis.plain.horizon.times);
-        let Some(paths) = self.state.paths().filter(|_| !times.is_empty()) else { return datasets };
+        let analysis = self.run.stage.analysis();
+        let times = analysis.map_or(self.run.times(), |analysis| &analysis.plain.horizon.times);
+        let Some(paths) = self.run.stage.paths().filter(|_| !times.is_empty()) else { return datasets };
         let (recorded, statuses) = (Frames::new(&paths.frames, times), &paths.statuses);
         let exit_times = statuses.iter().map(|status| [status.exit.as_ref().map_or(f64::NAN, |exit| exit.time)]);
         datasets.extend([
@@ -34,14 +34,12 @@ impl Finder {
             self.path_dataset(recorded, "/generators/momentum", |sample| sample.momentum),
             self.path_dataset(recorded, "/generators/density", |sample| [sample.density]),
         ]);
-        if self.asked.trace.log_energy {
-            datasets.push(self.path_dataset(recorded, "/generators/log_energy", |sample| [sample.extra]));
-        } else {
-            let words = |sample: &Sample| sample.anisotropy().map_or([-1.0; 2], |words| words.map(f64::from));
-            let mut anisotropy = self.path_dataset(recorded, "/generators/anisotropy", words);
-            anisotropy.element = Integer;
-            datasets.push(anisotropy);
-        }
+        let words = |sample: &Sample| sample.anisotropy.words().map_or([-1.0; 2], |words| words.map(f64::from));
+        let mut anisotropy = self.path_dataset(recorded, "/generators/anisotropy", words);
+        anisotropy.element = Integer;
+        datasets.push(anisotropy);
+        datasets.extend(paths.log_energies.as_ref().map(|store| self.energy_dataset(store, times)));
+        datasets.extend(twin_datasets(paths, times));
         let Probes { offset, gaps, cells } = paths.probes_at(times);
         let history = |name: &str, rows: Vec<Vec<f64>>| {
             Dataset::block(name, Real, &[rows.len(), rows[0].len()], rows.into_iter().rev().flatten().collect())
@@ -64,7 +62,7 @@ impl Finder {
                 );
             }
             datasets.extend(self.torus_datasets(analysis));
-            datasets.extend(super::apparent::datasets(&analysis.apparent));
+            datasets.extend(analysis.apparent.iter().flat_map(super::apparent::datasets));
             datasets.extend(self.working_datasets(analysis));
         }
         datasets
@@ -77,7 +75,7 @@ impl Finder {
             return Ok(datasets.swap_remove(index));
         }
         let names = datasets.iter().map(Dataset::name).collect::<Vec<_>>().join(", ");
-        Err(match self.state.analysis() {
+        Err(match self.run.stage.analysis() {
             Some(_) => invalid!("there is no dataset {name:?}; there are {names}"),
             None => Error::CallOrder(format!(
                 "there is no dataset {name:?} yet; step and detect joins for more than {names}"
@@ -85,23 +83,23 @@ impl Finder {
         })
     }
 
-    /// How the paths were sampled, where the result keeps less than the run worked with or chose that by itself.
-    fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> Vec<Dataset<'a>> {
-        let mut datasets = Vec::new();
-        if analysis.working != analysis.plain.horizon.times || self.asked.accuracy.is_some() {
-            datasets.push(Dataset::table("/working/times", Real, &analysis.working, |&time| [time]));
-            datasets.push(Dataset::owned(
-                "/working/stepper",
-                Real,
-                [[self.sampling.tolerance, self.sampling.leniency]].into_iter(),
-            ));
-        }
-        datasets.extend(self.asked.accuracy.map(|_| {
-            let rounds = self.resolved.torus.iter().flat_map(|search| &search.earlier_rounds).chain(&self.rounds.done);
-            let rows = rounds.map(|(it, _)| [it.generators as f64, it.times as f64, it.event_error, it.area_error]);
-            Dataset::owned("/working/rounds", Real, rows)
-        }));
-        datasets
+    /// How the paths were sampled.
+    fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> [Dataset<'a>; 3] {
+        let stepper = [self.run.sampling.tolerance, self.run.sampling.floor_factor];
+        let round = |it: &super::Round| [it.generators as f64, it.times as f64, it.event_error, it.area_error];
+        [
+            Dataset::table("/working/times", Real, &analysis.working, |&time| [time]),
+            Dataset::owned("/working/stepper", Real, [stepper].into_iter()),
+            Dataset::table("/working/rounds", Real, &self.run.rounds, round),
+        ]
+    }
+
+    fn energy_dataset<'a>(&self, store: &'a FrameStore<f64>, times: &'a [f64]) -> Dataset<'a> {
+        let is_first = self.resources.portion.ranks.index() == 0;
+        Dataset::fetched("/generators/log_energy", &[times.len(), self.mesh().len()], move |record| {
+            let frame = store.frame_among(1, store.record(times[record]), None)?;
+            Ok(Box::new(move || if is_first { frame.to_vec() } else { Vec::new() }))
+        })
     }
 
     fn path_dataset<'a, const N: usize>(
@@ -134,6 +132,20 @@ impl Finder {
     }
 }
 
+/// What a stored result needs to estimate its errors again.
+fn twin_datasets<'a>(paths: &'a Paths, times: &'a [f64]) -> [Dataset<'a>; 2] {
+    let generators: Vec<usize> = paths.twins_at(times[0]).map(|(generator, _)| generator).collect();
+    let count = generators.len();
+    let deviations = move |rows: std::ops::Range<usize>| {
+        let twins = rows.flat_map(|record| paths.twins_at(times[record]).take(count));
+        Ok(twins.flat_map(|(_, twin)| [twin.gaps[0], twin.gaps[1], twin.swelling]).collect())
+    };
+    [
+        Dataset::owned("/twins/generator", Integer, generators.into_iter().map(|generator| [generator as f64])),
+        Dataset::new("/twins/deviation", Real, &[times.len(), count, 3], deviations),
+    ]
+}
+
 /// A measurement may lack the first and last of `times`. Those rows hold NaN, or -1 for a count.
 fn horizon_datasets<'a>(
     group: &str,
@@ -157,8 +169,9 @@ fn horizon_datasets<'a>(
             .filter(move |join| join.kind == kind)
             .map(|Join { time, position, .. }| [*time, position.x, position.y, position.z])
     };
+    let own_parts = |error: &ErrorEstimate| [error.start, error.mesh, error.stepper];
     let events = &horizon.history.events;
-    let pieces = |name: &str, width: &[usize], part: fn(&Piece, &Bar) -> Vec<f64>| {
+    let pieces = |name: &str, width: &[usize], part: fn(&Piece, &ErrorEstimate) -> Vec<f64>| {
         let (count, absent) = (horizon.pieces[0].len(), vec![f64::NAN; width.iter().product()]);
         let cell = |record: Option<usize>, piece: usize| {
             Some(part(&horizon.pieces[record?][piece]?, &errors.pieces[record?][piece]))
@@ -176,7 +189,7 @@ fn horizon_datasets<'a>(
         Dataset::owned(
             &name("area_error"),
             Real,
-            rows().map(|record| record.map_or([f64::NAN; 3], |record| errors.areas[record].own.into())),
+            rows().map(|record| record.map_or([f64::NAN; 3], |record| own_parts(&errors.areas[record]))),
         ),
         Dataset::owned(
             &name("area_data_error"),
@@ -186,17 +199,18 @@ fn horizon_datasets<'a>(
         Dataset::owned(&name("components"), Integer, count(0)),
         Dataset::owned(&name("genus"), Integer, count(1)),
         pieces(&name("pieces/area"), &[], |piece, _| vec![piece.area]),
-        pieces(&name("pieces/area_error"), &[], |_, bar| vec![bar.own.total()]),
+        pieces(&name("pieces/area_error"), &[], |_, error| vec![error.total()]),
+        pieces(&name("pieces/area_data_error"), &[], |_, error| vec![error.data]),
         pieces(&name("pieces/irreducible_mass"), &[], |piece, _| vec![irreducible_mass(piece.area)]),
         pieces(&name("pieces/centroid"), &[3], |piece, _| piece.centroid.as_slice().into()),
         Dataset::owned(&name("crease_set"), Real, set(Kind::Crossover)),
         Dataset::owned(&name("caustic_set"), Real, set(Kind::Caustic)),
         Dataset::table(&name("events/time"), Real, events, |event| [event.time]),
-        Dataset::table(&name("events/error"), Real, &errors.events, |bar| [bar.own.total()]),
-        Dataset::table(&name("events/error_parts"), Real, &errors.events, |bar| bar.own.into()),
-        Dataset::table(&name("events/data_error"), Real, &errors.events, |bar| [bar.data]),
+        Dataset::table(&name("events/error"), Real, &errors.events, |error| [error.total()]),
+        Dataset::table(&name("events/error_parts"), Real, &errors.events, own_parts),
+        Dataset::table(&name("events/data_error"), Real, &errors.events, |error| [error.data]),
         Dataset::table(&name("events/position"), Real, events, |event| event.position.into()),
-        Dataset::table(&name("events/direction"), Real, events, |event| event.directions[0].into()),
+        Dataset::table(&name("events/direction"), Real, events, |event| event.generators[0].direction.into()),
         Dataset::table(&name("events/components"), Integer, events, |event| [event.after[0].into()]),
         Dataset::table(&name("events/genus"), Integer, events, |event| [event.after[1].into()]),
         Dataset::table(&name("events/kind"), Integer, events, |event| [event.kind().into()]),

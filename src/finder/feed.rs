@@ -2,7 +2,7 @@
 
 use super::Finder;
 #[cfg(feature = "hdf5")]
-use super::state::State;
+use super::run::{Run, Stage};
 use crate::error::{Error, Result, invalid, require};
 use crate::runtime::Ranks;
 pub use crate::spacetime::cache::CacheCounters;
@@ -12,7 +12,7 @@ pub use crate::spacetime::fields::FieldSet;
 pub use crate::spacetime::slices::region::{ApparentHorizon, Ball};
 use crate::spacetime::spectral::Header;
 pub use crate::spacetime::spectral::{Basis, GridFrame, Map, MapKind, Radial, ShapeMap};
-use crate::spacetime::{FIELDS, Records, Slices, same_time};
+use crate::spacetime::{FIELDS, Records, Slices, Source, is_before, same_time};
 
 pub(crate) const FEED: &str = "feed_metric_slice";
 
@@ -100,8 +100,8 @@ impl SpectralPatch<'_> {
 }
 
 impl Finder {
-    /// Copies one time slice, or more patches of the last one. A replaying host feeds slices latest first, each whole
-    /// by the next [`step`](Self::step). A live host feeds them earliest first.
+    /// Copies one time slice, or more patches of the last one. A replaying host feeds slices latest first, each once,
+    /// and whole by the next [`step`](Self::step). A live host feeds them earliest first.
     ///
     /// With several ranks, each gives its own patches, and some may have none.
     pub fn feed_metric_slice(&mut self, time: f64, patches: &[CartesianPatch]) -> Result<()> {
@@ -156,7 +156,7 @@ impl Finder {
             if finder.live.is_some() {
                 return finder.open_live_archive();
             }
-            let end_time = finder.resolved.end_time.unwrap_or(f64::INFINITY);
+            let end_time = finder.run.end_time.unwrap_or(f64::INFINITY);
             finder.fed_slices()?.finish(end_time)
         })
     }
@@ -164,30 +164,31 @@ impl Finder {
     /// Makes the archive the finder's source. If that is refused, the feed can go on.
     #[cfg(feature = "hdf5")]
     fn open_live_archive(&mut self) -> Result<()> {
-        let (Some(live), State::Feeding) = (&mut self.live, &self.state) else {
+        let (Some(live), Stage::Feeding) = (&self.live, &self.run.stage) else {
             return Err(Error::CallOrder("the feed is finished already".into()));
         };
-        let (mut slices, mut resolved, runtime) = (live.open()?, self.resolved.clone(), self.resources.runtime());
-        resolved.take_times(&self.asked, &slices, runtime)?;
-        resolved.check(&mut slices, &self.sampling.mesh, runtime)?;
-        resolved.take_named_horizons(&live.slices.region.horizons);
+        let (mut slices, runtime) = (live.open()?, self.resources.runtime());
+        let mut run = Run::new(&self.request, &mut slices, runtime)?;
+        let sphere = |own: &ApparentHorizon| {
+            crate::start::Surface::sphere(own.center.into(), 0.5 * (own.radii[0] + own.radii[1]))
+        };
+        run.start.guess(live.slices.region.horizons.iter().map(sphere));
         runtime.ranks().meet()?;
-        live.paused = Some((std::mem::replace(&mut self.resolved, resolved), self.sampling.clone()));
-        (self.source, self.state) = (Box::new(slices), State::Untraced);
+        (self.source, self.run) = (Box::new(slices), run);
         Ok(())
     }
 
-    /// Takes the finder back to where it was when its feed was finished.
+    /// Drops all that has been found since a live feed was finished.
     #[cfg(feature = "hdf5")]
-    fn resume_live_feed(&mut self) {
-        let Some((paused, source)) =
-            self.live.as_mut().and_then(|live| Some((live.paused.take()?, live.slices.emptied())))
-        else {
-            return;
+    fn resume_live_feed(&mut self) -> Result<()> {
+        let Some(live) = self.live.as_ref().filter(|_| !matches!(self.run.stage, Stage::Feeding)) else {
+            return Ok(());
         };
+        let mut source = live.slices.emptied();
+        let run = Run::new(&self.request, &mut source, self.resources.runtime())?;
         self.end_pass();
-        (self.resolved, self.sampling) = paused;
-        (self.source, self.state, self.rounds) = (Box::new(source), State::Feeding, Default::default());
+        (self.source, self.run) = (Box::new(source), Run { stage: Stage::Feeding, ..run });
+        Ok(())
     }
 
     /// What has been read and kept so far. All zero unless the metric comes as slices.
@@ -216,21 +217,34 @@ impl Finder {
     fn take(&mut self, records: Records, ranks: &Ranks) -> Result<()> {
         #[cfg(feature = "hdf5")]
         if let Some(live) = &mut self.live {
-            return live.append(records, ranks).map(|()| self.resume_live_feed());
+            return live.append(records, ranks).and_then(|()| self.resume_live_feed());
         }
         self.replay(records, ranks)
     }
 
     /// Every rank gets every part, since its rays may need any of them.
     fn replay(&mut self, records: Records, ranks: &Ranks) -> Result<()> {
-        let (time, start_time) = (records.time, self.resolved.start.time);
-        let (needed, slices) = (self.pending() > 0, self.fed_slices()?);
+        let (time, start_time) = (records.time, self.run.start.time());
+        let (is_needed, is_tracing) = (self.pending() > 0, self.run.stage.pass().is_some());
+        let has_checkpoint = self.resources.checkpoint.is_some();
+        let slices = self.fed_slices()?;
         let (own, parts) = (records.prepare(&slices.settings)?, ranks.gather(records)?);
         let whole = Records::assemble(&parts, ranks.index(), own, &slices.settings)?;
+        let digests: Vec<_> = parts.iter().filter(|_| has_checkpoint).map(super::resume::digest_patches).collect();
         ranks.meet()?;
-        slices.push(whole, start_time)?;
-        if let Some(checkpoint) = self.resources.checkpoint.as_ref().filter(|_| needed) {
-            parts.iter().for_each(|part| checkpoint.note_slice(time, super::resume::digest_patches(part)));
+        match slices.extent()[0].filter(|_| slices.is_at_hand()) {
+            // The pass has ended without it.
+            Some(earliest) if !is_before(earliest, time) => return Ok(()),
+            // A host may feed a later pass unasked.
+            Some(_) if is_needed && !is_tracing => {
+                let mut anew = slices.anew();
+                anew.push(whole, parts, start_time)?;
+                *slices = anew;
+            }
+            _ => slices.push(whole, parts, start_time)?,
+        }
+        if let Some(checkpoint) = self.resources.checkpoint.as_ref().filter(|_| is_needed) {
+            digests.into_iter().for_each(|digest| checkpoint.note_slice(time, digest));
         }
         Ok(())
     }

@@ -1,7 +1,6 @@
 //! Live mode: slices go to an archive as an evolution makes them, and that archive is traced at the end.
 
-use super::resolved::Resolved;
-use crate::accuracy::Sampling;
+use crate::accuracy::Target;
 use crate::accuracy::forecast::forecast;
 use crate::error::{Error, Result};
 use crate::formats::archive::{self, LiveArchive};
@@ -27,8 +26,6 @@ pub(super) struct Live {
     /// The files of each of the last slices, and what is wrong with them once that has been asked.
     recent: VecDeque<Vec<PathBuf>>,
     warnings: OnceCell<Vec<String>>,
-    /// While the feed is finished, what the finder goes back to if it is fed again.
-    pub paused: Option<(Resolved, Sampling)>,
 }
 
 impl Live {
@@ -37,8 +34,8 @@ impl Live {
         let (Metric::Live(options), Some(slices)) = (metric, source.slices()) else { return Ok(None) };
         let writer = LiveArchive::open(&options.path, slices.symmetry(), ranks)?;
         let (slices, single_precision) = (slices.emptied(), options.single_precision);
-        let (last, recent, warnings, paused) = Default::default();
-        Ok(Some(Box::new(Self { slices, writer, single_precision, last, recent, warnings, paused })))
+        let (last, recent, warnings) = Default::default();
+        Ok(Some(Box::new(Self { slices, writer, single_precision, last, recent, warnings })))
     }
 
     pub fn has_begun(&self) -> bool {
@@ -104,8 +101,7 @@ impl Live {
             let mut past = self.slices.region.past.get(&level).into_iter().flatten();
             let named = past.find(|past| same_time(past.0, time)).map_or(&[][..], |past| &past.1);
             let mut slices = Slices::stored(stored, symmetry, self.slices.settings.clone())?;
-            let tolerance = options.accuracy.unwrap_or_default().tolerance;
-            forecast(&mut slices, time, named, tolerance)
+            forecast(&mut slices, time, named, Target::new(options).aim)
         };
         let worded = || {
             review()

@@ -1,78 +1,95 @@
 //! The whole method, stage by stage. The sections are those of the paper, arXiv:1606.00437.
 
-use super::{Finder, Step};
-use crate::accuracy::{Analysis, Budget, Errors, Measurement};
+use super::{Finder, Round, Step, resume};
+use crate::accuracy::{Analysis, Budget, Measurement};
 use crate::error::{Error, Result};
 use crate::front::{Frames, Front, since};
-use crate::horizon::{Horizon, Stored, reslice};
+use crate::horizon::Horizon;
 use crate::joins;
 use crate::mesh::Stencil;
-use crate::options::ResliceOptions;
-
-/// `step` runs the loop. `detect_joins` runs one turn of it, on the paths that there are.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Call {
-    Step,
-    DetectJoins,
-}
+use crate::runtime::Runtime;
+use crate::trace::Paths;
 
 impl Finder {
-    pub(super) fn find(&mut self, call: Call) -> Result<Step> {
+    /// Refines for each goal in turn, until it is reached or more work would not bring it nearer.
+    pub(super) fn find(&mut self) -> Result<Step> {
         loop {
-            if call == Call::Step {
-                // Sections VI and IV: start generators on the final horizon, and trace them backward.
-                if let Some(before) = self.trace()? {
-                    return Ok(Step::NeedsSlice { before });
-                }
-                if self.refine_after_pilot()? {
-                    continue;
-                } else if self.resolved.left.tolerance.is_none()
-                    && !self.resolved.torus.as_ref().is_some_and(|it| it.is_open())
-                {
-                    return Ok(Step::Finished);
-                }
+            // Sections VI and IV: start generators on the final horizon, and trace them backward.
+            if let Some(before) = self.trace()? {
+                return Ok(Step::NeedsSlice { before });
             }
-            let (mesh, (paths, frames, runtime)) = (&self.sampling.mesh, self.traced("analysis")?);
-            let stencils = Stencil::for_mesh(mesh, runtime)?;
-            let front = Front { mesh, stencils: &stencils, frames, runtime };
-            // Section VII: caustics and crossovers. What has joined is the horizon.
-            let joins = joins::find(front, &paths.statuses)?;
-            let front = front.since(joins.earliest);
-            let horizon = Horizon::measure(front, &joins.all, self.sampling.stored(front, &self.options()))?;
-            let budget = Budget::new(front, paths, &joins.all, &self.asked)?;
-            let errors = Errors::new(front, &joins.all, &horizon, &budget)?;
-            let plain = Measurement::new(front, (joins, horizon, errors), &budget, false)?;
-            let resliced = self.resliced(front, &plain, &budget)?;
-            let (working, apparent) = (front.times().to_vec(), Default::default());
-            self.keep(Analysis { working, stencils, plain, resliced, apparent })?;
-            // Section III: more generators, where the errors ask for them.
-            if !(call == Call::Step && self.refine_to_tolerance()? || self.seek_torus(call == Call::Step)?) {
-                return self.compare_apparent_horizons().map(|()| Step::Finished);
+            if self.run.goals.is_empty() {
+                return Ok(Step::Finished);
+            }
+            // Section VII: what has joined is the horizon.
+            self.measure_and_estimate()?;
+            // Section III: more generators, where the goal asks for them.
+            if let Some(marks) = self.mark()? {
+                self.refine_marked(&marks)?;
             }
         }
     }
 
-    /// The same stages in the second time coordinate. A slicing that proves bad only now must not cost the first.
-    pub(super) fn resliced(
-        &self,
-        front: Front,
-        plain: &Measurement,
-        budget: &Budget,
-    ) -> Result<Option<Result<Measurement>>> {
-        let measure = |bump: &ResliceOptions| {
-            self.resolved.slicing_fault.clone().map_or(Ok(()), Err)?;
-            let working = reslice::working_times(bump, front.times());
-            let store = reslice::frames(front, &plain.joins.all, bump, [&working, &plain.horizon.times])?;
-            let front = Front { frames: Frames::new(&store, &working), ..front.part("resliced", 0.0, 1.0) };
-            let joins = joins::find_throughout(front)?.map_err(|loss| loss.error(&budget.paths.statuses))?;
-            let stored = Stored::At(since(&plain.horizon.times, front.times()[0]).to_vec());
-            let horizon = Horizon::measure(front, &joins.all, stored)?;
-            let errors = Errors::new(front, &joins.all, &horizon, budget)?;
-            Measurement::new(front, (joins, horizon, errors), budget, true)
-        };
-        match self.resolved.reslice.as_ref().map(measure) {
-            Some(Err(error)) if !matches!(error, Error::InvalidInput(_) | Error::MissingData(_)) => Err(error),
-            outcome => Ok(outcome),
+    /// All that can be said of the paths that there are, with no more tracing.
+    pub(super) fn conclude(&mut self) -> Result<()> {
+        self.measure_and_estimate()?;
+        if self.pending() == 0 {
+            self.seek_torus_on_this_mesh()?;
+            self.compare_apparent_horizons()?;
         }
+        Ok(())
+    }
+
+    /// Gives the run an analysis of its paths, unless it has one.
+    pub(super) fn measure_and_estimate(&mut self) -> Result<()> {
+        if self.run.stage.analysis().is_none() {
+            let analysis = self.analyse()?;
+            self.ranks().meet()?;
+            self.run.stage.set_analysis(Some(analysis));
+        }
+        self.measure_resliced()?;
+        if self.pending() == 0 && std::mem::take(&mut self.run.is_round_due) {
+            let round = Round::reached(self.analysis()?);
+            self.observer.iter_mut().for_each(|observer| observer(&round));
+            self.run.rounds.push(round);
+        }
+        Ok(())
+    }
+
+    fn analyse(&self) -> Result<Analysis> {
+        let (options, mesh, (paths, frames, runtime)) = (&self.request.options, self.mesh(), self.traced("analysis")?);
+        let stencils = Stencil::for_mesh(mesh, runtime)?;
+        let front = Front { mesh, stencils: &stencils, frames, runtime };
+        let joins = joins::find(front, &paths.statuses)?;
+        let front = front.since(joins.earliest);
+        let horizon = Horizon::measure(front, &joins.all, self.run.sampling.stored(front, options))?;
+        let budget = Budget::new(front, paths, &joins.all, options)?;
+        let (plain, working) = (Measurement::plain(front, joins, horizon, &budget)?, front.times().to_vec());
+        Ok(Analysis { working, stencils, plain, resliced: None, apparent: None })
+    }
+
+    /// The paths, their frames at the working times so far, and the runtime of one computation on them.
+    fn traced(&self, purpose: &str) -> Result<(&Paths, Frames<'_>, Runtime<'_>)> {
+        let working = since(self.run.sampling.working(), self.run.times().first().copied().unwrap_or(f64::INFINITY));
+        let paths = self.run.stage.paths().filter(|_| working.len() >= 2).ok_or_else(|| {
+            let why = "joins cannot be detected until step has traced every generator through a recording interval";
+            Error::CallOrder(why.into())
+        })?;
+        // The checkpoint has confirmed the rest: the settings, the data, and each pass's mesh and seeds.
+        let inputs =
+            (resume::ANALYSIS, purpose, self.run.times().len(), working, &paths.statuses, self.run.slicing.bump);
+        Ok((paths, Frames::new(&paths.frames, working), self.resources.runtime().keeping(inputs)))
+    }
+
+    /// What `work` makes of the front that has been analysed. `purpose` names that work in the checkpoint.
+    pub(super) fn with_analysis<T>(
+        &self,
+        purpose: &str,
+        work: impl FnOnce(Front, &Paths, &Analysis) -> Result<T>,
+    ) -> Result<T> {
+        let (analysis, (paths, frames, runtime)) = (self.analysis()?, self.traced(purpose)?);
+        let front =
+            Front { mesh: self.mesh(), stencils: &analysis.stencils, frames: frames.at(&analysis.working), runtime };
+        work(front, paths, analysis)
     }
 }

@@ -1,11 +1,13 @@
 //! What a finder has found.
 
 #[cfg(feature = "hdf5")]
-use super::state::State;
+use super::run::Stage;
 use super::{ErrorEstimate, Finder, Phase};
 use crate::accuracy::{Analysis, Measurement};
 use crate::error::{Error, Result, invalid};
 use crate::joins::{Joins, Kind};
+
+pub(super) const AS_STORED: &str = "the paths are known only as they were stored, so joins, events and errors are less exact than if they were traced again";
 
 /// A change of the horizon's topology.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -15,8 +17,6 @@ pub struct Event {
     pub time: f64,
     /// The estimated error of `time`.
     pub error: ErrorEstimate,
-    /// What the spacing of the metric data costs `time`, apart from that. NaN on data unless the run has a tolerance.
-    pub data_error: f64,
     /// Where it happens; one of the places, if it happens at several at once.
     pub position: [f64; 3],
     /// The number of components just before and just after.
@@ -49,11 +49,12 @@ pub struct Summary {
     pub areas: [f64; 2],
     /// Their estimated errors.
     pub area_errors: [ErrorEstimate; 2],
-    /// What the spacing of the metric data costs them, apart from that. NaN on data unless the run has a tolerance.
-    pub area_data_errors: [f64; 2],
+    /// Later figures depend on the start surface by more than the tolerance. NaN if all do.
+    pub valid_until: f64,
     /// Reasons to doubt the result.
     pub warnings: Vec<String>,
-    /// Whether the whole span of time was reached, and the tolerance if there is one. If not, a warning says why.
+    /// Whether the whole span of time was reached, the topology is sure, and the whole errors are within the tolerance up
+    /// to `valid_until`, which lies after the last event. If not, a warning says why.
     pub converged: bool,
 }
 
@@ -66,24 +67,24 @@ impl Summary {
 
 fn events(measurement: &Measurement) -> Vec<Event> {
     let events = measurement.horizon.history.events.iter().zip(&measurement.errors.events);
-    let public = events.map(|(event, bar)| {
+    let public = events.map(|(event, &error)| {
         let [components, genus] = [0, 1].map(|which| [event.before[which], event.after[which]]);
         let (time, position) = (event.time, event.position.into());
-        Event { time, error: bar.own, data_error: bar.data, position, components, genus }
+        Event { time, error, position, components, genus }
     });
     public.collect()
 }
 
 impl Finder {
     pub(super) fn analysis(&self) -> Result<&Analysis> {
-        self.state.analysis().ok_or_else(|| {
+        self.run.stage.analysis().ok_or_else(|| {
             Error::CallOrder("there are no joins to report: detect joins after the last step or refinement".into())
         })
     }
 
     /// The headline figures, once joins have been detected.
     pub fn summary(&self) -> Result<Summary> {
-        let (analysis, statuses) = (self.analysis()?, self.state.paths().map_or(&[][..], |paths| &paths.statuses));
+        let (analysis, statuses) = (self.analysis()?, self.run.stage.paths().map_or(&[][..], |paths| &paths.statuses));
         let plain @ Measurement { joins: Joins { all: joins, .. }, horizon, errors, .. } = &analysis.plain;
         let (ends, count) =
             ([0, horizon.times.len() - 1], |kind| joins.iter().filter(|join| join.kind == kind).count());
@@ -97,8 +98,8 @@ impl Finder {
             resliced_events: analysis.resliced().map(events),
             times: ends.map(|record| horizon.times[record]),
             areas: ends.map(|record| horizon.area(record)),
-            area_errors: ends.map(|record| errors.areas[record].own),
-            area_data_errors: ends.map(|record| errors.areas[record].data),
+            area_errors: ends.map(|record| errors.areas[record]),
+            valid_until: analysis.valid_until(),
             warnings: self.warnings(analysis),
             converged: self.shortfalls(analysis).is_empty(),
         })
@@ -111,26 +112,31 @@ impl Finder {
 
     fn warnings(&self, analysis: &Analysis) -> Vec<String> {
         let torus = self.torus_warning(analysis).into_iter().collect();
-        [self.resolved.warnings.clone(), analysis.warnings(), torus, self.shortfalls(analysis)].concat()
+        let as_stored = self.run.retrace.iter().map(|_| AS_STORED.into()).collect();
+        let inputs = [&self.notes[..], &self.run.start.warnings].concat();
+        [inputs, as_stored, analysis.warnings(), torus, self.shortfalls(analysis)].concat()
     }
 
-    /// Why the result lacks some of the span of time or of the accuracy that was asked for. Empty if it does not.
+    /// Why the result has not converged. Empty if it has.
     fn shortfalls(&self, analysis: &Analysis) -> Vec<String> {
         let Joins { earliest, ref loss, .. } = analysis.plain.joins;
-        let cause = match loss.as_ref().map(|loss| &loss.1).or(self.resolved.gap.as_ref()) {
-            Some(cause) => Some(format!("{cause}; supply those data, or set trace.end_time")),
-            None => self.resolved.end_time.filter(|&end| end < earliest).map(|_| "the paths end there".into()),
-        };
+        let lost = loss.as_ref().map(|(_, cause)| format!("{cause}; supply those data, or set trace.end_time"));
+        let unfinished = self.run.end_time.filter(|&end| end < earliest).map(|_| "the paths end there".into());
+        let cause = lost.or(self.run.cut_short.clone()).or(unfinished);
         let span = cause.map(|cause| format!("the result reaches back only to t = {earliest}: {cause}"));
-        let unmet = self.asked.accuracy.and_then(|goal| self.rounds.shortfall(analysis, goal.tolerance));
-        span.into_iter().chain(unmet).collect()
+        let unmet = analysis.shortfalls(&self.run.obstacle.to_string());
+        span.into_iter().chain(self.run.start.shortfalls(self.mesh())).chain(unmet).collect()
     }
 
     fn texts(&self) -> Result<Vec<(&'static str, String)>> {
-        let warnings = self.state.analysis().map(|analysis| ("warnings", self.warnings(analysis).join("\n")));
-        let names = self.state.analysis().map(|analysis| &analysis.apparent.names).filter(|names| !names.is_empty());
-        let names = names.map(|names| ("apparent_horizons", names.join("\n")));
-        Ok([("run_file", self.options().to_text()?)].into_iter().chain(warnings).chain(names).collect())
+        let warnings = self.run.stage.analysis().map(|analysis| ("warnings", self.warnings(analysis).join("\n")));
+        let names = self.run.stage.analysis().and_then(|analysis| Some(&analysis.apparent.as_ref()?.names));
+        let names = names.filter(|names| !names.is_empty()).map(|names| ("apparent_horizons", names.join("\n")));
+        Ok([("run_file", self.run.options(&self.request).to_text()?)]
+            .into_iter()
+            .chain(warnings)
+            .chain(names)
+            .collect())
     }
 
     /// A text attribute of the result file: `run_file` is the options with their defaults filled in, and
@@ -138,8 +144,8 @@ impl Finder {
     /// its last slices would not do.
     pub fn text(&self, name: &str) -> Result<String> {
         #[cfg(feature = "hdf5")]
-        if let ("warnings", State::Feeding, Some(live)) = (name, &self.state, &self.live) {
-            return Ok([&self.resolved.warnings, live.warnings(&self.asked)?].concat().join("\n"));
+        if let ("warnings", Stage::Feeding, Some(live)) = (name, &self.run.stage, &self.live) {
+            return Ok([&self.notes, live.warnings(&self.request.options)?].concat().join("\n"));
         }
         let texts = self.texts()?;
         let names = texts.iter().map(|text| text.0).collect::<Vec<_>>().join(", ");
@@ -155,11 +161,12 @@ impl Finder {
     /// With `resources.divide_paths` every rank makes this call, and the first writes to its own `path`.
     pub fn write_result(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
         #[cfg_attr(not(feature = "hdf5"), expect(unused_variables))]
-        let converged = self.shortfalls(self.analysis()?).is_empty();
+        let Summary { converged, valid_until, .. } = self.summary()?;
         #[cfg(feature = "hdf5")]
         return self.resources.portion.ranks.together("write_result", || {
             let (texts, runtime) = (self.texts()?, self.resources.runtime());
-            crate::formats::result::write(path.as_ref(), (&texts, converged), &self.datasets(), runtime)
+            let attributes = crate::formats::result::Attributes { texts: &texts, converged, valid_until };
+            crate::formats::result::write(path.as_ref(), attributes, &self.datasets(), runtime)
         });
         #[cfg(not(feature = "hdf5"))]
         Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display()))

@@ -10,10 +10,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Names what the analysis keeps in a checkpoint. The number counts its changes, so that no build takes another's.
-pub(super) const ANALYSIS: (&str, u32) = (env!("CARGO_PKG_VERSION"), 5);
+pub(super) const ANALYSIS: (&str, u32) = (env!("CARGO_PKG_VERSION"), 6);
 
 /// Every key that decides the result must be as it was. Files are judged by what they hold, so they may move.
-pub(super) fn open(options: &Options, ranks: &Ranks) -> Result<Option<Checkpoint>> {
+pub(super) fn open(options: &Options, notes: &mut Vec<String>, ranks: &Ranks) -> Result<Option<Checkpoint>> {
     let Some(path) = &options.resources.checkpoint else { return Ok(None) };
     let tables: toml::Table = options.to_text()?.parse().map_err(|error| invalid!("{error}"))?;
     let mut settings = BTreeMap::new();
@@ -21,7 +21,16 @@ pub(super) fn open(options: &Options, ranks: &Ranks) -> Result<Option<Checkpoint
         let keys = table.as_table().into_iter().flatten().filter(|(key, _)| *key != "path");
         settings.extend(keys.map(|(key, value)| (format!("{name}.{key}"), value.to_string())));
     }
-    Checkpoint::open(path, options.resources.resume, settings, ranks).map(Some)
+    let checkpoint = Checkpoint::open(path, options.resources.resume, settings, ranks)?;
+    if checkpoint.path() != path {
+        notes.push(format!(
+            "the checkpoint {} is from a release whose work this one cannot go on with, so it is left as it is; the run \
+             starts afresh, and keeps its work in {}",
+            path.display(),
+            checkpoint.path().display()
+        ));
+    }
+    Ok(Some(checkpoint))
 }
 
 /// Before the first pass.

@@ -10,15 +10,24 @@ use crate::spacetime::interpolation::Settings;
 use crate::spacetime::{Cache, Slices, Source, Symmetry};
 use std::sync::Arc;
 
-/// The share of the memory budget that patches may take. Recorded paths have half.
+/// The shares of the memory budget for the patches in use, and for those that a replaying host has fed. Recorded paths
+/// have the other half.
 const CACHE_SHARE: f64 = 0.375;
+const KEPT_SHARE: f64 = 0.125;
 
 #[cfg_attr(not(feature = "hdf5"), expect(unused_variables, clippy::ptr_arg, reason = "only files give warnings"))]
 pub(super) fn open(options: &Options, warnings: &mut Vec<String>, runtime: Runtime) -> Result<Box<dyn Source>> {
     let arch = instruction_set(options.trace.simd);
     let settings = |&SlicedMetric { order, max_gap, .. }: &SlicedMetric| {
         let cache = Arc::new(Cache::new(runtime.scratch().part(CACHE_SHARE)));
-        Settings { arch, threads: runtime.threads(), order, max_gap, cache }
+        Settings {
+            arch,
+            threads: runtime.threads(),
+            order,
+            max_gap,
+            cache,
+            for_kept: runtime.scratch().part(KEPT_SHARE),
+        }
     };
     let fed = |metric: &SlicedMetric| {
         Symmetry::parse(metric.symmetry.as_deref().unwrap_or_default())

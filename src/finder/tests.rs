@@ -1,8 +1,8 @@
 //! Whole runs on threads that stand in for ranks. `tests/mpi` has those through MPI itself.
 
 use super::*;
+use crate::Error;
 use crate::runtime::on_ranks;
-use std::path::Path;
 
 const PAIR: &str = "metric = { source = 'kastor-traschen', holes = [
         { mass = 0.6, position = [0.1, 0.2, 0.35] }, { mass = 0.4, position = [-0.15, -0.3, -0.5] }] }
@@ -28,7 +28,7 @@ fn divided(count: usize, run: &str, folder: &Path, stop: Option<f64>) -> (Result
         finder.write_result(&path)?;
         let positions = finder.dataset("/generators/position")?.rows(0..1);
         assert!(count == 1 || positions.unwrap_err().to_string().contains("resources.divide_paths"));
-        Ok(finder.state.paths().unwrap().frames.own(0)?.len())
+        Ok(finder.run.stage.paths().unwrap().frames.own(0)?.len())
     });
     match outcomes.into_iter().collect::<Result<Vec<_>>>() {
         Ok(slots) => {

@@ -22,7 +22,10 @@ pub struct Inspection {
     /// The first and the last time of a metric that can be traced through.
     span: Option<[f64; 2]>,
     is_plane: bool,
-    has_start: bool,
+    /// Whether it has files of apparent horizons, sound or not.
+    has_horizons: bool,
+    /// The part of `fault` that keeps a run from starting.
+    fault_of_metric: Option<Error>,
 }
 
 /// Reads layouts and horizons, and no metric fields.
@@ -36,14 +39,16 @@ pub fn inspect_with_progress(path: &Path, progress: &dyn Fn(usize, usize)) -> Re
     let contents = Contents::new(&listing.data_files(), progress);
     let mut inspection = Inspection { path: path.into(), ..Inspection::default() };
     let mut report = Report::default();
-    let mut outcomes = vec![inspection.metric(&contents, &mut report)];
-    outcomes.push(
-        super::apparent_horizons(&listing).and_then(|(histories, _)| inspection.horizons(&histories, &mut report)),
-    );
+    let metric = inspection.metric(&contents, &mut report);
+    let histories = super::apparent_horizons(&listing).map(|(histories, _)| histories);
+    inspection.has_horizons = !histories.as_ref().is_ok_and(Vec::is_empty);
+    let horizons = histories.and_then(|histories| inspection.horizons(&histories, &mut report));
     let describe = |path: &PathBuf| describe_result(path, &mut report).map_err(|error| error.within(path.display()));
-    outcomes.extend(contents.results.iter().map(describe));
+    let results: Vec<_> = contents.results.iter().map(describe).collect();
     inspection.lines = report.0;
-    inspection.fault = outcomes.into_iter().find_map(Result::err).map(|error| files::naming(path, error));
+    inspection.fault_of_metric = metric.clone().err().map(|error| files::naming(path, error));
+    let mut outcomes = [metric, horizons].into_iter().chain(results);
+    inspection.fault = outcomes.find_map(Result::err).map(|error| files::naming(path, error));
     require!(
         !inspection.lines.is_empty() || inspection.fault.is_some(),
         "{}: holds no metric, no apparent horizon and no result in a format that lastlight reads",
@@ -82,7 +87,7 @@ impl Inspection {
         Ok(())
     }
 
-    fn horizons(&mut self, histories: &[History], report: &mut Report) -> Result<()> {
+    fn horizons(&self, histories: &[History], report: &mut Report) -> Result<()> {
         for history in histories {
             report.heading(format_args!("apparent horizon {}, {}", excerpt(&history.name), history.format));
             if let Some(last) = history.diagnostics.last() {
@@ -115,15 +120,16 @@ impl Inspection {
             }
         }
         if !histories.is_empty() {
-            let data = self.span.map_or([None; 2], |span| span.map(Some));
-            match choice::choose(histories, &choice::Request { data, ..Default::default() }) {
-                Ok(chosen) => {
-                    let time = chosen.time.map(|time| format!(" at t = {}", short(time))).unwrap_or_default();
-                    report.say("start", format_args!("{}{time}", excerpt(&chosen.name)));
-                    let is_new =
-                        |warning: &&String| histories.iter().all(|history| history.caveat.as_ref() != Some(warning));
-                    chosen.warnings.iter().filter(is_new).for_each(|warning| report.say("note", warning));
-                    self.has_start = true;
+            let request = choice::Request { time: self.span.map(|span| span[1]), ..Default::default() };
+            match choice::choose(histories, &request) {
+                Ok(outermost) => {
+                    for chosen in outermost {
+                        let time = chosen.time.map(|time| format!(" at t = {}", short(time))).unwrap_or_default();
+                        let is_stale = chosen.time < request.time;
+                        let remark =
+                            if is_stale { ", before the metric ends, so the horizon will be sought" } else { "" };
+                        report.say("start", format_args!("{}{time}{remark}", excerpt(&chosen.name)));
+                    }
                 }
                 Err(error) => report.say("start", format_args!("none: {error}")),
             }
@@ -132,20 +138,20 @@ impl Inspection {
     }
 
     fn usable_span(&self, consequence: &str) -> Result<[f64; 2]> {
-        let span = self.span.filter(|_| self.fault.is_none());
+        let span = self.span.filter(|_| self.fault_of_metric.is_none());
         span.ok_or_else(|| invalid!("{consequence}, because {} holds no usable metric", self.path.display()))
     }
 
     /// The options of the run file that [`write_run_file`](Self::write_run_file) would write.
     pub fn options(&self) -> Result<Options> {
-        self.fault.clone().map_or(Ok(()), Err)?;
+        self.fault_of_metric.clone().map_or(Ok(()), Err)?;
         self.usable_span("no horizon can be found").map_err(|error| {
             let missing = self.lines.iter().filter_map(|line| line.strip_prefix("missing")).map(str::trim);
             missing.fold(error, |error, what| invalid!("{error}: {what}"))
         })?;
-        let mut options = Options { accuracy: Some(Default::default()), ..Options::default() };
+        let mut options = Options::default();
         options.metric = Metric::File(SlicedMetric { path: self.path.clone(), ..SlicedMetric::default() });
-        options.start.path = self.has_start.then(|| self.path.clone());
+        options.start.path = self.has_horizons.then(|| self.path.clone());
         Ok(options)
     }
 
@@ -169,14 +175,13 @@ impl Inspection {
         } else {
             ""
         };
-        let surface = match self.has_start {
+        let surface = match self.has_horizons {
             true => format!("path = {source} # the apparent horizons there"),
             false => "# Without a surface the horizon is sought on the start slice.\n# center = [0.0, 0.0, 0.0]\n# radius = 2.0".into(),
         };
         let text = format!(
             "# The data run from t = {} to {}.\n\n[metric]\nsource = \"file\"\npath = {source}\n{symmetry}\n[start]\n{surface}\n\n\
-             [accuracy]\ntolerance = 1e-4 # of event times in final masses, and of each piece's area\n\n\
-             [mesh]\nlevel = 6 # 2 + 10 * 3^level generators in the first round\n",
+             [accuracy]\n# tolerance = 1e-4 # of event times in final masses, and of each piece's area\n",
             short(first),
             short(last)
         );

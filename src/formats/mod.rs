@@ -29,7 +29,7 @@ mod report;
 #[cfg(feature = "hdf5")]
 pub(crate) mod result;
 
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result};
 use crate::horizon::apparent::Apparent;
 use files::Listing;
 use horizons::History;
@@ -60,8 +60,8 @@ fn read_horizons(paths: &[PathBuf]) -> (Vec<History>, Vec<Error>) {
     (Vec::new(), paths.iter().map(refusal).collect())
 }
 
-/// The apparent horizon in `path` that a run starts from.
-pub(crate) fn start_horizon(path: &Path, request: &Request) -> Result<Chosen> {
+/// The outermost apparent horizons in `path`, of which there is at least one.
+pub(crate) fn outermost_horizons(path: &Path, request: &Request) -> Result<Vec<Chosen>> {
     let (histories, faults) = apparent_horizons(&Listing::new(path)?)?;
     let mut chosen = choice::choose(&histories, request).map_err(|error| match faults.first() {
         Some(fault) if histories.is_empty() => fault.clone(),
@@ -70,9 +70,7 @@ pub(crate) fn start_horizon(path: &Path, request: &Request) -> Result<Chosen> {
     })?;
     let warning =
         |fault: &Error| crate::error::one_line(&format!("the start is chosen without the horizons of {fault}"));
-    chosen.warnings.extend(faults.iter().map(warning));
-    let is_timed = chosen.time.or(request.data[1]).is_some();
-    require!(is_timed, "{} does not give its time, so start.time is needed", path.display());
+    chosen[0].warnings.extend(faults.iter().map(warning));
     Ok(chosen)
 }
 

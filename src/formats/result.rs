@@ -16,11 +16,19 @@ const BATCH: usize = 1 << 18;
 /// Some rows of some datasets, each with the dataset's index.
 type Batch = Vec<(usize, Range<usize>, Vec<f64>)>;
 
+/// Those of a result's root.
+pub(crate) struct Attributes<'a> {
+    /// Each with its name.
+    pub texts: &'a [(&'a str, String)],
+    pub converged: bool,
+    pub valid_until: f64,
+}
+
 /// Writes under another name and then renames, so that `path` has a whole result or is left as it was. Of ranks that
 /// divide the paths, all must call it, and the first writes.
 pub(crate) fn write(
     path: &Path,
-    (texts, converged): (&[(&str, String)], bool),
+    Attributes { texts, converged, valid_until }: Attributes,
     datasets: &[Dataset],
     runtime: Runtime,
 ) -> Result<()> {
@@ -34,6 +42,7 @@ pub(crate) fn write(
             h5::write_text(file, "format", "lastlight-horizon")?;
             file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
             file.new_attr::<i64>().create("converged")?.write_scalar(&i64::from(converged))?;
+            file.new_attr::<f64>().create("valid_until")?.write_scalar(&valid_until)?;
             texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
             write_datasets(file, draft, datasets, runtime)
         };

@@ -19,13 +19,13 @@ pub(crate) fn ellipsoid<T>(semi_axes: Vector, level: u32, test: impl FnOnce(Fron
             let seed = surface.seed(&mesh.direction(vertex)).unwrap();
             let normal = Vector::from(seed.normal).normalize();
             let position = (Vector::from(seed.position) + normal * time).into();
-            Sample { position, momentum: normal.into(), density: 1.0, extra: 0.0 }.isotropic()
+            Sample { position, momentum: normal.into(), density: 1.0, ..Sample::ABSENT }.isotropic()
         };
         frames.append(record, (0..mesh.len()).map(sample).collect()).unwrap();
     }
     let (none, statuses) = (vec![Vec::new(); times.len()], vec![RayStatus::default(); mesh.len()]);
     let probes = Probes { offset: 0.0, gaps: none.clone(), cells: none };
-    let paths = Paths { frames, statuses, finished: mesh.len(), probes, twins: Vec::new() };
+    let paths = Paths { frames, log_energies: None, statuses, finished: mesh.len(), probes, twins: Vec::new() };
     let stencils = &Stencil::for_mesh(mesh, runtime).unwrap();
     test(Front { mesh, stencils, frames: Frames::new(&paths.frames, &times), runtime }, &paths)
 }

@@ -4,7 +4,7 @@ use super::{Frames, tangents_by};
 use crate::error::Result;
 use crate::mesh::Stencil;
 use crate::numerics::{Vector, add_multiple, lagrange, vectorised};
-use crate::trace::{Frame, Sample};
+use crate::trace::{Anisotropy, Frame, Sample};
 use std::ops::Range;
 
 /// Frames in a polynomial in time.
@@ -46,7 +46,7 @@ impl Blend {
                     add_multiple(&mut sums[0], self.values[frame], numbers);
                     add_multiple(&mut sums[1], self.rates[frame], numbers);
                 }
-                bytemuck::cast(sums)
+                sums.map(|sum| Sample { anisotropy: Anisotropy::UNKNOWN, ..bytemuck::cast(sum) })
             },
         )
     }

@@ -97,6 +97,8 @@ pub(super) struct Meter<'a> {
     /// The latest time at which the edge may cross any cell.
     last_cut: f64,
     groups: Vec<Group<'a>>,
+    /// The generators whose joins are only of first order.
+    first_order: Vec<usize>,
     /// Weights for the integral over the whole sphere.
     quadrature: Vec<f64>,
     /// The area elements at the start time.
@@ -121,6 +123,7 @@ impl<'a> Meter<'a> {
             joins,
             join_times: joins.iter().map(|join| join.time.max(f64::NEG_INFINITY)).collect(),
             last_cut: groups.iter().map(|group| group.last_cut).fold(f64::NEG_INFINITY, f64::max),
+            first_order: (0..joins.len()).filter(|&vertex| joins[vertex].is_first_order()).collect(),
             groups,
             cut_times,
             needed_from,
@@ -149,7 +152,13 @@ impl<'a> Meter<'a> {
         let flawless = whole && slice.readings.iter().all(|reading| reading.flawless);
         slice.fluxes = runtime.map(alive.len(), |piece| (alive[piece] && !flawless).then(|| slice.flux(piece))?);
         slice.integrands = runtime.map(mesh.len(), |vertex| slice.integrand(vertex, slice.owners[vertex]));
-        let sums = if whole { slice.whole_sphere() } else { slice.cell_by_cell() };
+        let mut sums = if whole { slice.whole_sphere() } else { slice.cell_by_cell() };
+        // A join of first order may lie on either side of this time, and so may its cell.
+        for &vertex in self.first_order.iter().filter(|&&it| (self.joins[it].time - time).abs() < self.joins[it].error)
+        {
+            let cell = slice.integrands[vertex][REMAINDER].abs().max(0.0) * self.front.stencils[vertex].cell;
+            sums.add(slice.owners[vertex], &Integrals::default(), cell);
+        }
         (0..alive.len()).map(|piece| alive[piece].then(|| slice.piece(piece, sums.0[piece]))).collect()
     }
 

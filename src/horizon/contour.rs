@@ -56,13 +56,13 @@ impl Contour<'_> {
         lines
     }
 
-    /// The momentum of the generator at `direction`; NaN if that is.
-    fn momentum_at(&self, direction: &Vector) -> Vector {
+    /// The momentum of the generator at `direction` on the sphere of the vertex `near`; NaN if the direction is.
+    fn momentum_at(&self, direction: &Vector, near: usize) -> Vector {
         if direction.x.is_nan() {
             return *direction;
         }
         let mesh = self.front.mesh;
-        let corners = mesh.corners(mesh.locate_from(direction, 0));
+        let corners = mesh.corners(mesh.locate_from(direction, near));
         let [a, b, c] = corners.map(|corner| mesh.direction(corner) - direction);
         let weights = [b.cross(&c), c.cross(&a), a.cross(&b)].map(|face| face.dot(direction));
         let sum: Vector = (0..3).map(|i| Vector::from(self.frame[corners[i]].momentum) * weights[i]).sum();
@@ -74,7 +74,7 @@ impl Contour<'_> {
     }
 
     fn meet_one_sheet(&self, pair: [usize; 2]) -> bool {
-        let [one, other] = pair.map(|vertex| self.momentum_at(&self.joins[vertex].partner).normalize());
+        let [one, other] = pair.map(|vertex| self.momentum_at(&self.joins[vertex].partner, vertex).normalize());
         (one - other).norm() < SAME_SHEET
     }
 
@@ -151,7 +151,7 @@ impl Contour<'_> {
             raised: own(samples.map(|sample| sample.raised_momentum().unwrap_or(Vector::repeat(f64::NAN)))),
             density: samples[0].density + share * (samples[1].density - samples[0].density),
             partner,
-            other: self.momentum_at(&partner),
+            other: self.momentum_at(&partner, edge[0]),
             is_sound: is_fair && side.is_none_or(|end| self.is_smooth(edge[end])),
         }
     }

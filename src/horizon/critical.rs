@@ -5,6 +5,7 @@ use super::touch::{self, Touch};
 use crate::error::Result;
 use crate::front::{Front, Window, interval_of};
 use crate::joins::{Join, Kind};
+use crate::mesh::Label;
 use crate::numerics::Vector;
 use std::collections::BTreeMap;
 
@@ -124,7 +125,8 @@ impl<'a> Locator<'a> {
         let cost = |other: usize| {
             (normals[other] + normals[vertex]).norm() + (joins[other].position - joins[vertex].position).norm() / radius
         };
-        let costs = (0..joins.len()).map(|other| (cost(other), other)).filter(|(cost, _)| *cost < 1.0);
+        let on_sphere = (0..joins.len()).filter(|&other| front.mesh.sphere_of(other) == front.mesh.sphere_of(vertex));
+        let costs = on_sphere.map(|other| (cost(other), other)).filter(|(cost, _)| *cost < 1.0);
         Ok(costs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1))
     }
 
@@ -173,19 +175,19 @@ impl<'a> Locator<'a> {
 
     /// Whether a touch could be the bridge that the mesh sees at `vertex`, if the joins there are too early.
     pub fn may_bridge(&self, vertex: usize, touch: &Touch) -> bool {
-        let near = |direction: &Vector| (direction - self.front.mesh.direction(vertex)).norm() < 0.5;
+        let near = |generator: &Label| generator.distance(&self.front.mesh.label(vertex)) < 0.5;
         Change::Bridge.fits(touch)
             && (0.0..2.0 * self.resolution(vertex)).contains(&(touch.time - self.level(vertex)))
-            && touch.directions.iter().any(near)
+            && touch.generators().iter().any(near)
     }
 
     /// Whether two touches are one, found twice.
     pub fn are_same(&self, one: &Touch, other: &Touch) -> bool {
-        let near = |direction: &Vector| {
-            let cell = self.front.mesh.cell_size(self.front.mesh.nearest_vertex(direction, 0));
-            other.directions.iter().any(|theirs| (theirs - direction).norm() < cell)
+        let near = |generator: &Label| {
+            let cell = self.front.mesh.cell_size(self.front.mesh.vertex_at(generator));
+            other.generators().iter().any(|theirs| theirs.distance(generator) < cell)
         };
-        one.directions.iter().all(near) && one.directions.len() == other.directions.len()
+        one.generators().iter().all(near) && one.directions.len() == other.directions.len()
     }
 }
 

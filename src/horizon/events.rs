@@ -7,6 +7,7 @@ use super::touch::Touch;
 use crate::error::Result;
 use crate::front::Front;
 use crate::joins::{Join, Kind};
+use crate::mesh::Label;
 use crate::numerics::Vector;
 use serde::{Deserialize, Serialize};
 
@@ -24,7 +25,7 @@ pub(crate) struct Event {
     pub error: f64,
     pub position: Vector,
     /// The generators that join there, for every change that is part of the event. The first is that of `position`.
-    pub directions: Vec<Vector>,
+    pub generators: Vec<Label>,
     /// The exact place, if the smooth front confirms every such change.
     pub touch: Option<Touch>,
     pub before: Topology,
@@ -37,7 +38,7 @@ pub(crate) struct Doubt {
     pub about: Unresolved,
     pub time: f64,
     /// Where more generators would settle it.
-    pub directions: Vec<Vector>,
+    pub generators: Vec<Label>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -48,6 +49,8 @@ pub(crate) enum Unresolved {
     Piece,
     /// Sheets touch, or changes cancel within their errors.
     Touch,
+    /// The search for joins did not come to an end.
+    Joins,
 }
 
 /// When a piece exists on its own, and the piece that it then merges into.
@@ -72,7 +75,7 @@ impl History {
         let locator = Locator::new(front, joins)?;
         let (holes, others): (Vec<_>, _) =
             touches_at_peaks(&locator)?.into_iter().partition(|touch| Change::HoleCloses.fits(touch));
-        let axes: Vec<_> = holes.iter().map(|hole| [hole.directions[0], hole.directions[1]]).collect();
+        let axes: Vec<_> = holes.iter().map(|hole| [0, 1].map(|sheet| hole.generators()[sheet])).collect();
         let filtration = filtration::build(front.mesh, joins, front.times()[0], &axes);
         let candidates = pieces::classify(&locator, &filtration, &others)?;
         let pieces = in_order(front, &filtration, &candidates);
@@ -177,14 +180,22 @@ impl Event {
 
 impl From<&Touch> for Event {
     fn from(touch: &Touch) -> Self {
-        let Touch { time, error, position, directions, .. } = touch.clone();
-        Self { time, error, position, directions, touch: Some(touch.clone()), before: [0; 2], after: [0; 2] }
+        let &Touch { time, error, position, .. } = touch;
+        Self {
+            time,
+            error,
+            position,
+            generators: touch.generators(),
+            touch: Some(touch.clone()),
+            before: [0; 2],
+            after: [0; 2],
+        }
     }
 }
 
 impl Doubt {
     pub fn at(about: Unresolved, touch: &Touch) -> Self {
-        Self { about, time: touch.time, directions: touch.directions.clone() }
+        Self { about, time: touch.time, generators: touch.generators() }
     }
 }
 
@@ -202,13 +213,13 @@ fn in_order<'a>(front: Front, filtration: &Filtration, candidates: &'a [Candidat
 /// The change that the mesh sees at `vertex`: at its touch if there is one, and else at the vertex's own join.
 fn seen(locator: &Locator, vertex: usize, touch: &Option<Touch>) -> Event {
     let Join { kind, time, position, partner, .. } = locator.joins[vertex];
-    let directions =
-        [locator.front.mesh.direction(vertex)].into_iter().chain((kind == Kind::Crossover).then_some(partner));
+    let own = locator.front.mesh.label(vertex);
+    let partner = (kind == Kind::Crossover).then_some(Label { direction: partner, ..own });
     touch.as_ref().map(Event::from).unwrap_or_else(|| Event {
         time: if kind == Kind::None { f64::NEG_INFINITY } else { time },
         error: locator.resolution(vertex),
         position,
-        directions: directions.collect(),
+        generators: [own].into_iter().chain(partner).collect(),
         touch: None,
         before: [0; 2],
         after: [0; 2],
@@ -220,8 +231,8 @@ fn doubt(locator: &Locator, candidate: &Candidate) -> Option<Doubt> {
     match (candidate.verdict, &candidate.birth) {
         (Verdict::Fleeting, Some(birth)) => Some(Doubt::at(Unresolved::Piece, birth)),
         (Verdict::Stray, _) => {
-            let directions = [candidate.basin.birth, last].map(|vertex| locator.front.mesh.direction(vertex)).into();
-            Some(Doubt { about: Unresolved::Piece, time: locator.level(last), directions })
+            let generators = [candidate.basin.birth, last].map(|vertex| locator.front.mesh.label(vertex)).into();
+            Some(Doubt { about: Unresolved::Piece, time: locator.level(last), generators })
         }
         _ => None,
     }
@@ -253,16 +264,16 @@ fn combine(changes: &mut [Event], earliest: f64, doubts: &mut Vec<Doubt>) -> (To
         let mut members: Vec<&Event> = cluster.iter().map(|&index| &changes[index]).collect();
         members.sort_by(|a, b| a.error.total_cmp(&b.error));
         let (after, best) = (members.iter().copied().fold(before, sum), members[0].clone());
-        let directions = members.iter().flat_map(|member| member.directions.clone()).collect();
+        let generators = members.iter().flat_map(|member| member.generators.clone()).collect();
         let time = best.time;
         if after == before {
-            doubts.push(Doubt { about: Unresolved::Touch, time, directions });
+            doubts.push(Doubt { about: Unresolved::Touch, time, generators });
         } else {
             let spread =
                 |member: &&Event| (member.time - time).abs() + if member.touch.is_some() { 0.0 } else { member.error };
             let error = members.iter().map(spread).fold(best.error, f64::max);
             let touch = best.touch.filter(|_| members.iter().all(|member| member.touch.is_some()));
-            events.push(Event { before, after, error, directions, touch, ..best });
+            events.push(Event { before, after, error, generators, touch, ..best });
         }
         before = after;
         cluster.iter().for_each(|&index| changes[index].time = time);

@@ -6,7 +6,7 @@
 //! between the two generators that close the hole.
 
 use crate::joins::{Join, Kind};
-use crate::mesh::Mesh;
+use crate::mesh::{Label, Mesh};
 use crate::numerics::{Vector, tangent_frame};
 use std::f64::consts::TAU;
 
@@ -95,7 +95,7 @@ impl Forest {
 }
 
 /// `holes` has the two generators that close each hole, latest hole first.
-pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector; 2]]) -> Filtration {
+pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Label; 2]]) -> Filtration {
     let count = mesh.len();
     let height = |vertex: usize| level(&joins[vertex], earliest);
     // Among generators that never join, those far from any that do come first, so that real pieces are the oldest.
@@ -115,7 +115,8 @@ pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector
         seams[late].push((early, partner));
     }
 
-    let planes: Vec<_> = holes.iter().map(|[top, bottom]| (top, tangent_frame(&(top - bottom).normalize()))).collect();
+    let plane = |[top, bottom]: &[Label; 2]| (*top, tangent_frame(&(top.direction - bottom.direction).normalize()));
+    let planes: Vec<_> = holes.iter().map(plane).collect();
     let mut forest = Forest { parents: (0..count).collect(), sizes: vec![1; count], windings: vec![Vec::new(); count] };
     // The first generator of each root's tree, and for each such generator, how its tree ended.
     let (mut eldest, mut endings): (Vec<usize>, _) = ((0..count).collect(), vec![None; count]);
@@ -126,7 +127,10 @@ pub(super) fn build(mesh: &Mesh, joins: &[Join], earliest: f64, holes: &[[Vector
         edges.sort_by_key(|edge| rank[edge.0]);
         for &(other, via) in edges.iter().chain(&seams[vertex]) {
             let path = [mesh.direction(vertex), via, mesh.direction(other)];
-            let mut windings: Vec<f64> = planes.iter().map(|(origin, plane)| winding(origin, plane, &path)).collect();
+            let about = |(origin, plane): &(Label, [Vector; 2])| {
+                if origin.sphere == mesh.sphere_of(vertex) { winding(&origin.direction, plane, &path) } else { 0.0 }
+            };
+            let mut windings: Vec<f64> = planes.iter().map(about).collect();
             let [kept, joined] = forest.connect(vertex, other, &mut windings);
             if kept == joined {
                 handles.add(windings, vertex);

@@ -160,7 +160,7 @@ mod tests {
             position: (Vector::from(*direction).component_mul(&axes) + Vector::new(3.0, -1.0, 2.0)).into(),
             momentum: Vector::from(*direction).component_div(&axes).normalize().into(),
             density: 1.0,
-            extra: 0.0,
+            ..Sample::ABSENT
         };
         mesh.directions().iter().map(sample).collect()
     }

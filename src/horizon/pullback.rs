@@ -35,7 +35,7 @@ pub(super) struct Pullback {
 impl Pullback {
     /// `None` if the piece is not star-shaped, or its generators are too few or lack the metric.
     pub fn fit(members: &[&Sample]) -> Option<Self> {
-        members.first()?.anisotropy()?;
+        members.first()?.anisotropy.words()?;
         let places = members.iter().map(|member| [member.place(); 2]);
         let [low, high] = places.reduce(|a, b| [a[0].inf(&b[0]), a[1].sup(&b[1])])?;
         let middle = (low + high) / 2.0;

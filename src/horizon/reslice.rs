@@ -184,7 +184,7 @@ fn transform(
         if miss.abs() < 1e-13 * (1.0 + target.abs()) || steps == 30 {
             let momentum = delay.momentum(&sample.momentum.into(), &velocity);
             let density = sample.density * pace / (1.0 + delay.rate);
-            let sample = Sample { momentum: momentum.into(), density, extra: f64::NAN, ..sample };
+            let sample = Sample { momentum: momentum.into(), density, ..sample };
             // A step along the generator has no length, so a tangent is as long as its shadow on the old slice.
             let shadow = Matrix3::identity() + velocity * delay.gradient.transpose() / (1.0 + delay.rate);
             let metric = with_lengths.then(|| front_metric(window, vertex, time)).flatten();

@@ -10,6 +10,7 @@ use super::touch::Touch;
 use crate::error::Result;
 use crate::front::{Front, interval_of};
 use crate::joins::{Join, Kind};
+use crate::mesh::Label;
 use crate::numerics::Vector;
 use crate::options::ResliceOptions;
 use nalgebra::Matrix3;
@@ -40,7 +41,7 @@ pub(crate) struct Site {
 pub(crate) enum Lack {
     NoEvent,
     /// The generators there.
-    Caustic(Vec<Vector>),
+    Caustic(Vec<Label>),
     Corner,
 }
 
@@ -69,27 +70,30 @@ impl Site {
                 lack.get_or_insert(Lack::Corner);
                 continue;
             }
-            let near = |direction: &Vector| front.mesh.nearest_vertex(direction, 0);
             let frame = front.frames.frame(interval_of(times, event.time) + 1)?;
             let places = (0..frame.len()).filter(|&vertex| joins[vertex].on_horizon_at(event.time));
             let farthest = |most: f64, vertex: usize| most.max((frame[vertex].place() - event.position).norm());
             // A horizon that is just being born has no size yet.
             let size = places.fold(0.0, farthest).max(front.start_radius()? * f64::from(event.before[0] == 0));
-            let metric = frame[near(&event.directions[0])].front_metric().unwrap_or(Matrix3::repeat(f64::NAN));
+            let metric =
+                frame[front.mesh.vertex_at(&event.generators[0])].front_metric().unwrap_or(Matrix3::repeat(f64::NAN));
             let site = event.touch.clone().map(|touch| {
                 let span = (touch.time - times[0]).min(0.2 * (times[times.len() - 1] - touch.time));
                 Self { room: (0.15 * size).min(span * (touch.speed + touch.drift.norm())), touch, metric }
             });
             let on_crease = |site: &Self| {
                 let bump = site.bump(1.0);
-                site.touch.directions.iter().all(|direction| joins[near(direction)].kind == Kind::Crossover)
+                site.touch
+                    .generators()
+                    .iter()
+                    .all(|generator| joins[front.mesh.vertex_at(generator)].kind == Kind::Crossover)
                     && site.touch.curvatures[1] > 0.0
                     && bump.sigma_along > NARROWEST * size
                     && bump.amplitude > 10.0 * error
             };
             match site.filter(on_crease) {
                 Some(site) => return Ok(Ok(site)),
-                None => lack.get_or_insert(Lack::Caustic(event.directions.clone())),
+                None => lack.get_or_insert(Lack::Caustic(event.generators.clone())),
             };
         }
         Ok(Err(lack.unwrap_or(Lack::NoEvent)))
@@ -122,7 +126,7 @@ impl Site {
         window.move_to(front.frames, interval_of(front.times(), bump.time))?;
         let places =
             front.runtime.map(joins.len(), |vertex| scaled(bump, &window.generator(vertex, bump.time).0.place()));
-        let own: Vec<usize> = self.touch.directions.iter().map(|it| front.mesh.nearest_vertex(it, 0)).collect();
+        let own: Vec<usize> = self.touch.generators().iter().map(|it| front.mesh.vertex_at(it)).collect();
         let longest = |vertex: usize| {
             let passes = places[vertex].norm() < REACH && joins[vertex].on_horizon_at(bump.time + bump.amplitude);
             let edges = front.mesh.neighbours(vertex).map(|other| (places[other] - places[vertex]).norm());
@@ -151,7 +155,7 @@ impl Site {
         let ((opens, opening), (closes, closing)) = (nearest(1)?, nearest(-1)?);
         let line = (opening.position - closing.position).try_normalize(0.0)?;
         // Downhill from the peak of the join time lies the hole, and nothing beyond its rim.
-        let peak = mesh.nearest_vertex(&closing.directions[0], 0);
+        let peak = mesh.vertex_at(&closing.generators[0]);
         let mut inside: Vec<usize> = mesh.neighbours(peak).chain([peak]).collect();
         let (mut seen, mut width) = (inside.iter().copied().collect::<std::collections::HashSet<_>>(), 0.0_f64);
         while let Some(vertex) = inside.pop() {

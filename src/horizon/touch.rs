@@ -7,6 +7,7 @@
 use crate::error::Result;
 use crate::front::{Effort, Front, Jet, Walker, Window, interval_of};
 use crate::joins::Join;
+use crate::mesh::Label;
 use crate::numerics::{Vector, tangent_frame};
 use nalgebra::{DMatrix, DVector, Matrix2};
 use serde::{Deserialize, Serialize};
@@ -22,7 +23,8 @@ pub(crate) struct Touch {
     /// Whether the sheets meet and balance as well as the fits allow, and do not only come nearest to that.
     pub is_exact: bool,
     pub position: Vector,
-    /// The generator of each sheet, on the reference sphere.
+    /// The reference sphere of all its sheets, and the generator of each on that.
+    pub sphere: u8,
     pub directions: Vec<Vector>,
     /// The mean speed of the sheets along their normals.
     pub speed: f64,
@@ -33,6 +35,12 @@ pub(crate) struct Touch {
     pub axis: Vector,
     /// The mean velocity of the generators.
     pub drift: Vector,
+}
+
+impl Touch {
+    pub fn generators(&self) -> Vec<Label> {
+        self.directions.iter().map(|&direction| Label { sphere: self.sphere, direction }).collect()
+    }
 }
 
 /// Solves for the generators and the time, from a guess at each. `near` is a vertex near the first.
@@ -127,6 +135,7 @@ fn newton(
             let gap = mean(&|sheet| (places[sheet].value - places[0].value).dot(&normals[sheet].value)).abs();
             let (curvatures, axis) = curvatures(&places, &normals, &weights);
             let touch = Touch {
+                sphere: mesh.sphere_of(near),
                 time,
                 error: (fits + gap + 0.5 * residual.norm_squared() * length * angle) / speed,
                 is_exact: residual.norm() < 1e-3 + 30.0 * noise && weights.iter().all(|&weight| weight > 0.0),

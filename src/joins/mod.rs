@@ -21,8 +21,8 @@ const SWEEP: f64 = 0.5;
 pub(crate) struct Joins {
     /// For each generator.
     pub all: Vec<Join>,
-    /// How many are only first order.
-    pub rough: usize,
+    /// The generators that may join later than is known, because guesses at their crossings were left untried.
+    pub unsettled: Vec<usize>,
     /// The earliest of the front's times at which the data hold the whole horizon.
     pub earliest: f64,
     /// The generator that then leaves them while on the horizon, if one does, and what is missing there.
@@ -101,6 +101,11 @@ pub(crate) struct Join {
 impl Join {
     pub const NONE: Self =
         Self { kind: Kind::None, time: f64::NAN, position: NOWHERE, partner: NOWHERE, gradient: NOWHERE, error: 0.0 };
+
+    /// Whether flat triangles saw it, and the smooth front does not confirm it.
+    pub fn is_first_order(&self) -> bool {
+        self.kind == Kind::Crossover && self.gradient.x.is_nan()
+    }
 
     pub fn on_horizon_at(&self, time: f64) -> bool {
         self.kind == Kind::None || self.time < time

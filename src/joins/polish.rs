@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 /// How often a guess may move to another interval.
 const MOVES: u8 = 12;
-/// How far guesses spread from neighbour to neighbour, at most.
+/// How far guesses spread from neighbour to neighbour, at most, beyond the width of the mesh.
 const ROUNDS: usize = 64;
 /// The part of the remaining work that each round is taken to be.
 const ROUND: f64 = 0.7;
@@ -44,7 +44,7 @@ pub(super) fn polish(front: Front, first_guesses: &[FirstGuess]) -> Result<Joins
     let mut guesses: Vec<Guess> = mesh.in_order().iter().filter_map(hit).collect();
     let mut window = Window::default();
     let mut runtime = front.runtime.part("crossings", 0.2, 1.0);
-    for _ in 0..ROUNDS {
+    for _ in 0..ROUNDS + mesh.len().isqrt() {
         let mut changed = Vec::new();
         for (record, done, batch) in by_interval(times, std::mem::take(&mut guesses), |guess| guess.time) {
             let on_horizon = |vertex: usize| first_guesses[vertex].on_horizon_at(times[record + 1]);
@@ -84,14 +84,13 @@ pub(super) fn polish(front: Front, first_guesses: &[FirstGuess]) -> Result<Joins
             break;
         }
     }
-    let mut rough = 0;
     for vertex in unconfirmed {
         if let Some(hit) = first_guesses[vertex].hit.filter(|hit| joins[vertex].on_horizon_at(hit.time - hit.error)) {
             joins[vertex] = hit;
-            rough += 1;
         }
     }
-    Ok(Joins { all: joins, rough, earliest: times[0], loss: None })
+    let unsettled = guesses.iter().map(|guess| guess.vertex).collect();
+    Ok(Joins { all: joins, unsettled, earliest: times[0], loss: None })
 }
 
 /// Whether a crossing is clearly later than the best join so far.

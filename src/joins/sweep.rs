@@ -160,7 +160,7 @@ impl Sweep<'_> {
             self.limits[vertex] = self.limits[vertex].min(limit);
         }
         runtime.report(SEARCH[0])?;
-        let swept = SweptMesh { tree: &self.tree, from, to, limits: &self.limits, targets: &targets };
+        let swept = SweptMesh { mesh, tree: &self.tree, from, to, limits: &self.limits, targets: &targets };
         let hits = swept.search(&mut self.groups, pulp::Arch::new(), runtime)?;
         runtime.report(SEARCH[1])?;
         let judged = runtime.share(hits.len(), |index| {

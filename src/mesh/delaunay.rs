@@ -1,6 +1,7 @@
 //! Point location, insertion and edge flips. Topology is decided by exact predicates.
 
-use super::{Angles, Mesh, spatial_order};
+use super::rings::order_of_labels;
+use super::{Angles, Label, Mesh};
 use crate::error::{Result, require};
 use crate::limits;
 use crate::numerics::Vector;
@@ -40,15 +41,15 @@ impl Mesh {
         let mut lineage = iterations.to_vec();
         for round in 0..iterations.iter().copied().max().unwrap_or(0) {
             // All centroids are fixed first, so that the result does not depend on the order of the flips.
-            let centroids: Vec<(usize, Vector)> = (0..lineage.len())
+            let centroids: Vec<(usize, Label)> = (0..lineage.len())
                 .filter(|&triangle| lineage[triangle] > round)
                 .map(|triangle| (triangle, mesh.centroid(triangle)))
                 .collect();
             check_count((mesh.len() + centroids.len()) as f64)?;
             // Neighbours then get nearby numbers, and so nearby places in memory.
-            for index in spatial_order(centroids.iter().map(|&(_, centroid)| centroid)) {
+            for index in order_of_labels(centroids.iter().map(|&(_, centroid)| centroid)) {
                 let (triangle, centroid) = centroids[index];
-                mesh.insert(centroid.into(), triangle, &mut lineage, Self::should_flip);
+                mesh.insert(centroid.direction.into(), triangle, &mut lineage, Self::should_flip);
             }
         }
         *self = mesh;
@@ -59,28 +60,33 @@ impl Mesh {
     /// A mesh of about a third of the vertices, and their indices here; for a uniform mesh, the level below.
     /// `None` for the icosahedron.
     pub(crate) fn coarsened(&self) -> Option<(Self, Vec<usize>)> {
-        let mut coarse = Self::icosahedron(self.angles);
+        let mut coarse = Self::icosahedron(self.angles).repeated(self.sphere_count());
         let (mut kept, mut lineage) = (vec![false; self.len()], vec![0; coarse.triangles.len()]);
-        for vertex in 0..self.len() {
-            kept[vertex] = vertex < 12 || self.neighbours(vertex).all(|neighbour| !kept[neighbour]);
-            if kept[vertex] && vertex >= 12 {
-                coarse.insert(self.directions[vertex], coarse.triangles.len() - 1, &mut lineage, Self::should_flip);
+        kept[..coarse.len()].fill(true);
+        let mut last_on_sphere: Vec<usize> = (0..self.sphere_count() as u8).map(Self::first_vertex_of).collect();
+        for vertex in coarse.len()..self.len() {
+            kept[vertex] = self.neighbours(vertex).all(|neighbour| !kept[neighbour]);
+            if kept[vertex] {
+                let near = std::mem::replace(&mut last_on_sphere[usize::from(self.sphere_of(vertex))], coarse.len());
+                coarse.insert(self.directions[vertex], coarse.incident[near] as usize, &mut lineage, Self::should_flip);
             }
         }
         (coarse.len() < self.len()).then(|| (coarse, (0..self.len()).filter(|&vertex| kept[vertex]).collect()))
     }
 
-    pub(crate) fn centroid(&self, triangle: usize) -> Vector {
-        self.corners(triangle).iter().map(|&vertex| self.direction(vertex)).sum::<Vector>().normalize()
+    pub(crate) fn centroid(&self, triangle: usize) -> Label {
+        let corners = self.corners(triangle);
+        let direction = corners.iter().map(|&vertex| self.direction(vertex)).sum::<Vector>().normalize();
+        Label { sphere: self.sphere_of(corners[0]), direction }
     }
 
-    /// The triangle that holds `direction`, which need not be of unit length. `None` if it is zero or not finite.
+    /// The triangle that holds `direction`, which need not be of unit length, on the first sphere. `None` if it is zero or not finite.
     pub fn locate(&self, direction: [f64; 3]) -> Option<u32> {
         let unit = Vector::from(direction).normalize();
         unit.iter().all(|x| x.is_finite()).then(|| self.walk(unit.into(), 0) as u32)
     }
 
-    /// The triangle that holds `direction`, searched for from the vertex `near`.
+    /// The triangle that holds `direction`, searched for from the vertex `near` and on its sphere.
     pub(crate) fn locate_from(&self, direction: &Vector, near: usize) -> usize {
         self.walk((*direction).into(), self.incident[self.vertex_near(direction, near)] as usize)
     }
@@ -104,7 +110,9 @@ impl Mesh {
             }
         }
         // A walk can circle only in a mesh that is not Delaunay on the sphere.
-        (0..self.triangles.len()).find(|&triangle| exit(triangle, 0).is_none()).unwrap_or(triangle)
+        let sphere = |triangle: usize| self.sphere_of(self.corners(triangle)[0]);
+        let holds = |&other: &usize| sphere(other) == sphere(triangle) && exit(other, 0).is_none();
+        (0..self.triangles.len()).find(holds).unwrap_or(triangle)
     }
 
     /// Adds a vertex and flips edges around it. `lineage` has a mark for each triangle, which descendants inherit.
@@ -123,6 +131,7 @@ impl Mesh {
         self.rings.take();
         self.directions.push(point);
         self.incident.push(parent as u32);
+        self.spheres.push(self.spheres[corners[0] as usize]);
         self.triangles.extend([[0; 3]; 2]);
         self.across.extend([[0; 3]; 2]);
         lineage.extend([lineage[parent]; 2]);

@@ -24,11 +24,11 @@ impl Mesh {
         let (sizes, mut finer) = (self.wanted_sizes(factors), self.clone());
         loop {
             let too_large = |triangle: usize| {
-                let corners = finer.corners(triangle);
-                let centroid = finer.centroid(triangle);
-                let old = self
-                    .corners(self.locate_from(&centroid, corners.into_iter().min().unwrap_or(0).min(self.len() - 1)));
-                finer.triangle_size(corners) > SLACK * self.interpolate(&sizes, old, &centroid)
+                let (corners, centroid) = (finer.corners(triangle), finer.centroid(triangle));
+                let old_corner = corners.into_iter().find(|&corner| corner < self.len());
+                let near = old_corner.unwrap_or(Self::first_vertex_of(centroid.sphere));
+                let old = self.corners(self.locate_from(&centroid.direction, near));
+                finer.triangle_size(corners) > SLACK * self.interpolate(&sizes, old, &centroid.direction)
             };
             let marks: Vec<u8> = (0..finer.triangles.len()).map(|triangle| too_large(triangle).into()).collect();
             match marks.iter().filter(|&&mark| mark > 0).count() {

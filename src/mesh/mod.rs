@@ -5,6 +5,7 @@ mod delaunay;
 mod fit;
 mod grading;
 mod rings;
+mod spheres;
 pub(crate) mod stencils;
 mod stretch;
 #[cfg(test)]
@@ -17,6 +18,7 @@ pub use charts::Chart;
 pub(crate) use fit::{LocalFit, MAX_DEGREE};
 pub(crate) use rings::spatial_order;
 use serde::{Deserialize, Serialize};
+pub(crate) use spheres::Label;
 use std::sync::OnceLock;
 pub(crate) use stencils::Stencil;
 
@@ -32,7 +34,7 @@ pub enum Angles {
     Flat,
 }
 
-/// A Delaunay triangulation of the unit sphere. Refinement only appends vertices.
+/// A Delaunay triangulation of the unit sphere, or of one for each start surface. Refinement only appends vertices.
 #[derive(Debug, Clone)]
 pub struct Mesh {
     directions: Vec<[f64; 3]>,
@@ -41,6 +43,8 @@ pub struct Mesh {
     across: Vec<[u32; 3]>,
     /// One triangle at each vertex.
     incident: Vec<u32>,
+    /// The sphere of each vertex.
+    spheres: Vec<u8>,
     angles: Angles,
     /// Made when first needed, and dropped by any change.
     rings: OnceLock<rings::Rings>,
@@ -80,7 +84,7 @@ impl Mesh {
             .expect("the icosahedron is a closed surface")
     }
 
-    /// A mesh with the given connectivity, which must be that of a closed, oriented surface.
+    /// A mesh with the given connectivity, which must be that of closed, oriented spheres.
     pub(crate) fn from_triangles(directions: Vec<[f64; 3]>, triangles: Vec<[u32; 3]>, angles: Angles) -> Result<Self> {
         let mut incident = vec![u32::MAX; directions.len()];
         let mut owners = std::collections::HashMap::with_capacity(3 * triangles.len());
@@ -93,9 +97,20 @@ impl Mesh {
             }
         }
         let closed = owners.keys().all(|&(a, b)| owners.contains_key(&(b, a))) && !incident.contains(&u32::MAX);
-        require!(closed && triangles.len() + 4 == 2 * directions.len(), "the triangles do not close into a sphere");
+        require!(closed, "the triangles do not close into a sphere");
         let across = triangles.iter().map(|&[a, b, c]| [owners[&(c, b)], owners[&(a, c)], owners[&(b, a)]]).collect();
-        Ok(Self { directions, triangles, across, incident, angles, rings: OnceLock::new() })
+        let mut mesh =
+            Self { directions, triangles, across, incident, spheres: Vec::new(), angles, rings: OnceLock::new() };
+        let parts = mesh.connected_parts();
+        let count = parts.iter().max().map_or(0, |last| last + 1);
+        require!(
+            (1..=Self::MOST_SPHERES).contains(&count)
+                && mesh.triangles.len() + 4 * count == 2 * mesh.len()
+                && (0..spheres::CORNERS * count).all(|vertex| parts.get(vertex) == Some(&(vertex / spheres::CORNERS))),
+            "the triangles do not close into a sphere"
+        );
+        mesh.spheres = parts.into_iter().map(|part| part as u8).collect();
+        Ok(mesh)
     }
 
     /// Makes the order of each vertex's neighbours follow from the triangles alone, and not from how they were made,

@@ -1,6 +1,6 @@
 //! Each vertex's neighbours in one table, and an order of the vertices that keeps neighbours close in the cache.
 
-use super::Mesh;
+use super::{Label, Mesh};
 use crate::numerics::Vector;
 use crate::runtime::Runtime;
 
@@ -25,9 +25,9 @@ impl Mesh {
                 starts.push(neighbours.len() as u32);
             }
             let (order, mut places) =
-                (spatial_order(self.directions.iter().copied().map(Vector::from)), vec![0; self.len()]);
+                (order_of_labels((0..self.len()).map(|vertex| self.label(vertex))), vec![0; self.len()]);
             (0..).zip(&order).for_each(|(place, &vertex)| places[vertex] = place);
-            let keys = order.iter().map(|&vertex| curve_key(&self.direction(vertex))).collect();
+            let keys = order.iter().map(|&vertex| curve_key(&self.label(vertex))).collect();
             Rings { starts, neighbours, order, places, keys }
         })
     }
@@ -70,9 +70,10 @@ impl Mesh {
 
     /// The vertex nearest to `direction` of `guess` and the two beside it on the curve.
     pub(super) fn vertex_near(&self, direction: &Vector, guess: usize) -> usize {
-        let (Rings { order, keys, .. }, key) = (self.rings(), curve_key(direction));
+        let (Rings { order, keys, .. }, label) = (self.rings(), Label { direction: *direction, ..self.label(guess) });
+        let key = curve_key(&label);
         let beside = order[keys.partition_point(|&other| other < key).saturating_sub(1)..].iter().take(2);
-        let distance = |vertex: usize| (self.direction(vertex) - direction).norm_squared();
+        let distance = |vertex: usize| self.label(vertex).distance(&label);
         beside.fold(guess, |best, &other| if distance(other) < distance(best) { other } else { best })
     }
 
@@ -94,15 +95,22 @@ impl Mesh {
     }
 }
 
-/// The place of a unit vector on Morton's curve.
-fn curve_key(direction: &Vector) -> u64 {
-    let cell = direction.map(|x| ((x + 1.0) * 32767.0) as u64);
-    (0..16).fold(0, |key, bit| (0..3).fold(key, |key, axis| key | (cell[axis] >> bit & 1) << (3 * bit + axis)))
+/// The place on Morton's curve, which runs through one sphere after another.
+fn curve_key(label: &Label) -> u64 {
+    const BITS: usize = 16;
+    let cell = label.direction.map(|x| ((x + 1.0) * 32767.0) as u64);
+    let sphere = u64::from(label.sphere) << (3 * BITS);
+    (0..BITS).fold(sphere, |key, bit| (0..3).fold(key, |key, axis| key | (cell[axis] >> bit & 1) << (3 * bit + axis)))
 }
 
-/// The indices of `directions` along a space-filling curve, so that a run of them is a compact patch.
-pub(crate) fn spatial_order(directions: impl Iterator<Item = Vector>) -> Vec<usize> {
-    let mut keys: Vec<(u64, usize)> = directions.map(|direction| curve_key(&direction)).zip(0..).collect();
+/// The indices of `labels` along a space-filling curve, so that a run of them is a compact patch.
+pub(crate) fn order_of_labels(labels: impl Iterator<Item = Label>) -> Vec<usize> {
+    let mut keys: Vec<(u64, usize)> = labels.map(|label| curve_key(&label)).zip(0..).collect();
     keys.sort_unstable();
     keys.into_iter().map(|(_, index)| index).collect()
+}
+
+/// [`order_of_labels`] for directions on one sphere.
+pub(crate) fn spatial_order(directions: impl Iterator<Item = Vector>) -> Vec<usize> {
+    order_of_labels(directions.map(|direction| Label { sphere: 0, direction }))
 }

@@ -107,9 +107,9 @@ fn chart_derivatives_converge_at_first_order() {
     });
     let in_triangles = measured_order(|mesh| {
         let errors = (0..mesh.triangles.len()).map(|triangle| {
-            let chart = Chart::best_for(mesh.centroid(triangle).into());
+            let chart = Chart::best_for(mesh.centroid(triangle).direction.into());
             error(
-                mesh.centroid(triangle),
+                mesh.centroid(triangle).direction,
                 chart,
                 mesh.triangle_derivative(triangle as u32, chart, |v| field(mesh.direction(v as usize))),
             )

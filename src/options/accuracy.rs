@@ -5,27 +5,36 @@ use crate::error::{Result, require};
 use crate::limits;
 use serde::{Deserialize, Serialize};
 
-/// A tolerance, from which the finder chooses the mesh, the working times and the stepper's tolerance.
+/// How far the finder refines the mesh, the working times and the stepper's tolerance.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct AccuracyOptions {
-    /// Of event times, in units of the final mass; and of each piece's area, relative to itself.
-    pub tolerance: f64,
+    /// Of event times, in units of the final mass; and of each piece's area, relative to itself. Without
+    /// one the finder aims at 1e-4, and has converged within 1e-3.
+    pub tolerance: Option<f64>,
     /// No round goes past this many generators.
     pub max_generators: usize,
+    /// The most rounds that are made to reach it.
+    pub max_rounds: usize,
 }
 
 impl Default for AccuracyOptions {
     fn default() -> Self {
-        Self { tolerance: 1e-4, max_generators: 2_000_000 }
+        Self { tolerance: None, max_generators: 2_000_000, max_rounds: 12 }
     }
 }
 
 impl AccuracyOptions {
     pub(super) fn validate(&self) -> Result<()> {
-        let Self { tolerance, max_generators } = *self;
-        require!(tolerance > 0.0 && tolerance < 1.0, "accuracy.tolerance = {tolerance} must be positive and below 1");
+        let Self { tolerance, max_generators, max_rounds } = *self;
+        if let Some(tolerance) = tolerance {
+            require!(
+                tolerance > 0.0 && tolerance < 1.0,
+                "accuracy.tolerance = {tolerance} must be positive and below 1"
+            );
+        }
+        require!(max_rounds > 0, "accuracy.max_rounds = 0 must be at least 1");
         require!(
             (12..=limits::GENERATORS).contains(&max_generators),
             "accuracy.max_generators = {max_generators} must lie between 12 and the limit of {}",
@@ -40,7 +49,7 @@ impl AccuracyOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct OutputOptions {
-    /// By default every recording time or, with a tolerance, up to a hundred.
+    /// By default up to a hundred; or those of `[record]`, if it is given and no tolerance is.
     pub times: Option<StoredTimes>,
 }
 

@@ -104,6 +104,29 @@ impl Default for VaidyaMetric {
     }
 }
 
+impl VaidyaMetric {
+    /// Refuses a run that would follow a hole of next to no mass, about which light needs steps as short as that mass.
+    pub(crate) fn check_end(&self, end_time: f64) -> Result<()> {
+        /// As parts of the final mass: steps pass over a lighter hole than the first, and can follow the second.
+        const NEGLIGIBLE: f64 = 1e-9;
+        const TRACEABLE: f64 = 1e-4;
+        let Self { initial_mass, final_mass, advanced_time, width } = *self;
+        let gain = final_mass - initial_mass;
+        let mass = |time: f64| initial_mass + 0.5 * gain * (1.0 + ((time - advanced_time) / width).tanh());
+        // The horizon of a thin shell leaves the centre this long before the shell gets there.
+        let birth = advanced_time - 4.0 * gain;
+        require!(
+            end_time >= birth || mass(birth) < NEGLIGIBLE * final_mass || mass(end_time) > TRACEABLE * final_mass,
+            "this hole has no birth: the tail of its shell leaves it the mass {:.1e} at t = {birth}, and {:.1e} at \
+             trace.end_time, which is too little to trace. For a birth set metric.initial_mass = 0 and metric.width to at \
+             most a third of the final mass; or else end at t = {birth}",
+            mass(birth),
+            mass(end_time)
+        );
+        Ok(())
+    }
+}
+
 /// Kastor and Traschen's holes, which are at `position * exp(hubble * t)`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

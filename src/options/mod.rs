@@ -8,7 +8,7 @@ mod run_file;
 mod start;
 mod validate;
 
-use crate::mesh::Angles;
+use crate::mesh::{Angles, Mesh};
 pub use accuracy::*;
 pub use metric::*;
 pub use refine::*;
@@ -25,7 +25,7 @@ pub struct Options {
     pub metric: Metric,
     /// Where the generators start.
     pub start: StartOptions,
-    /// The tolerance that the finder works to by itself, if it does.
+    /// How far the finder refines by itself. Without it, a mesh that the user gives gets one round.
     pub accuracy: Option<AccuracyOptions>,
     /// How many generators there are at first.
     pub mesh: MeshOptions,
@@ -45,21 +45,38 @@ pub struct Options {
     pub resources: ResourceOptions,
 }
 
+impl Options {
+    /// Whether the user has chosen the mesh, and not asked to have it refined to a tolerance.
+    pub(crate) fn has_own_mesh(&self) -> bool {
+        self.accuracy.is_none() && (self.mesh.level.is_some() || self.refine.is_some())
+    }
+
+    /// The level of the first mesh, lowered to fit `accuracy.max_generators`.
+    pub(crate) fn first_level(&self) -> u32 {
+        let fits = |&level: &u32| self.accuracy.is_none_or(|goal| Mesh::uniform_len(level) <= goal.max_generators);
+        (0..=self.mesh.level.unwrap_or(MeshOptions::LEVEL)).rfind(fits).unwrap_or(0)
+    }
+
+    /// Whether the times of `[record]`, if it is given, are those of the result. With a tolerance they are only the
+    /// first working times.
+    pub(crate) fn stores_recording_times(&self) -> bool {
+        self.output.times.is_none() && self.accuracy.is_none_or(|accuracy| accuracy.tolerance.is_none())
+    }
+}
+
 /// The first mesh.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct MeshOptions {
-    /// There are 2 + 10 * 3^level generators.
-    pub level: u32,
+    /// There are 2 + 10 * 3^level generators. By default the finder starts from level 6, and refines.
+    pub level: Option<u32>,
     /// The rule for flipping edges.
     pub angles: Angles,
 }
 
-impl Default for MeshOptions {
-    fn default() -> Self {
-        Self { level: 6, angles: Angles::default() }
-    }
+impl MeshOptions {
+    const LEVEL: u32 = 6;
 }
 
 /// The integration.
@@ -105,9 +122,9 @@ pub struct RecordOptions {
 pub struct ResourceOptions {
     /// With 1 no thread is started; 0 means one for each core. The library's default is 1, the command line's 0.
     pub threads: Option<usize>,
-    /// The memory budget. Recorded paths past half of it go to disk.
+    /// The memory budget, for paths and metric data. It is lowered to fit what the process may use.
     pub memory_mib: usize,
-    /// The folder for those paths. By default the system's temporary folder.
+    /// The folder for what does not fit the budget. By default the system's temporary folder.
     pub scratch: Option<PathBuf>,
     /// A file that keeps the work as it is done. It holds the paths of every pass.
     pub checkpoint: Option<PathBuf>,

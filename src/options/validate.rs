@@ -27,10 +27,10 @@ impl Options {
         self.record.validate()?;
         self.accuracy.iter().try_for_each(|accuracy| accuracy.validate())?;
         self.output.validate()?;
-        mesh::check_level(self.mesh.level)?;
+        self.mesh.level.map_or(Ok(()), mesh::check_level)?;
         if let Some(refine) = &self.refine {
             refine.validate()?;
-            refine.check_growth(self.mesh.level)?;
+            refine.check_growth(self.first_level())?;
         }
         self.reslice.iter().try_for_each(|reslice| reslice.validate())?;
         finite("trace.end_time", self.trace.end_time)?;

@@ -8,9 +8,11 @@ mod portion;
 pub(crate) mod progress;
 mod ranks;
 mod scratch;
+mod stash;
 mod threads;
 
 use crate::error::{Error, Result};
+use crate::limits;
 pub(crate) use checkpoint::Checkpoint;
 pub(crate) use portion::Portion;
 pub(crate) use progress::Phase;
@@ -23,8 +25,12 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 pub(crate) use scratch::ScratchSpace;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub(crate) use stash::{Stash, Stashed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use threads::BufferPool;
+
+/// The part of the free memory that the budget may be. The mesh, the joins and the host need the rest.
+const MOST_BUDGET: f64 = 0.4;
 
 /// What can be sent to another rank, or kept in a checkpoint.
 pub(crate) trait Portable: Serialize + DeserializeOwned + Send {}
@@ -53,21 +59,29 @@ pub(crate) struct Resources {
     pool: Option<ThreadPool>,
     ranks: Ranks,
     scratch: ScratchSpace,
+    /// How many generators the memory beside the budget holds, on every rank.
+    pub most_generators: usize,
     pub portion: Portion,
     pub progress: Progress,
     pub checkpoint: Option<Checkpoint>,
 }
 
 impl Resources {
-    /// With one thread none is started. Zero means one for each core that this rank may use.
-    pub fn new(threads: usize, ranks: &Ranks, scratch: ScratchSpace) -> Result<Self> {
+    /// With one thread none is started. Zero means one for each core that this rank may use. The budget is lowered to fit
+    /// the memory that the process may still take.
+    pub fn new(threads: usize, ranks: &Ranks, mut scratch: ScratchSpace) -> Result<Self> {
         let cores = ranks.cores()?;
         let threads = if threads == 0 && ranks.count() > 1 { cores } else { threads };
         let threads = if ranks.allow_threads() { threads } else { 1 };
+        let started = if threads == 0 { cores } else { threads };
+        let free = limits::free_memory(if started > 1 { started } else { 0 }, ranks.on_machine()?);
+        scratch.budget = scratch.budget.min((free as f64 * MOST_BUDGET) as usize);
+        let fitting = ranks.gather(limits::generators_in(free - scratch.budget as u64))?;
+        let most_generators = fitting.into_iter().min().unwrap_or_default();
         let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("lastlight-{i}"));
         let pool = (threads != 1).then(|| builder.build()).transpose();
         let pool = pool.map_err(|error| Error::System(format!("cannot start {threads} threads: {error}")))?;
-        Ok(Self { pool, ranks: ranks.clone(), scratch, ..Self::default() })
+        Ok(Self { pool, ranks: ranks.clone(), scratch, most_generators, ..Self::default() })
     }
 
     pub fn runtime(&self) -> Runtime<'_> {

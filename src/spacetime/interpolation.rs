@@ -3,6 +3,7 @@
 use super::cache::Cache;
 use super::geodesic::Metric;
 use crate::numerics::lagrange;
+use crate::runtime::ScratchSpace;
 use pulp::Arch;
 use std::sync::Arc;
 
@@ -29,6 +30,8 @@ pub(crate) struct Settings {
     pub order: Order,
     pub max_gap: Option<f64>,
     pub cache: Arc<Cache>,
+    /// The room for the slices that a replaying host feeds.
+    pub for_kept: ScratchSpace,
 }
 
 /// Points, and the metric that has been found at them.

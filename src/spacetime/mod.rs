@@ -12,6 +12,7 @@ pub(crate) mod spectral;
 mod symmetry;
 
 use crate::error::Result;
+use crate::numerics::Vector;
 use crate::numerics::bounds::Bounds;
 use crate::numerics::simd::Row;
 pub(crate) use cache::Cache;
@@ -73,6 +74,11 @@ pub(crate) trait Spacetime: Send + Sync {
         Ok(Vec::new())
     }
 
+    /// A point and its images under the symmetries of the data.
+    fn images(&self, point: Vector) -> Vec<Vector> {
+        vec![point]
+    }
+
     /// The same data interpolated in another way that is as good, if they are interpolated here at all.
     fn perturbed(&self) -> Option<Box<dyn Spacetime + '_>> {
         None
@@ -122,10 +128,15 @@ pub(crate) trait Source: Send {
         true
     }
 
+    /// Whether it can give spans at all, if need be with the host's help.
+    fn can_be_traced(&self) -> bool {
+        true
+    }
+
     /// Gets ready for another pass from the start time.
     fn rewind(&mut self) {}
 
-    /// Where the host's slices go, for as long as the metric depends on its feeding them.
+    /// Where the host's slices go, if the metric is what a host replays.
     fn feed(&mut self) -> Option<&mut slices::Slices> {
         None
     }

@@ -1,25 +1,29 @@
-//! The apparent horizon on the start slice, for a run that gives no start surface.
+//! From a guess to the apparent horizon near it.
 //!
 //! The expansion of a surface's outgoing rays is found from the rays' own equations, by differences. The time
 //! derivative of the metric then stands in for `K_ij`. A spectral flow (after Gundlach's fast flow) drives it to zero.
 
-use super::centres::{Space, trial_radii};
 use super::harmonics::{self, Harmonics};
 use super::pointwise::respond;
-use super::{Shape, Surface};
-use crate::error::{Error, Result};
-use crate::mesh::{Angles, Mesh};
-use crate::numerics::{Vector, place, tangent_frame};
+use super::{Shape, Surface, directions};
+use crate::error::Result;
+use crate::numerics::{Vector, tangent_frame};
 use crate::spacetime::Spacetime;
 use nalgebra::{DMatrix, DVector};
-use once_cell::sync::OnceCell;
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
-/// The degrees of the flow's stages, and the step at which each stops, as a part of the radius.
-const STAGES: [(usize, f64); 2] = [(4, 1e-3), (14, 1e-9)];
+/// The flow finds the rough shape first, which is cheap, and then the exact one.
+static STAGES: LazyLock<[Stage; 2]> = LazyLock::new(|| {
+    [
+        Stage { grid: Collocation::new(4), goal: 1e-3, accepted: NEAR },
+        // A flow that stalls with steps this small has found the horizon, to the noise of the data.
+        Stage { grid: Collocation::new(14), goal: 1e-9, accepted: 1e-4 },
+    ]
+});
 const ITERATIONS: usize = 150;
-/// A flow that stalls with steps below this part of the radius has found the horizon, to the noise of the data.
-const ACCEPTED: f64 = 1e-4;
+/// A surface that the flow would move by less than this part of its radius is near a horizon.
+const NEAR: f64 = 3e-2;
 /// The step of the differences, in radians and in radii: the fourth root of rounding, where that and truncation
 /// balance.
 const NUDGE: f64 = 1e-4;
@@ -32,94 +36,67 @@ pub(crate) struct StartSlice<'a> {
     pub depth: f64,
 }
 
-/// Searches about `center` or, if none is given, about each place where space is most stretched or has been cut out.
-pub(crate) fn find(slice: StartSlice, center: Option<Vector>) -> Result<(Vector, Harmonics)> {
-    let (space, mut tried) = (Space(slice.spacetime, slice.time), Vec::<Vector>::new());
-    let peak = OnceCell::new();
-    let far_peak = OnceCell::new();
-    let peaks: [&dyn Fn() -> Result<Option<Vector>>; 2] =
-        [&|| peak.get_or_try_init(|| space.peak(Vector::zeros())).copied(), &|| {
-            far_peak.get_or_try_init(|| space.peak_in_data()).copied()
-        }];
-    let middle = |which: usize| peaks[which]()?.map_or(Ok(None), |edge| space.middle_of_void(edge));
-    let guesses: [&dyn Fn() -> Result<Option<Vector>>; 5] =
-        [peaks[0], &|| Ok(Some(Vector::zeros())), &|| middle(0), &|| middle(1), peaks[1]];
-    for guess in &guesses[..if center.is_some() { 1 } else { guesses.len() }] {
-        let Some(center) = center.map_or_else(guess, |center| Ok(Some(center)))? else { continue };
-        if let Some(found) = search(slice, center)? {
-            return Ok(found);
-        }
-        tried.push(center);
-    }
-    let advice = match slice.spacetime.doubts() {
-        [] => "start later, or give start.center, or give a start surface".into(),
-        doubts => doubts.join("; "),
-    };
-    Err(Error::InvalidInput(format!(
-        "no apparent horizon was found at t = {} about {}: {advice}",
-        slice.time,
-        place(&tried[0].into())
-    )))
+/// Its steps are measured as parts of the radius.
+struct Stage {
+    grid: Collocation,
+    /// The step at which it stops.
+    goal: f64,
+    /// The greatest last step with which it has succeeded.
+    accepted: f64,
 }
 
-fn search(slice: StartSlice, mut center: Vector) -> Result<Option<(Vector, Harmonics)>> {
-    // Data in a thin shell may hold none of the first spheres.
-    let Some(radius) =
-        first_radius(slice, center, 1)?.map_or_else(|| first_radius(slice, center, 6), |found| Ok(Some(found)))?
-    else {
-        return Ok(None);
-    };
-    let mut series = Harmonics::from_terms(&[(0, 0, radius * (4.0 * PI).sqrt())]);
-    let mut last_step = f64::INFINITY;
-    for (degree, goal) in STAGES {
-        series.degree = degree;
-        series.coefficients.resize((degree + 1).pow(2), 0.0);
-        let grid = Collocation::new(degree)?;
-        let (mut change, mut shift) = (DVector::zeros(series.coefficients.len()), Vector::zeros());
+/// The star-shaped surface about `center` with about these radii.
+pub(super) fn rough_surface(center: Vector, radius: impl Fn(&Vector) -> f64) -> Surface {
+    let grid = &STAGES[0].grid;
+    Surface { center, shape: Shape::Harmonics(grid.fit(grid.directions.iter().map(radius).collect())) }
+}
+
+/// The apparent horizon that the flow takes a guess to, if it finds one that encloses all of `inside`.
+pub(super) fn flow(slice: StartSlice, guess: &Surface, inside: &[Vector]) -> Result<Option<Surface>> {
+    let (mut center, mut surface) = (guess.center, guess.clone());
+    for Stage { grid, goal, accepted } in &*STAGES {
+        let mut series = grid.fit(grid.directions.iter().map(|direction| surface.along(direction).0).collect());
+        let (mut change, mut last_step) = (None::<DVector<f64>>, f64::INFINITY);
         for _ in 0..ITERATIONS {
-            let size = series.coefficients[0] / (4.0 * PI).sqrt();
-            let misfits =
-                misfits(slice, &Surface { center, shape: Shape::Harmonics(series.clone()) }, &grid.directions, size)?;
-            if misfits.iter().all(|misfit| misfit.is_finite()) {
-                change = -(&grid.analysis * DVector::from(misfits));
-                change
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(index, term)| *term /= (index.isqrt() * (index.isqrt() + 1)) as f64 + 1.5);
-                last_step = change.norm() / series.coefficients[0];
-                change /= (10.0 * last_step).max(1.0);
-                // The dipole moves the centre, so that the series converges quickly.
-                shift = Vector::new(change[3], change[1], change[2]) * (0.75 / PI).sqrt();
-                change.rows_mut(1, 3).fill(0.0);
-                if last_step < goal {
-                    break;
-                }
-            } else {
-                // Part of the surface has left the data: take back half of the last step.
-                (change, shift, last_step) = (change * 0.5, shift * 0.5, f64::INFINITY);
+            surface = Surface { center, shape: Shape::Harmonics(series.clone()) };
+            let proposed = grid.correction(slice, &surface)?;
+            last_step = proposed.as_ref().map_or(f64::INFINITY, |change| change.norm() / series.coefficients[0]);
+            if last_step < *goal {
+                break;
             }
-            let sign = if last_step.is_finite() { 1.0 } else { -1.0 };
-            series.coefficients.iter_mut().zip(&change).for_each(|(coefficient, term)| *coefficient += sign * term);
-            center += shift * sign;
+            let mut step = match (proposed, &mut change) {
+                (Some(proposed), _) => change.insert(proposed / (10.0 * last_step).max(1.0)).clone(),
+                // Part of the surface has left the data: take back half of the last step.
+                (None, Some(last)) => {
+                    *last *= 0.5;
+                    -&*last
+                }
+                (None, None) => return Ok(None),
+            };
+            // The dipole moves the centre, so that the series converges quickly.
+            center += Vector::new(step[3], step[1], step[2]) * (0.75 / PI).sqrt();
+            step.rows_mut(1, 3).fill(0.0);
+            series.coefficients.iter_mut().zip(&step).for_each(|(coefficient, term)| *coefficient += term);
+        }
+        center = surface.center;
+        if !(last_step < *accepted && inside.iter().all(|point| surface.encloses(point))) {
+            return Ok(None);
         }
     }
-    Ok((last_step < ACCEPTED).then_some((center, series)))
+    Ok(Some(surface))
 }
 
-/// The outermost sphere that is just outside a trapped one or, if none is, the one that is nearest to being trapped.
-fn first_radius(slice: StartSlice, center: Vector, steps: i32) -> Result<Option<f64>> {
-    let directions = Collocation::new(2)?.directions;
-    let mut spheres = Vec::new();
-    for radius in trial_radii(steps) {
-        let sphere = Surface { center, shape: Shape::Ellipsoid { semi_axes: Vector::repeat(radius) } };
-        spheres.push((
-            radius,
-            misfits(slice, &sphere, &directions, radius)?.iter().sum::<f64>() / (radius * directions.len() as f64),
-        ));
-    }
-    let crossing = spheres.windows(2).rfind(|pair| pair[0].1 < 0.0 && pair[1].1 > 0.0).map(|pair| pair[1].0);
-    let nearest = spheres.iter().filter(|sphere| sphere.1 > 0.0).min_by(|a, b| a.1.total_cmp(&b.1));
-    Ok(crossing.or(nearest.map(|sphere| sphere.0)))
+/// Whether a surface is about an apparent horizon as it is, though the data may be too rough for the flow to settle.
+pub(super) fn is_near_horizon(slice: StartSlice, surface: &Surface) -> Result<bool> {
+    let change = STAGES[0].grid.correction(slice, surface)?;
+    Ok(change.is_some_and(|change| change.norm() < NEAR * surface.greatest_radius() * (4.0 * PI).sqrt()))
+}
+
+/// How fast light leaves a sphere along some directions, as a part of the rate in flat space. Negative where it is
+/// trapped, and NaN outside the data.
+pub(super) fn expansions(slice: StartSlice, center: Vector, radius: f64, directions: &[Vector]) -> Result<Vec<f64>> {
+    let misfits = misfits(slice, &Surface::sphere(center, radius), directions, radius)?;
+    Ok(misfits.into_iter().map(|misfit| misfit / (2.0 * radius)).collect())
 }
 
 /// The expansion along each direction, scaled to a length: its part that depends on the surface's bending is then
@@ -165,37 +142,35 @@ fn misfits(slice: StartSlice, surface: &Surface, directions: &[Vector], size: f6
 
 /// Points on the sphere, and the least-squares map from values there to harmonic coefficients.
 struct Collocation {
+    degree: usize,
     directions: Vec<Vector>,
     analysis: DMatrix<f64>,
 }
 
 impl Collocation {
-    fn new(degree: usize) -> Result<Self> {
+    fn new(degree: usize) -> Self {
         let terms = (degree + 1).pow(2);
-        let level = (1..).find(|&level| 10 * 3_usize.pow(level) >= 3 * terms).unwrap_or(0);
-        let directions: Vec<Vector> =
-            Mesh::uniform(level, Angles::Spherical)?.directions().iter().map(|&direction| direction.into()).collect();
+        let directions = directions((1..).find(|&level| 10 * 3_usize.pow(level) >= 3 * terms).unwrap_or(0));
         let mut basis = DMatrix::zeros(terms, directions.len());
         for (point, direction) in directions.iter().enumerate() {
             harmonics::for_each(degree, direction, |term, value, _| basis[(term, point)] = value);
         }
         let normal_equations =
             (&basis * basis.transpose()).cholesky().expect("the points are even, and thrice the terms");
-        Ok(Self { directions, analysis: normal_equations.solve(&basis) })
+        Self { degree, directions, analysis: normal_equations.solve(&basis) }
     }
-}
 
-#[test]
-fn the_horizon_of_a_spinning_hole_is_found_off_the_origin() -> Result<()> {
-    use crate::spacetime::{Span, exact};
-    let mut source =
-        exact::source(exact::Kerr::new(1.0, [0.0, 0.0, 0.6], [0.4, -0.2, 0.1], [0.0; 3]), pulp::Arch::new());
-    let Span::Ready { spacetime, .. } = source.span_before(0.0)? else { panic!("a formula is always at hand") };
-    let (center, series) = find(StartSlice { spacetime: &*spacetime, time: 0.0, depth: 1.0 }, None)?;
-    let [polar, equatorial] = [Vector::z(), Vector::x()].map(|direction| series.evaluate(&direction).0);
-    assert!(
-        (center - Vector::new(0.4, -0.2, 0.1)).norm() + (polar - 1.8).abs() + (equatorial - 3.6_f64.sqrt()).abs()
-            < 1e-5
-    );
-    Ok(())
+    fn fit(&self, values: Vec<f64>) -> Harmonics {
+        Harmonics { degree: self.degree, coefficients: (&self.analysis * DVector::from(values)).as_slice().into() }
+    }
+
+    /// The change of the radius's coefficients that would cancel the expansion on a round hole. `None` if part of the
+    /// surface is outside the data.
+    fn correction(&self, slice: StartSlice, surface: &Surface) -> Result<Option<DVector<f64>>> {
+        let size = surface.along(&self.directions[0]).0;
+        let misfits = misfits(slice, surface, &self.directions, size.abs())?;
+        let term = |(index, misfit): (usize, &f64)| -misfit / ((index.isqrt() * (index.isqrt() + 1)) as f64 + 1.5);
+        let is_inside = misfits.iter().all(|misfit| misfit.is_finite());
+        Ok(is_inside.then(|| Vec::from_iter(self.fit(misfits).coefficients.iter().enumerate().map(term)).into()))
+    }
 }

@@ -1,5 +1,6 @@
 //! Places that may lie in the middle of a black hole, for the search for its apparent horizon.
 
+use super::directions;
 use super::pointwise::respond;
 use crate::error::Result;
 use crate::mesh::{Angles, Mesh};
@@ -11,11 +12,37 @@ use std::ops::Range;
 /// Trial spheres have the radii 2^(k / 4) for these k: from 2e-4 to 1e4, for any unit of mass that is likely.
 const TRIAL_RADII: Range<i32> = -48..56;
 /// Each of the data's regions is sampled at so many points along each axis.
-const SAMPLES: usize = 8;
+const SAMPLES: usize = 4;
+/// At most so many regions are sampled, and so many of the densest samples are followed uphill.
+const MOST_CLIMBS: usize = 512;
+/// A climb makes at most so many moves, and ends once its stride is this part of its longest.
+const MOVES: usize = 64;
+const LEAST_STRIDE: f64 = 1e-4;
 
 /// With so many `steps` for each of those.
 pub(super) fn trial_radii(steps: i32) -> impl Iterator<Item = f64> + Clone {
     (steps * TRIAL_RADII.start..steps * TRIAL_RADII.end).map(move |k| 2.0_f64.powf(f64::from(k) / f64::from(4 * steps)))
+}
+
+/// A point on its way to where `det gamma` peaks, which is at a puncture, a singularity or the edge of an excised region.
+#[derive(Clone, Copy)]
+pub(super) struct Climber {
+    pub point: Vector,
+    density: f64,
+    stride: f64,
+    longest_stride: f64,
+    /// Whether the data end beside it.
+    pub is_at_edge: bool,
+}
+
+impl Climber {
+    pub fn new(point: Vector, density: f64, stride: f64) -> Self {
+        Self { point, density, stride, longest_stride: stride, is_at_edge: false }
+    }
+
+    fn has_arrived(&self) -> bool {
+        self.stride <= LEAST_STRIDE * self.longest_stride
+    }
 }
 
 /// The spacetime at one time.
@@ -29,40 +56,75 @@ impl Space<'_> {
         Ok(respond(self.0, self.1, &rays)?.iter().map(|response| response.density).collect())
     }
 
-    fn densest(self, points: Vec<Vector>) -> Result<Option<(Vector, f64)>> {
-        let found = self.densities(&points)?.into_iter().zip(points).filter(|found| found.0.is_finite());
-        Ok(found.map(|(density, point)| (point, density)).max_by(|a, b| a.1.total_cmp(&b.1)))
+    /// The points of shells about `center` that are denser than all beside them. Shells of every size see a hole from
+    /// afar, or close to another.
+    pub fn climbers_about(self, center: Vector) -> Result<Vec<Climber>> {
+        let (mesh, radii) = (Mesh::uniform(3, Angles::Spherical)?, Vec::from_iter(trial_radii(1)));
+        let shell = |&radius: &f64| mesh.directions().iter().map(move |&n| center + Vector::from(n) * radius);
+        let points: Vec<Vector> = radii.iter().flat_map(shell).collect();
+        let (densities, count) = (self.densities(&points)?, mesh.len());
+        let is_peak = |&index: &usize| {
+            let along_shell = mesh.neighbours(index % count).map(|vertex| index - index % count + vertex);
+            let mut beside = along_shell.chain([index.wrapping_sub(count), index + count]);
+            densities[index].is_finite() && !beside.any(|other| densities.get(other) >= Some(&densities[index]))
+        };
+        let climber = |index: usize| Climber::new(points[index], densities[index], 0.1 * radii[index / count]);
+        Ok((0..points.len()).filter(is_peak).map(climber).collect())
     }
 
-    /// Where `det gamma` peaks, which is at a puncture, a singularity or the edge of an excised region.
-    pub fn peak(self, from: Vector) -> Result<Option<Vector>> {
-        let (mesh, mut best) = (Mesh::uniform(4, Angles::Spherical)?, None::<(Vector, f64)>);
-        // Shells of every size are dense near their centre, so each round closes in on the last one's peak.
-        for _ in 0..4 {
-            let center = best.map_or(from, |best| best.0);
-            let shell = |radius: f64| mesh.directions().iter().map(move |&n| center + Vector::from(n) * radius);
-            let found = self.densest(trial_radii(1).flat_map(shell).collect())?;
-            best = found.into_iter().chain(best).max_by(|a, b| a.1.total_cmp(&b.1));
-        }
-        Ok(best.map(|best| best.0))
-    }
-
-    /// The same, starting from where the data lie, which shells about a distant point may miss.
-    pub fn peak_in_data(self) -> Result<Option<Vector>> {
-        let cube = IndexBox { low: [0; 3], high: [SAMPLES as i64; 3] };
-        let sample = |Bounds { low, high }| {
+    /// The densest sample of each of the data's regions, which shells about a distant point may miss.
+    pub fn climbers_in_data(self) -> Result<Vec<Climber>> {
+        let (cube, mut regions) = (IndexBox { low: [0; 3], high: [SAMPLES as i64; 3] }, self.0.regions()?);
+        regions.truncate(MOST_CLIMBS);
+        let sample = |&Bounds { low, high }: &Bounds| {
             let share = |index: [i64; 3]| Vector::from(index.map(|i| (i as f64 + 0.5) / SAMPLES as f64));
             cube.points().map(move |index| low + (high - low).component_mul(&share(index)))
         };
-        let best = self.densest(self.0.regions()?.into_iter().flat_map(sample).collect())?;
-        best.map_or(Ok(None), |(point, _)| self.peak(point))
+        let points: Vec<Vector> = regions.iter().flat_map(sample).collect();
+        let samples: Vec<(Vector, f64)> = points.iter().copied().zip(self.densities(&points)?).collect();
+        let densest = |(region, samples): (&Bounds, &[(Vector, f64)])| {
+            let (point, density) = samples.iter().filter(|it| it.1.is_finite()).max_by(|a, b| a.1.total_cmp(&b.1))?;
+            Some(Climber::new(*point, *density, 0.5 * (region.high - region.low).max() / SAMPLES as f64))
+        };
+        Ok(regions.iter().zip(samples.chunks(SAMPLES.pow(3))).filter_map(densest).collect())
+    }
+
+    /// The peaks that the climbers reach, densest first. One that comes to a place that `is_known` is dropped.
+    pub fn climb(self, mut climbers: Vec<Climber>, is_known: impl Fn(&Vector) -> bool) -> Result<Vec<Climber>> {
+        let compass = directions(0);
+        for _ in 0..MOVES {
+            climbers.sort_by(|a, b| b.density.total_cmp(&a.density));
+            let mut apart: Vec<Climber> = Vec::new();
+            for climber in climbers.into_iter().filter(|climber| !is_known(&climber.point)) {
+                let is_beside = |other: &Climber| (other.point - climber.point).norm() < climber.stride;
+                apart.extend((apart.len() < MOST_CLIMBS && !apart.iter().any(is_beside)).then_some(climber));
+            }
+            climbers = apart;
+            let mut moving: Vec<&mut Climber> = climbers.iter_mut().filter(|it| !it.has_arrived()).collect();
+            let around = |climber: &Climber| Vec::from_iter(compass.iter().map(|n| climber.point + n * climber.stride));
+            let points: Vec<Vector> = moving.iter().flat_map(|climber| around(climber)).collect();
+            if points.is_empty() {
+                break;
+            }
+            let samples: Vec<(Vector, f64)> = points.iter().copied().zip(self.densities(&points)?).collect();
+            for (climber, samples) in moving.iter_mut().zip(samples.chunks(compass.len())) {
+                climber.is_at_edge |= samples.iter().any(|sample| sample.1.is_nan());
+                let higher = samples.iter().filter(|sample| sample.1 > climber.density);
+                match higher.max_by(|a, b| a.1.total_cmp(&b.1)) {
+                    Some(&(point, density)) => {
+                        (climber.point, climber.density, climber.stride) = (point, density, 1.5 * climber.stride);
+                    }
+                    None => climber.stride *= 0.3,
+                }
+                climber.longest_stride = climber.longest_stride.max(climber.stride);
+            }
+        }
+        Ok(climbers)
     }
 
     /// The middle of the hole in the data that a point lies on the edge of, if it does.
     pub fn middle_of_void(self, edge: Vector) -> Result<Option<Vector>> {
-        let directions: Vec<Vector> =
-            Mesh::uniform(2, Angles::Spherical)?.directions().iter().map(|&n| n.into()).collect();
-        let radii: Vec<f64> = trial_radii(4).collect();
+        let (directions, radii) = (directions(2), Vec::from_iter(trial_radii(4)));
         // Along each direction, the first place with data that follows one without.
         let far_sides = |center: Vector| -> Result<Vec<Vector>> {
             let along = |n: &Vector| radii.iter().map(|radius| center + n * *radius).collect::<Vec<_>>();

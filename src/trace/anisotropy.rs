@@ -12,9 +12,19 @@ use pulp::Simd;
 
 const STRETCH_BITS: u32 = 21;
 const SLANT_BITS: u32 = 9;
-const WORD_BITS: u32 = STRETCH_BITS + SLANT_BITS;
-/// The leading bits. They make the whole a finite number over 1e154, which no logarithm is.
-const MARK: u64 = 0b0110;
+
+/// Two words, each with one component of the stretch above one of the slant.
+#[derive(Debug, Clone, Copy, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Anisotropy(pub [u32; 2]);
+
+impl Anisotropy {
+    pub const UNKNOWN: Self = Self([u32::MAX; 2]);
+
+    pub fn words(self) -> Option<[u32; 2]> {
+        (self != Self::UNKNOWN).then_some(self.0)
+    }
+}
 
 /// From between -1 and 1.
 fn to_fixed(value: f64, bits: u32) -> u32 {
@@ -53,16 +63,6 @@ pub(super) fn stretch_and_slant<S: Simd>(momentum: Triple<S>, inverse: [Lanes<S>
 
 impl Sample {
     /// Each word has one component of the stretch, and then one of the slant.
-    pub fn anisotropy(&self) -> Option<[u32; 2]> {
-        let bits = self.extra.to_bits();
-        (bits >> (2 * WORD_BITS) == MARK).then(|| [bits >> WORD_BITS, bits].map(|word| word as u32 % (1 << WORD_BITS)))
-    }
-
-    pub fn with_anisotropy(self, words: [u32; 2]) -> Self {
-        let bits = words.iter().fold(MARK, |bits, &word| bits << WORD_BITS | u64::from(word % (1 << WORD_BITS)));
-        Self { extra: f64::from_bits(bits), ..self }
-    }
-
     #[cfg(test)]
     pub fn isotropic(self) -> Self {
         self.with_parts([0.0; 2], Some([0.0; 2]))
@@ -75,7 +75,7 @@ impl Sample {
         let word = |i: usize| {
             to_fixed(stretch[i], STRETCH_BITS) << SLANT_BITS | slant.map_or(0, |slant| to_fixed(slant[i], SLANT_BITS))
         };
-        self.with_anisotropy([word(0), word(1)])
+        Self { anisotropy: Anisotropy([word(0), word(1)]), ..self }
     }
 
     /// From a form that gives the lengths of tangents to the front, and says nothing of angles with it.
@@ -87,7 +87,7 @@ impl Sample {
 
     /// `gamma_ij` on tangents to the front, and zero on its Euclidean normal.
     pub fn front_metric(&self) -> Option<Matrix3<f64>> {
-        let [plus, cross] = self.anisotropy()?.map(|word| from_fixed(word >> SLANT_BITS, STRETCH_BITS));
+        let [plus, cross] = self.anisotropy.words()?.map(|word| from_fixed(word >> SLANT_BITS, STRETCH_BITS));
         let [a, b] = tangent_frame(&self.normal());
         let rows = [a * (1.0 + plus) + b * cross, a * cross + b * (1.0 - plus)];
         let scale = self.area_factor() / (1.0 - plus * plus - cross * cross).sqrt();
@@ -96,7 +96,7 @@ impl Sample {
 
     /// `Pi^i`, the front's unit normal vector.
     pub fn raised_momentum(&self) -> Option<Vector> {
-        let slant = self.anisotropy()?.map(|word| from_fixed(word % (1 << SLANT_BITS), SLANT_BITS));
+        let slant = self.anisotropy.words()?.map(|word| from_fixed(word % (1 << SLANT_BITS), SLANT_BITS));
         let ([along_a, along_b], n) = (slant.map(|part| part / (1.0 - part.abs())), self.normal());
         let [a, b] = tangent_frame(&n);
         along_a.is_finite().then(|| (n + a * along_a + b * along_b) / Vector::from(self.momentum).norm())
@@ -114,7 +114,7 @@ fn a_metric_comes_back_from_its_eight_bytes() {
         let n = if case % 2 == 0 { n } else { n.map(|part| (4.0 * part).round().max(0.5)) };
         let momentum = n / n.dot(&(inverse * n)).sqrt();
         let bare = Sample { momentum: momentum.into(), density: metric.determinant().sqrt(), ..Sample::ABSENT };
-        assert!(bare.front_metric().is_none() && Sample { extra: -700.0, ..bare }.anisotropy().is_none());
+        assert!(bare.front_metric().is_none());
         let (simd, mut parts) = (pulp::Scalar, [0.0; 4]);
         let lanes = [0, 1, 2, 4, 5, 8].map(|index| Lanes::splat(simd, inverse[index]));
         for (index, part) in stretch_and_slant(Triple::splat(simd, bare.momentum), lanes).into_iter().enumerate() {

@@ -7,7 +7,7 @@ use crate::numerics::vectorised_for;
 use crate::spacetime::{DATA_ERROR, INVERSE_DETERMINANT, POSITION, STATE, STEP_FLOOR, Spacetime};
 use pulp::Arch;
 
-/// The longest thrifty step grows by this factor with each full step, so that after some fifteen it is tried again.
+/// The longest step of lower order grows by this factor with each full step, so that after some fifteen it is tried again.
 /// Faster wastes failed trials, and slower keeps to costly steps.
 const FORGETTING: f64 = 1.02;
 
@@ -15,7 +15,7 @@ const FORGETTING: f64 = 1.02;
 /// the longest steps worth trying, the number of steps taken and the sum of their errors.
 pub(super) const TIME: usize = 0;
 pub(super) const LONGEST_STEP: usize = 1;
-pub(super) const LONGEST_THRIFTY: usize = 2;
+pub(super) const LONGEST_LOW_ORDER: usize = 2;
 pub(super) const STEPS: usize = 3;
 pub(super) const ERROR: usize = 4;
 pub(super) type Progress = [Row; 5];
@@ -24,7 +24,7 @@ pub(super) type Progress = [Row; 5];
 pub(crate) struct Settings {
     pub tolerance: f64,
     /// The factor, at most one, on the steps and errors that the data's own coarseness excuses.
-    pub leniency: f64,
+    pub floor_factor: f64,
     pub log_energy: bool,
     pub arch: Arch,
 }
@@ -32,7 +32,7 @@ pub(crate) struct Settings {
 impl Settings {
     /// For steps of fifth order that are half as long.
     pub fn halved(self) -> Self {
-        Self { tolerance: (self.tolerance / 32.0).max(1e-15), leniency: 0.5 * self.leniency, ..self }
+        Self { tolerance: (self.tolerance / 32.0).max(1e-15), floor_factor: 0.5 * self.floor_factor, ..self }
     }
 }
 
@@ -48,12 +48,12 @@ pub(super) struct Stepper<'a> {
     pub spacetime: &'a dyn Spacetime,
     pub settings: Settings,
     pub scratch: &'a mut Scratch,
-    pub thrifty: bool,
+    pub low_order: bool,
 }
 
 impl Stepper<'_> {
     pub fn tableau(&self) -> &'static Tableau {
-        match (self.spacetime.is_analytic(), self.thrifty) {
+        match (self.spacetime.is_analytic(), self.low_order) {
             (true, false) => &EIGHTH,
             (false, true) => &FOURTH,
             _ => &FIFTH,
@@ -61,14 +61,14 @@ impl Stepper<'_> {
     }
 
     pub fn longest_row(&self) -> usize {
-        if self.thrifty { LONGEST_THRIFTY } else { LONGEST_STEP }
+        if self.low_order { LONGEST_LOW_ORDER } else { LONGEST_STEP }
     }
 
     /// Says which rays take the step just tried, and gives the whole batch the progress that they then have.
     pub fn judge(&mut self, [from, to]: [f64; 2]) {
         // What the data cannot resolve excuses only a full step.
-        let (tableau, thrifty, leniency) = (self.tableau(), self.thrifty, self.settings.leniency);
-        let excuse = if thrifty { 0.0 } else { leniency };
+        let (tableau, low_order, floor_factor) = (self.tableau(), self.low_order, self.settings.floor_factor);
+        let excuse = if low_order { 0.0 } else { floor_factor };
         let Scratch { stages, progress, taken } = &mut *self.scratch;
         let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
         taken.clear();
@@ -100,13 +100,13 @@ impl Stepper<'_> {
                             factor = if ratio < growth[level].0 { growth[level].1 } else { factor };
                         }
                         // A step that the interval cut short says nothing against a longer one.
-                        let (full, thrift) = (next[LONGEST_STEP][lane], next[LONGEST_THRIFTY][lane]);
-                        let longest = if thrifty { thrift } else { full };
+                        let (full, longest_low) = (next[LONGEST_STEP][lane], next[LONGEST_LOW_ORDER][lane]);
+                        let longest = if low_order { longest_low } else { full };
                         let remembered = if ratio >= growth[0].0 { 0.0 } else { longest };
                         let allowed = greater(length * factor, remembered);
                         next[LONGEST_STEP][lane] =
-                            greater(if thrifty { full } else { leniency * after[STEP_FLOOR][lane] }, allowed);
-                        next[LONGEST_THRIFTY][lane] = if thrifty { allowed } else { thrift * FORGETTING };
+                            greater(if low_order { full } else { floor_factor * after[STEP_FLOOR][lane] }, allowed);
+                        next[LONGEST_LOW_ORDER][lane] = if low_order { allowed } else { longest_low * FORGETTING };
                         next[TIME][lane] = to;
                         next[STEPS][lane] += 1.0;
                         next[ERROR][lane] += errors[lane];

@@ -5,6 +5,7 @@
 use super::sample::Sample;
 use crate::error::Result;
 use crate::runtime::{Portion, Runtime, ScratchSpace, locked};
+use bytemuck::Pod;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex};
@@ -17,25 +18,24 @@ const RESERVE: usize = 16;
 /// each round of their search would fetch them again.
 const NEAR_MERGER: usize = 48;
 
-pub(crate) type Frame = Arc<Vec<Sample>>;
+pub(crate) type Frame<T = Sample> = Arc<Vec<T>>;
 
 /// Some of the generators, ascending; or all. A store tells subsets apart by their length.
 pub(crate) type Subset<'a> = Option<&'a [usize]>;
 
 /// A frame's first slots are in memory, and the rest in runs on disk.
-#[derive(Default)]
-struct Entry {
+struct Entry<T> {
     /// On all ranks together.
     generators: usize,
-    resident: Frame,
+    resident: Frame<T>,
     /// The offset and the number of samples of each run.
     spilled: Vec<(u64, usize)>,
 }
 
-pub(crate) struct FrameStore {
+pub(crate) struct FrameStore<T = Sample> {
     /// Ascending.
     times: Vec<f64>,
-    entries: Vec<Entry>,
+    entries: Vec<Entry<T>>,
     portion: Portion,
     /// Its budget is what is still free.
     scratch: ScratchSpace,
@@ -43,13 +43,14 @@ pub(crate) struct FrameStore {
     spill: Option<(File, u64)>,
     /// The frames last put together, by record. Readers share them, and a new one takes the memory of
     /// one that no reader holds.
-    loaded: Mutex<Vec<(usize, Frame)>>,
+    loaded: Mutex<Vec<(usize, Frame<T>)>>,
 }
 
-impl FrameStore {
+impl<T: Pod> FrameStore<T> {
     /// It may take this `part` of the memory budget.
     pub fn new(times: Vec<f64>, runtime: Runtime, part: f64) -> Self {
-        let (entries, scratch) = (times.iter().map(|_| Entry::default()).collect(), runtime.scratch().part(part));
+        let empty = |_| Entry { generators: 0, resident: Frame::default(), spilled: Vec::new() };
+        let (entries, scratch) = (times.iter().map(empty).collect(), runtime.scratch().part(part));
         Self { times, entries, portion: runtime.portion().clone(), scratch, spill: None, loaded: Mutex::default() }
     }
 
@@ -72,7 +73,7 @@ impl FrameStore {
     }
 
     /// Adds generators to a frame. On error nothing is added.
-    pub fn append(&mut self, record: usize, mut samples: Vec<Sample>) -> Result<()> {
+    pub fn append(&mut self, record: usize, mut samples: Vec<T>) -> Result<()> {
         let (added, mut generators) = (samples.len(), self.count(record)..);
         if !self.portion.is_whole() {
             samples.retain(|_| generators.next().is_some_and(|generator| self.portion.holds(generator)));
@@ -82,10 +83,10 @@ impl FrameStore {
     }
 
     /// The same, given only the samples of this rank's portion of so many generators.
-    pub fn append_own(&mut self, record: usize, added: usize, samples: Vec<Sample>) -> Result<()> {
+    pub fn append_own(&mut self, record: usize, added: usize, samples: Vec<T>) -> Result<()> {
         self.forget();
         let (entry, bytes) = (&mut self.entries[record], size_of_val(samples.as_slice()));
-        let reserve = RESERVE * (entry.generators + added) * size_of::<Sample>();
+        let reserve = RESERVE * (entry.generators + added) * size_of::<T>();
         if bytes + reserve <= self.scratch.budget && entry.spilled.is_empty() {
             self.scratch.budget -= bytes;
             entry.resident =
@@ -110,18 +111,18 @@ impl FrameStore {
     }
 
     /// This rank's slots of a frame.
-    pub fn own(&self, record: usize) -> Result<Frame> {
+    pub fn own(&self, record: usize) -> Result<Frame<T>> {
         if self.portion.is_whole() { self.frame(record, None) } else { self.read(record, None, Vec::new()) }
     }
 
     /// At least the slots that hold a subset. They take the place of what `samples` holds.
-    fn read(&self, record: usize, subset: Subset, mut samples: Vec<Sample>) -> Result<Frame> {
+    fn read(&self, record: usize, subset: Subset, mut samples: Vec<T>) -> Result<Frame<T>> {
         let entry = &self.entries[record];
         let slots = self.portion.before(subset.and_then(<[_]>::last).map_or(entry.generators, |last| last + 1));
         let Some((file, _)) = self.spill.as_ref().filter(|_| slots > entry.resident.len()) else {
             return Ok(entry.resident.clone());
         };
-        samples.resize(slots, Sample::ABSENT);
+        samples.resize(slots, T::zeroed());
         let (resident, mut rest) = samples.split_at_mut(entry.resident.len());
         resident.copy_from_slice(&entry.resident);
         for &(offset, count) in &entry.spilled {
@@ -133,14 +134,14 @@ impl FrameStore {
     }
 
     /// A whole frame, or a subset of it, on every rank.
-    pub fn frame(&self, record: usize, subset: Subset) -> Result<Frame> {
-        let room = self.scratch.budget / (self.count(record) * size_of::<Sample>()).max(1);
+    pub fn frame(&self, record: usize, subset: Subset) -> Result<Frame<T>> {
+        let room = self.scratch.budget / (self.count(record) * size_of::<T>()).max(1);
         let more = if self.portion.is_whole() { 0 } else { room.saturating_sub(RESERVE).min(NEAR_MERGER) };
         self.frame_among(KEPT + more, record, subset)
     }
 
     /// The same, keeping at most so many frames that no reader holds.
-    pub fn frame_among(&self, kept: usize, record: usize, subset: Subset) -> Result<Frame> {
+    pub fn frame_among(&self, kept: usize, record: usize, subset: Subset) -> Result<Frame<T>> {
         let (entry, ranks) = (&self.entries[record], &self.portion.ranks);
         if self.portion.is_whole() && subset.is_none() && entry.spilled.is_empty() {
             return Ok(entry.resident.clone());
@@ -167,7 +168,7 @@ impl FrameStore {
     }
 
     /// Gives each of the first ranks the frame of its own entry in `records`. The others get an empty one.
-    pub fn deal(&self, records: &[usize], subset: Subset, runtime: Runtime) -> Result<Frame> {
+    pub fn deal(&self, records: &[usize], subset: Subset, runtime: Runtime) -> Result<Frame<T>> {
         match records.get(runtime.ranks().index()) {
             _ if !self.portion.is_whole() => self.put_together(records, subset, Vec::new()),
             Some(&record) => self.put_together(&[record], subset, Vec::new()),
@@ -175,7 +176,7 @@ impl FrameStore {
         }
     }
 
-    fn put_together(&self, records: &[usize], subset: Subset, mut spare: Vec<Sample>) -> Result<Frame> {
+    fn put_together(&self, records: &[usize], subset: Subset, mut spare: Vec<T>) -> Result<Frame<T>> {
         if self.portion.is_whole() && subset.is_none() {
             return self.read(records[0], None, spare);
         }

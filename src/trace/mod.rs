@@ -2,6 +2,7 @@
 
 mod anisotropy;
 mod balance;
+mod bundle;
 mod control;
 mod frames;
 mod pass;
@@ -12,20 +13,20 @@ mod record;
 pub(crate) mod recording;
 mod resume;
 mod sample;
-mod sighting;
 mod spread;
 mod stages;
 mod stepper;
 mod tableau;
 mod twins;
 
+pub(crate) use anisotropy::Anisotropy;
 pub(crate) use control::Settings;
 pub(crate) use frames::{Frame, FrameStore, Subset};
 pub(crate) use pass::{Launch, Pass};
 pub(crate) use paths::Paths;
 pub(crate) use probes::Probes;
-pub(crate) use recording::{Cadence, Schedule, default_step, natural_step};
+pub(crate) use recording::{Cadence, Schedule, default_step};
 pub(crate) use sample::{Sample, areal_radius};
 pub(crate) use spread::Spread;
 pub(crate) use stepper::{Exit, RayStatus};
-pub(crate) use twins::{Deviation, nearest};
+pub(crate) use twins::{Deviation, Twins, nearest};

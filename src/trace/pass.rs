@@ -1,18 +1,17 @@
 //! One pass: the generators that have no path yet, from the start time back to the end time. Refinement never moves a
 //! vertex, so earlier paths stay valid (the paper, section VI).
 
+use super::bundle::{Bundle, Snapshot};
 use super::control::Settings;
-use super::frames::FrameStore;
 use super::paths::Paths;
 use super::probes::Probes;
 use super::rays::Rays;
 use super::resume::{self, Occasion, Saved};
 use super::sample::areal_radius;
-use super::sighting::{Bundle, Sighting};
 use super::twins::{self, TwinRays, Twins};
 use crate::error::{Error, Result, require};
-use crate::mesh::Mesh;
-use crate::numerics::{Vector, place};
+use crate::mesh::{Label, Mesh};
+use crate::numerics::place;
 use crate::runtime::Runtime;
 use crate::spacetime::{Spacetime, same_time};
 use crate::start::Seed;
@@ -32,10 +31,8 @@ pub(crate) struct Launch<'a> {
     /// The end time and the start time.
     pub span: [f64; 2],
     pub settings: Settings,
-    /// How many generators get probes, if this is the first pass.
-    pub probed: usize,
-    /// If twins are wanted, the directions near which some must be.
-    pub twins: Option<&'a [Vector]>,
+    /// Some twins must be near these.
+    pub focus: &'a [Label],
     /// Whether each rank can have the metric without the others.
     pub is_free: bool,
 }
@@ -49,7 +46,7 @@ pub(crate) struct Pass {
     met: usize,
     stride: usize,
     /// The records since then, each with what this rank saw unless the checkpoint has it.
-    unfiled: VecDeque<(usize, Option<Sighting>)>,
+    unfiled: VecDeque<(usize, Option<Snapshot>)>,
     pub span: [f64; 2],
     /// Where the rays entered the data's span that they are crossing. After an error they go on through the same one.
     pub entry: f64,
@@ -61,10 +58,10 @@ pub(crate) struct Pass {
 
 impl Pass {
     pub fn start(launch: Launch, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Self> {
-        let Launch { mesh, mut seeds, span: span @ [_, start], settings, probed, twins, is_free } = launch;
+        let Launch { mesh, mut seeds, span: span @ [_, start], settings, focus, is_free } = launch;
         let generators = mesh.len() - seeds.len()..mesh.len();
         let is_first = generators.start == 0;
-        let (probe_offset, probes) = if is_first { Probes::seeds(&seeds[..probed]) } else { (f64::NAN, Vec::new()) };
+        let (probe_offset, probes) = if is_first { Probes::seeds(mesh, &seeds) } else { (f64::NAN, Vec::new()) };
         let probed = probes.len() / 2;
         seeds.extend(probes);
         let rays = Rays::start(&seeds, start, spacetime, settings, runtime)?;
@@ -79,10 +76,9 @@ impl Pass {
             !is_first || radius > 0.0,
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
         );
-        let chosen = twins.map(|focus| twins::choose(mesh, generators.clone(), focus));
-        let seeded =
-            chosen.map(|all| all.into_iter().map(|vertex| (vertex, seeds[vertex - generators.start])).collect());
-        let twins = seeded.map(|twins| TwinRays::start(twins, &rays, spacetime, runtime)).transpose()?;
+        let chosen = twins::choose(mesh, generators.clone(), focus).into_iter();
+        let seeded = chosen.map(|vertex| (vertex, seeds[vertex - generators.start])).collect();
+        let twins = TwinRays::start(seeded, &rays, spacetime, runtime)?;
         let mut bundle = Bundle { generators, rays, probed, twins };
         let saved = Saved::restore((mesh, &seeds, span), &mut bundle, runtime)?;
         let (stride, unfiled) = (if is_free && runtime.ranks().count() > 1 { STRIDE } else { 1 }, VecDeque::new());
@@ -95,16 +91,9 @@ impl Pass {
 
     /// The paths that this pass adds to: the `earlier` ones, or new ones that are recorded at `times`.
     pub fn paths(&self, earlier: Option<Paths>, times: Vec<f64>, runtime: Runtime) -> Paths {
-        let mut paths = earlier.unwrap_or_else(|| Paths {
-            frames: FrameStore::new(times, runtime, Paths::MEMORY),
-            statuses: Vec::new(),
-            finished: 0,
-            probes: Probes { offset: self.probe_offset, gaps: Vec::new(), cells: Vec::new() },
-            twins: Vec::new(),
-        });
-        let twins =
-            self.bundle.twins.iter().map(|rays| Twins { generators: rays.generators.clone(), deviations: Vec::new() });
-        paths.twins.extend(twins);
+        let has_log_energy = self.bundle.rays.settings.log_energy;
+        let mut paths = earlier.unwrap_or_else(|| Paths::new(times, self.probe_offset, has_log_energy, runtime));
+        paths.twins.push(Twins { generators: self.bundle.twins.generators.clone(), deviations: Vec::new() });
         paths
     }
 
@@ -126,7 +115,7 @@ impl Pass {
             let time = paths.frames.times()[record];
             if time >= earliest || same_time(time, earliest) {
                 self.bundle.step_to(time, spacetime, runtime)?;
-                let seen = (time < self.saved.time).then(|| self.bundle.sight(spacetime, runtime)).transpose()?;
+                let seen = (time < self.saved.time).then(|| self.bundle.snapshot(spacetime, runtime)).transpose()?;
                 self.unfiled.push_back((record, seen));
                 self.rows += 1;
             } else if same_time(self.time(), earliest) {
@@ -187,8 +176,8 @@ fn radial_rays_around_a_schwarzschild_hole_keep_to_their_known_path() -> Result<
     let mut source = exact::source(exact::Kerr::new(1.0, [0.0; 3], [0.0; 3], [0.0; 3]), arch);
     let Span::Ready { spacetime, earliest } = source.span_before(0.0)? else { panic!("a formula is always at hand") };
     let seeds = mesh.directions().iter().map(|&normal| Seed { position: normal.map(|x| 3.0 * x), normal }).collect();
-    let settings = Settings { tolerance: 1e-11, leniency: 1.0, log_energy: false, arch };
-    let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, probed: 12, twins: None, is_free: true };
+    let settings = Settings { tolerance: 1e-11, floor_factor: 1.0, log_energy: false, arch };
+    let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, focus: &[], is_free: true };
     let mut pass = Pass::start(launch, &*spacetime, runtime)?;
     let mut paths = pass.paths(None, vec![-9.0, -4.0, 0.0], runtime);
     assert!(pass.advance(&mut paths, (&*spacetime, earliest), runtime)? && paths.finished == mesh.len());

@@ -20,16 +20,17 @@ pub(crate) struct Probes {
 }
 
 impl Probes {
-    /// How many generators get probes in a first mesh of this level: those of level 2.
-    pub fn count(level: u32) -> usize {
-        Mesh::uniform_len(level.min(2))
-    }
-
-    /// Their offset, and their seeds: for each generator, the inner and then the outer.
-    pub fn seeds(generators: &[Seed]) -> (f64, Vec<Seed>) {
-        let (places, count) = (|| generators.iter().map(|seed| Vector::from(seed.position)), generators.len() as f64);
-        let middle = places().sum::<Vector>() / count;
-        let offset = OFFSET * places().map(|place| (place - middle).norm()).sum::<f64>() / count;
+    /// Their offset, and their seeds: the inner and then the outer for each of the mesh's first generators, which are
+    /// those of level 2. The smallest start surface sets the offset.
+    pub fn seeds(mesh: &Mesh, seeds: &[Seed]) -> (f64, Vec<Seed>) {
+        let generators = &seeds[..seeds.len().min(mesh.sphere_count() * Mesh::uniform_len(2))];
+        let size = |sphere: u8| {
+            let own = (0..generators.len()).filter(|&vertex| mesh.sphere_of(vertex) == sphere);
+            let places: Vec<Vector> = own.map(|vertex| generators[vertex].position.into()).collect();
+            let middle = places.iter().sum::<Vector>() / places.len() as f64;
+            places.iter().map(|place| (place - middle).norm()).sum::<f64>() / places.len() as f64
+        };
+        let offset = OFFSET * (0..mesh.sphere_count() as u8).map(size).fold(f64::INFINITY, f64::min);
         // Parallel surfaces have the same normals.
         let moved = |seed: &Seed, by: f64| Seed {
             position: (Vector::from(seed.position) + Vector::from(seed.normal).normalize() * by).into(),

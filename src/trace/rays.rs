@@ -11,6 +11,7 @@ use crate::numerics::simd::BLOCK;
 use crate::runtime::{BufferPool, Portable, Runtime};
 use crate::spacetime::Spacetime;
 use crate::start::Seed;
+use bytemuck::Pod;
 use std::ops::Range;
 
 /// A sample on its way to the store. It is plain numbers because glibc cannot fit an aligned block into the hole that
@@ -97,7 +98,7 @@ impl Rays {
     pub fn advance(&mut self, time: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
         let (span, settings) = ([self.time, time], self.settings);
         let advance = |packet: &mut Packet, scratch: &mut Scratch| {
-            packet.advance(span, Stepper { spacetime, settings, scratch, thrifty: false })
+            packet.advance(span, Stepper { spacetime, settings, scratch, low_order: false })
         };
         self.each_packet(spacetime, runtime, advance)?;
         self.time = time;
@@ -138,6 +139,10 @@ impl Rays {
         samples
     }
 
+    pub fn own_log_energies(&self) -> Vec<f64> {
+        self.packets.iter().flat_map(Packet::log_energies).collect()
+    }
+
     /// The samples of those of the `chosen` rays that this rank holds.
     pub fn held(&self, chosen: &[usize], own: &[Numbers]) -> Vec<Numbers> {
         let slots = chosen.iter().map(|&index| self.slots[index]).filter(|slot| self.own.contains(slot));
@@ -162,9 +167,18 @@ impl Rays {
 
     /// The samples of the first `count` rays, on every rank.
     pub fn all(&self, count: usize, own: &[Numbers], runtime: Runtime) -> Result<Vec<Sample>> {
+        self.gathered(count, own, runtime)
+    }
+
+    /// A value for each of the first `count` rays, on every rank, from those that each has for its `own`.
+    pub fn gathered<T, U>(&self, count: usize, own: &[T], runtime: Runtime) -> Result<Vec<U>>
+    where
+        T: Pod + Sync,
+        U: Pod + Send,
+    {
         let gathered = (runtime.ranks().count() > 1).then(|| runtime.ranks().concatenate(own.into())).transpose()?;
-        let all = gathered.as_deref().unwrap_or(own);
-        Ok(runtime.map(count, |index| bytemuck::cast(all[self.slots[index]])))
+        let (all, slots) = (gathered.as_deref().unwrap_or(own), &self.slots);
+        Ok(runtime.map(count, |index| bytemuck::cast(all[slots[index]])))
     }
 
     /// The first rays are these `generators`. Gives each rank the samples of its portion of them.

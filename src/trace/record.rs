@@ -3,15 +3,12 @@
 use super::anisotropy::stretch_and_slant;
 use super::sample::Sample;
 use crate::numerics::simd::{BLOCK, Lanes, Triple, parts};
-use crate::spacetime::{
-    DIRECTION, INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, NORM_SQUARED, POSITION, RateBlock, RayBlock,
-};
+use crate::spacetime::{DIRECTION, INVERSE_DETERMINANT, INVERSE_METRIC, NORM_SQUARED, POSITION, RateBlock, RayBlock};
 use pulp::Simd;
 
 pub(super) struct Record<'a> {
     pub state: &'a RayBlock,
     pub rates: &'a RateBlock,
-    pub log_energy: bool,
 }
 
 impl pulp::WithSimd for Record<'_> {
@@ -19,7 +16,7 @@ impl pulp::WithSimd for Record<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { state, rates, log_energy } = self;
+        let Self { state, rates } = self;
         let (mut momenta, mut densities, mut shapes) = ([[0.0; BLOCK]; 3], [0.0; BLOCK], [[0.0; BLOCK]; 4]);
         for lane in parts::<S>() {
             let norm = Lanes::load(simd, &rates[NORM_SQUARED], lane).sqrt();
@@ -39,12 +36,7 @@ impl pulp::WithSimd for Record<'_> {
                 (sample.position[axis], sample.momentum[axis]) = (state[POSITION + axis][lane], momenta[axis][lane]);
             }
             sample.density = densities[lane];
-            if log_energy {
-                sample.extra = state[LOG_MOMENTUM][lane] + rates[NORM_SQUARED][lane].sqrt().ln();
-            } else {
-                *sample =
-                    sample.with_parts([shapes[0][lane], shapes[1][lane]], Some([shapes[2][lane], shapes[3][lane]]));
-            }
+            *sample = sample.with_parts([shapes[0][lane], shapes[1][lane]], Some([shapes[2][lane], shapes[3][lane]]));
         }
         samples
     }

@@ -112,15 +112,7 @@ impl From<Cadence> for RecordOptions {
 /// The default step: a sixteenth of the start surface's areal radius, kept to between 50 and 1000 steps in the
 /// run, and rounded down to 1, 2 or 5 times a power of ten.
 pub(crate) fn default_step(areal_radius: f64, duration: f64) -> f64 {
-    rounded_down((areal_radius / 16.0).max(duration / 1000.0).min(duration / 50.0))
-}
-
-/// The default step of a run that is neither short nor long.
-pub(crate) fn natural_step(areal_radius: f64) -> f64 {
-    rounded_down(areal_radius / 16.0)
-}
-
-fn rounded_down(step: f64) -> f64 {
+    let step = (areal_radius / 16.0).max(duration / 1000.0).min(duration / 50.0);
     round_number_below(step * (1.0 + 1e-9))
 }
 

@@ -1,8 +1,8 @@
 //! What a pass leaves in the checkpoint, and takes from it.
 
+use super::bundle::Bundle;
 use super::paths::Paths;
 use super::sample::Sample;
-use super::sighting::Bundle;
 use super::spread::Spread;
 use crate::error::Result;
 use crate::mesh::Mesh;
@@ -63,7 +63,7 @@ impl Saved {
         checkpoint.confirm(("start", 0), start, "another mesh, start surface or span of time")?;
         let Some((time, saved)) = checkpoint.get(("rays", 0))? else { return Ok(none) };
         rays.restore(saved);
-        for (index, twins) in twins.iter_mut().flat_map(|twins| &mut twins.sets).enumerate() {
+        for (index, twins) in twins.sets.iter_mut().enumerate() {
             twins.restore(checkpoint.get((&twins_name(time), index))?.ok_or_else(|| checkpoint.lacks("its twins"))?);
         }
         Ok(Self { time, ..none })
@@ -94,12 +94,17 @@ impl Saved {
                 if generators.start == 0 {
                     checkpoint.put(("probes", row), &(&paths.probes.gaps[row], &paths.probes.cells[row]))?;
                 }
-                let frame = paths.frames.deal(&[paths.frames.times().len() - 1 - row], None, runtime)?;
+                let record = paths.frames.times().len() - 1 - row;
+                if let Some(store) = &paths.log_energies {
+                    let values = store.deal(&[record], None, runtime)?;
+                    checkpoint.write(("log energies", row), values.get(generators.clone()).unwrap_or_default())?;
+                }
+                let frame = paths.frames.deal(&[record], None, runtime)?;
                 checkpoint.write(("frame", row), frame.get(generators.clone()).unwrap_or_default())?;
             }
         }
         let now = Instant::now();
-        for (index, twins) in twins.iter().flat_map(|twins| &twins.sets).enumerate() {
+        for (index, twins) in twins.sets.iter().enumerate() {
             checkpoint.put((&twins_name(time), index), &twins.saved(runtime)?)?;
         }
         checkpoint.put(("rays", 0), &(time, rays.saved(runtime)?))?;
@@ -128,6 +133,12 @@ impl Saved {
         }
         if let Some(twins) = paths.twins.last_mut().filter(|twins| twins.deviations.len() == row) {
             twins.deviations.push(checkpoint.get(("twins", row))?.ok_or_else(lost)?);
+        }
+        if let Some(store) = &mut paths.log_energies {
+            let values: Vec<f64> = checkpoint.read(("log energies", row))?.ok_or_else(lost)?;
+            if store.count(record) < generators.end {
+                store.append(record, values)?;
+            }
         }
         let pick = |chosen: &[usize]| Ok(chosen.iter().map(|&index| frame[index]).collect());
         confirm_callback((record, time), (frame.len(), pick), spacetime, runtime)?;

@@ -1,10 +1,11 @@
 //! What is recorded of a generator.
 
+use super::anisotropy::Anisotropy;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use std::f64::consts::PI;
 
-/// One generator at one time, in one cache line. All NaN once it has left the data.
+/// One generator at one time, in one cache line. Its numbers are NaN once it has left the data.
 #[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
 pub(crate) struct Sample {
@@ -13,14 +14,13 @@ pub(crate) struct Sample {
     pub momentum: [f64; 3],
     /// `sqrt(det gamma)`.
     pub density: f64,
-    /// `ln(alpha p^0)` if it was asked for, and else the rest of the metric as `anisotropy.rs` packs it. That cannot be
-    /// interpolated as a number.
-    pub extra: f64,
+    /// The rest of the metric, as `anisotropy.rs` packs it. It cannot be interpolated.
+    pub anisotropy: Anisotropy,
 }
 
 impl Sample {
     pub const ABSENT: Self =
-        Self { position: [f64::NAN; 3], momentum: [f64::NAN; 3], density: f64::NAN, extra: f64::NAN };
+        Self { position: [f64::NAN; 3], momentum: [f64::NAN; 3], density: f64::NAN, anisotropy: Anisotropy::UNKNOWN };
 
     pub fn is_present(&self) -> bool {
         !self.position[0].is_nan()

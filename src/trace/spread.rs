@@ -53,6 +53,10 @@ impl Spacetime for Spread<'_> {
         self.spacetime.doubts()
     }
 
+    fn images(&self, point: Vector) -> Vec<Vector> {
+        self.spacetime.images(point)
+    }
+
     fn regions(&self) -> Result<Vec<Bounds>> {
         self.spacetime.regions()
     }

@@ -1,10 +1,10 @@
 //! Taking rays across an interval, each by its own steps.
 //!
 //! A ray's step is the common interval halved as often as that ray needs, so many rays share each stage time.
-//! Where the interval is shorter than a ray needs, it takes a *thrifty* step of lower order if that is within the
+//! Where the interval is shorter than a ray needs, it takes a step of lower order if that is within the
 //! tolerance too.
 
-use super::control::{ERROR, LONGEST_STEP, LONGEST_THRIFTY, Progress, STEPS, Scratch, Settings, Stepper, TIME};
+use super::control::{ERROR, LONGEST_LOW_ORDER, LONGEST_STEP, Progress, STEPS, Scratch, Settings, Stepper, TIME};
 use super::record::Record;
 use super::sample::Sample;
 use crate::error::Result;
@@ -19,6 +19,9 @@ use serde::{Deserialize, Serialize};
 
 /// A ray that needs more halvings than this has met a singularity.
 const DEEPEST: u32 = 36;
+/// A ray that needs more steps than this in one interval is given up. Light near a hole of mass m needs steps of about
+/// m, so this allows a mass ratio of 200 in a run of 40,000 M; without it, a hole that shrinks to nothing never ends.
+const MOST_STEPS: f64 = 4096.0;
 /// How far below the step floor a ray goes to tell a stray stage from a real exit: an eighth of a cell. Longer steps
 /// would lose rays that graze the edge, and shorter ones only cost time.
 const EXIT_RESOLUTION: f64 = 1.0 / 16.0;
@@ -29,6 +32,8 @@ pub(crate) struct Exit {
     pub time: f64,
     pub position: [f64; 3],
     pub reason: String,
+    /// Whether the data were there, but the ray needed too many steps.
+    pub is_stiff: bool,
 }
 
 /// What tracing one generator cost, and how it ended.
@@ -47,7 +52,7 @@ pub(crate) struct Ray {
     rates: [f64; INVERSE_METRIC],
     /// The time of `state`.
     time: f64,
-    /// The longest full step and the longest thrifty one that are worth trying.
+    /// The longest full step and the longest one of lower order that are worth trying.
     longest_steps: [f64; 2],
     status: RayStatus,
 }
@@ -84,11 +89,14 @@ fn usable(rates: &[f64; RATES]) -> bool {
 }
 
 /// Rays that start close together, and are stepped by one thread.
+#[derive(Default)]
 pub(super) struct Packet {
     states: Vec<RayBlock>,
     rates: Vec<RateBlock>,
     progress: Vec<Progress>,
     exits: Vec<Option<Box<Exit>>>,
+    /// The steps that each ray had taken when it entered the present interval.
+    earlier_steps: Vec<Row>,
 }
 
 impl Packet {
@@ -102,8 +110,9 @@ impl Packet {
     }
 
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
-        let mut packet = Self { states: Vec::new(), rates: Vec::new(), progress: Vec::new(), exits: Vec::new() };
-        for (slot, Ray { state, rates, time, longest_steps: [full, thrifty], status }) in rays.into_iter().enumerate() {
+        let mut packet = Self::default();
+        for (slot, Ray { state, rates, time, longest_steps: [full, low_order], status }) in rays.into_iter().enumerate()
+        {
             if slot % BLOCK == 0 {
                 packet.states.push([[f64::NAN; BLOCK]; STATE]);
                 packet.rates.push([[f64::NAN; BLOCK]; RATES]);
@@ -111,7 +120,7 @@ impl Packet {
             }
             set_column(&mut packet.states, slot, state);
             packet.set_rates(slot, 0, &rates);
-            set_column(&mut packet.progress, slot, [time, full, thrifty, status.steps as f64, status.error]);
+            set_column(&mut packet.progress, slot, [time, full, low_order, status.steps as f64, status.error]);
             packet.exits.push(status.exit);
         }
         packet
@@ -158,15 +167,20 @@ impl Packet {
 
     pub fn advance(&mut self, span: [f64; 2], mut stepper: Stepper) -> Result<()> {
         let everyone: Vec<Members> = (0..self.states.len()).map(|block| Members { block, lanes: u8::MAX }).collect();
+        self.earlier_steps.clear();
+        self.earlier_steps.extend(self.progress.iter().map(|progress| progress[STEPS]));
         self.cross(span, &everyone, 0, &mut stepper)
     }
 
     /// Takes `members` across the span: in one step if they can, and otherwise through each half of it.
     fn cross(&mut self, [from, to]: [f64; 2], members: &[Members], depth: u32, stepper: &mut Stepper) -> Result<()> {
         if depth == 0 {
-            stepper.thrifty = true;
+            stepper.low_order = true;
             self.try_step([from, to], members, depth, stepper)?;
-            stepper.thrifty = false;
+            stepper.low_order = false;
+        }
+        if f64::from(depth).exp2() >= MOST_STEPS {
+            self.give_up_stiff(members, from);
         }
         self.try_step([from, to], members, depth, stepper)?;
         let behind = |&Members { block, lanes }: &Members| {
@@ -180,6 +194,21 @@ impl Packet {
             self.cross([middle, to], &halving, depth + 1, stepper)?;
         }
         Ok(())
+    }
+
+    fn give_up_stiff(&mut self, members: &[Members], time: f64) {
+        for (block, lane) in members.iter().flat_map(|members| members.lanes().map(|lane| (members.block, lane))) {
+            let (progress, ray) = (&mut self.progress[block], BLOCK * block + lane);
+            if progress[TIME][lane] == time && progress[STEPS][lane] - self.earlier_steps[block][lane] > MOST_STEPS {
+                let reason = format!(
+                    "the metric changes so fast there that one working interval takes over {MOST_STEPS} steps, as it \
+                     does about a hole that shrinks to nothing"
+                );
+                let position = position(&column(&self.states, ray));
+                self.exits[ray] = Some(Box::new(Exit { time, position, reason, is_stiff: true }));
+                progress[TIME][lane] = f64::NEG_INFINITY;
+            }
+        }
     }
 
     /// Tries one step with those of the `members` for which it is worth trying.
@@ -235,11 +264,11 @@ impl Packet {
     /// After the step in `slot` was not taken, has `ray` try a shorter one or leave the data.
     fn refuse(&mut self, [from, to]: [f64; 2], [slot, ray]: [usize; 2], depth: u32, stepper: &Stepper) {
         let (stages, tableau, length) = (&stepper.scratch.stages, stepper.tableau(), from - to);
-        if stepper.thrifty {
+        if stepper.low_order {
             // The error goes as the fourth power of the step, or a higher one.
             let ratio = stages.errors[slot / BLOCK][slot % BLOCK] / stepper.settings.tolerance;
             let shortening = if ratio.is_nan() { 0.75 } else { (0.9 / ratio.sqrt().sqrt()).clamp(0.01, 0.75) };
-            self.progress[ray / BLOCK][LONGEST_THRIFTY][ray % BLOCK] = shortening * length;
+            self.progress[ray / BLOCK][LONGEST_LOW_ORDER][ray % BLOCK] = shortening * length;
             return;
         }
         let (last, last_chance) = (tableau.nodes.len() - 1, depth >= DEEPEST || length <= 1e-14 * from.abs());
@@ -257,7 +286,8 @@ impl Packet {
     }
 
     fn leave(&mut self, ray: usize, time: f64, position: [f64; 3], spacetime: &dyn Spacetime) {
-        self.exits[ray] = Some(Box::new(Exit { time, position, reason: spacetime.missing_at(time, position) }));
+        let reason = spacetime.missing_at(time, position);
+        self.exits[ray] = Some(Box::new(Exit { time, position, reason, is_stiff: false }));
         self.progress[ray / BLOCK][TIME][ray % BLOCK] = f64::NEG_INFINITY;
     }
 
@@ -267,14 +297,22 @@ impl Packet {
 
     /// Those of one block. Its spare lanes are absent.
     pub fn samples(&self, block: usize, settings: Settings) -> [Sample; BLOCK] {
-        let (state, rates, log_energy) = (&self.states[block], &self.rates[block], settings.log_energy);
-        let mut samples = settings.arch.dispatch(Record { state, rates, log_energy });
+        let mut samples = settings.arch.dispatch(Record { state: &self.states[block], rates: &self.rates[block] });
         for (lane, sample) in samples.iter_mut().enumerate() {
             if self.exits.get(BLOCK * block + lane).is_none_or(Option::is_some) {
                 *sample = Sample::ABSENT;
             }
         }
         samples
+    }
+
+    /// `ln(alpha p^0)` of each ray; NaN once it has left the data.
+    pub fn log_energies(&self) -> impl Iterator<Item = f64> {
+        self.exits.iter().enumerate().map(|(slot, exit)| {
+            let (block, lane) = (slot / BLOCK, slot % BLOCK);
+            let norm = self.rates[block][NORM_SQUARED][lane].sqrt();
+            if exit.is_some() { f64::NAN } else { self.states[block][LOG_MOMENTUM][lane] + norm.ln() }
+        })
     }
 
     pub fn statuses(&self) -> impl Iterator<Item = RayStatus> {

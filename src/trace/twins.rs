@@ -6,7 +6,7 @@
 use super::rays::Rays;
 use super::sample::Sample;
 use crate::error::Result;
-use crate::mesh::Mesh;
+use crate::mesh::{Label, Mesh};
 use crate::numerics::Vector;
 use crate::runtime::Runtime;
 use crate::spacetime::Spacetime;
@@ -44,11 +44,11 @@ pub(super) struct TwinRays {
     pub sets: Vec<Rays>,
 }
 
-/// Which of the `generators` get twins. Some are near each of the `focus` directions.
-pub(super) fn choose(mesh: &Mesh, generators: Range<usize>, focus: &[Vector]) -> Vec<usize> {
+/// Which of the `generators` get twins. Some are near each of the generators in `focus`.
+pub(super) fn choose(mesh: &Mesh, generators: Range<usize>, focus: &[Label]) -> Vec<usize> {
     let mut chosen: Vec<usize> = generators.clone().step_by(generators.len().div_ceil(SAMPLE)).collect();
-    for direction in focus.iter().take(SAMPLE / NEAREST) {
-        chosen.extend(nearest(generators.clone().collect(), |&vertex| (mesh.direction(vertex) - direction).norm()));
+    for label in focus.iter().take(SAMPLE / NEAREST) {
+        chosen.extend(nearest(generators.clone().collect(), |&vertex| mesh.label(vertex).distance(label)));
     }
     chosen.sort_unstable();
     chosen.dedup();

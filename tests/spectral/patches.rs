@@ -42,7 +42,7 @@ fn a_tolerance_tells_what_too_few_modes_cost() {
         let domain = |time| (turning(AT_REST, 0.1, time), wedges([1.4, 3.0], points));
         let run = "trace.end_time = 0\nmesh.level = 4\naccuracy.tolerance = 1e-4\nstart.center = [0, 0, 0]";
         let summary = Host::new(AT_REST, &domain).replay(run, &times(30.0, 30)).summary().unwrap();
-        let (error, estimate) = ((summary.areas[0] - exact).abs(), summary.area_data_errors[0]);
+        let (error, estimate) = ((summary.areas[0] - exact).abs(), summary.area_errors[0].data);
         println!("{points} points: error {error:.1e}, estimate {estimate:.1e}, {:?}", summary.warnings);
         assert!(error < estimate + summary.area_errors[0].total());
         assert_eq!(summary.warnings.iter().any(|warning| warning.contains("data's spacing")), points == 7);

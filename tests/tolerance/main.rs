@@ -1,4 +1,4 @@
-//! Runs that are given only a tolerance, and runs without one that must not be wrong in silence.
+//! Runs that are given no more than a tolerance, and must be right or say why not.
 //!
 //! `LASTLIGHT_SWEEP=1`, which `scripts/sweep` sets, runs many more mass ratios and seeds.
 #![cfg(feature = "cli")]
@@ -8,10 +8,15 @@
 mod command;
 #[path = "../common/mod.rs"]
 mod common;
+mod cuts;
 mod data;
+mod defaults;
+mod endings;
+mod feeding;
 mod mergers;
 mod oracle;
 mod partial;
+mod starts;
 mod stored;
 mod torus;
 mod warnings;

@@ -6,7 +6,7 @@ use lastlight::Finder;
 
 const SPAN: [f64; 2] = [-8.0, 60.0];
 
-fn sweeping() -> bool {
+pub fn sweeping() -> bool {
     std::env::var_os("LASTLIGHT_SWEEP").is_some()
 }
 
@@ -51,7 +51,7 @@ fn check_pair(ratio: f64, start: f64, tolerance: f64, samples: usize, [events, a
     let finder = to_tolerance(&pair.holes.run(turn, [SPAN[0], start]), tolerance);
     let (summary, times) = (finder.summary().unwrap(), values(&finder, "/times"));
     let [event] = summary.events[..] else { panic!("{summary:?}") };
-    assert_eq!((event.components, event.genus, event.data_error), ([2, 1], [0, 0], 0.0));
+    assert_eq!((event.components, event.genus, event.error.data), ([2, 1], [0, 0], 0.0));
     events.0.push([event.time - pair.merger_time, event.error.total()]);
     let (found, bars) = (rows(&finder, "/horizon/pieces/area"), rows(&finder, "/horizon/pieces/area_error"));
     let near = times.partition_point(|&time| time < pair.merger_time);

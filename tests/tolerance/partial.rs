@@ -3,7 +3,7 @@
 use crate::command::Folder;
 use crate::common::*;
 use crate::data::{archive, converged, tilted};
-use lastlight::{CartesianPatch, Error, Finder, Grid, Options};
+use lastlight::{CartesianPatch, Finder, Grid, Options};
 
 /// A hole that moves along x, on a box that holds it only from about t = 4 on.
 fn drifting(folder: &Folder) -> String {
@@ -31,11 +31,7 @@ fn a_horizon_that_leaves_the_data_is_kept_back_to_then() {
         folder.write("slicing.toml", "reslice = { amplitude = 0.01, time = 7, sigma_across = 1 }");
         folder.expect("reslice out.h5 slicing.toml -o new.h5", 3, "the paths end there");
     }
-    // A program that gives no tolerance is still told of an error, and can then read what holds.
-    let mut plain = finder(&run);
-    plain.step().unwrap();
-    assert!(matches!(plain.detect_joins(), Err(Error::MissingData(_))));
-    for finder in [plain, find(&format!("{run}accuracy.tolerance = 1e-2"))] {
+    for finder in [find(&run), find(&format!("{run}accuracy.tolerance = 1e-2"))] {
         let (summary, areas) = (finder.summary().unwrap(), values(&finder, "/horizon/area"));
         assert!(
             !summary.converged && (3.0..4.5).contains(&summary.times[0]) && summary.times[1] == 10.0,

@@ -23,7 +23,7 @@ pub struct FindArguments {
     /// The result file to write [default: NAME-horizon.h5 here, after the input]
     #[arg(short, long, value_name = "RESULT.h5")]
     output: Option<PathBuf>,
-    /// Of event times in final masses, and of each piece's area [default: 1e-4 for data, or the run file's]
+    /// Of event times in final masses, and of each piece's area [default: aim at 1e-4, and accept 1e-3]
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     tolerance: Option<f64>,
     /// Threads to use [default: one for each core]
@@ -65,7 +65,9 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
         }
         (false, false, _) => {}
     }
-    let outcome = complete(open(options)?, output, stop, job);
+    let finder = open(options)?;
+    let checkpoint = finder.checkpoint().map_or(checkpoint, Into::into);
+    let outcome = complete(finder, output, stop, job);
     // A checkpoint that cannot be removed does no harm.
     match &outcome {
         _ if !job::leads() => {}
@@ -95,7 +97,7 @@ fn default_output(input: &Path) -> PathBuf {
 fn read(FindArguments { input, tolerance, .. }: &FindArguments, for_data: Options, output: &Path) -> Result<Options> {
     let mut options = if tools::is_data(input) { for_data } else { Options::read(input)? };
     if let Some(tolerance) = *tolerance {
-        options.accuracy.get_or_insert_default().tolerance = tolerance;
+        options.accuracy.get_or_insert_default().tolerance = Some(tolerance);
     }
     let mut inputs = vec![input.as_path()];
     inputs.extend(options.start.path.as_deref());
@@ -152,11 +154,7 @@ pub fn reslice(ResliceArguments { result, run_file, output, threads }: &ResliceA
 
 fn complete(mut finder: Finder, output: &Path, stop: Stop, job: &Job) -> Result<bool> {
     let bar = progress_bar(&mut finder, stop);
-    let outcome = finder.step().and_then(|_| match finder.detect_joins() {
-        // The horizon left the data, and the result holds back to then.
-        Err(Error::MissingData(_)) if finder.summary().is_ok() => Ok(()),
-        other => other,
-    });
+    let outcome = finder.step().and_then(|_| finder.detect_joins());
     bar.finish_and_clear();
     outcome.map_err(|error| match error {
         Error::Cancelled(_) => Error::Cancelled("stopped by a signal".into()),

@@ -43,7 +43,7 @@ pub fn summarise(finder: &Finder, output: &Path, writing: f64) -> Result<()> {
             when_and_where(event),
             KINDS[kind as usize]
         ));
-        tell(format_args!("{:12} {}", "", causes(&event.error, event.data_error)));
+        tell(format_args!("{:12} {}", "", causes(&event.error)));
     }
     if let [[opens, closes], [early, late], [proper, plain]] =
         ["time", "error", "width"].map(|name| values(&format!("/resliced/torus/{name}"))).each_ref().map(Vec::as_slice)
@@ -59,8 +59,15 @@ pub fn summarise(finder: &Finder, output: &Path, writing: f64) -> Result<()> {
     }
     for end in 0..2 {
         let (area, error, time) = (summary.areas[end], summary.area_errors[end], summary.times[end]);
-        let causes = causes(&error, summary.area_data_errors[end]);
+        let causes = causes(&error);
         tell(format_args!("area         {area:.8} +- {:.1e} at t = {time}; {causes}", error.total()));
+    }
+    match summary.valid_until {
+        time if time.is_nan() => tell("valid        at no time: every figure depends on the start surface"),
+        time if time < summary.times[1] => {
+            tell(format_args!("valid        until t = {time:.4}; later figures depend on the start surface"));
+        }
+        _ => {}
     }
     tell(format_args!("spin         {}", last_spin(finder)?));
     tell(format_args!(
@@ -84,7 +91,7 @@ fn last_spin(finder: &Finder) -> Result<String> {
     let (last, size) = (times.len() - 1, |spin: &[f64]| spin.iter().map(|part| part * part).sum::<f64>().sqrt());
     let (mass, deviation) = (first_piece("mass", 1, last)?[0], first_piece("kerr_deviation", 1, last)?[0]);
     if !finder.dataset("/generators/anisotropy").is_ok_and(|it| it.rows(last..last + 1).is_ok_and(|it| it[0] >= 0.0)) {
-        return Ok("not measured: with trace.log_energy, or from an older result, the paths lack the metric".into());
+        return Ok("not measured: the stored paths lack the metric".into());
     } else if deviation.is_nan() {
         return Ok("none: at the last time the horizon is far from round, or has too few generators".into());
     } else if deviation > FAR_FROM_KERR || mass.is_nan() {
@@ -115,7 +122,6 @@ fn when_and_where(event: &Event) -> String {
     format!("t = {:.8} +- {:.1e} at ({x:.4}, {y:.4}, {z:.4})", event.time, event.error.total())
 }
 
-fn causes(error: &ErrorEstimate, data: f64) -> String {
-    let data = if data > 0.0 { format!("; the data's spacing costs {data:.1e} more") } else { String::new() };
-    format!("error from the start {:.1e}, mesh {:.1e}, stepper {:.1e}{data}", error.start, error.mesh, error.stepper)
+fn causes(ErrorEstimate { start, mesh, stepper, data, .. }: &ErrorEstimate) -> String {
+    format!("error from the start {start:.1e}, mesh {mesh:.1e}, stepper {stepper:.1e}, data {data:.1e}")
 }

@@ -1,6 +1,6 @@
 //! The mesh in small compact groups. The connectivity is fixed, so they serve every interval.
 
-use crate::mesh::Mesh;
+use crate::mesh::{Label, Mesh};
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, Lanes, Triple, parts};
 use crate::numerics::singles::{Points, SingleRow};
@@ -114,14 +114,16 @@ impl Leaves {
         let triangles = arranged((0..mesh.triangles().len()).map(|triangle| mesh.centroid(triangle)));
         Self {
             leaves: triangles.chunks(BLOCK).map(leaf).collect(),
-            vertices: arranged((0..mesh.len()).map(|vertex| mesh.direction(vertex))),
+            vertices: arranged((0..mesh.len()).map(|vertex| mesh.label(vertex))),
         }
     }
 }
 
-/// The indices of `points`, such that those under any node lie close together.
-fn arranged(points: impl Iterator<Item = Vector>) -> Vec<u32> {
-    let mut points: Vec<([f32; 3], u32)> = points.map(|point| point.cast::<f32>().into()).zip(0..).collect();
+/// The indices of `labels`, such that those under any node lie close together.
+fn arranged(labels: impl Iterator<Item = Label>) -> Vec<u32> {
+    let side_by_side = |label: Label| label.direction + Vector::x() * (3.0 * f64::from(label.sphere));
+    let mut points: Vec<([f32; 3], u32)> =
+        labels.map(|label| side_by_side(label).cast::<f32>().into()).zip(0..).collect();
     split(&mut points);
     points.into_iter().map(|(_, index)| index).collect()
 }
@@ -131,7 +133,7 @@ fn split(group: &mut [([f32; 3], u32)]) {
     if group.len() <= BLOCK {
         return;
     }
-    let (mut low, mut high) = ([1.0_f32; 3], [-1.0_f32; 3]);
+    let (mut low, mut high) = ([f32::INFINITY; 3], [f32::NEG_INFINITY; 3]);
     for (point, _) in &*group {
         for axis in 0..3 {
             (low[axis], high[axis]) = (low[axis].min(point[axis]), high[axis].max(point[axis]));

@@ -15,6 +15,7 @@ pub(super) mod newton;
 mod prisms;
 
 use crate::error::Result;
+use crate::mesh::Mesh;
 use crate::numerics::simd::BLOCK;
 use crate::numerics::singles::in_singles;
 use crate::runtime::{BufferPool, Runtime};
@@ -32,6 +33,7 @@ const BATCH: usize = 64;
 
 /// What is searched: the front, moving backward in time from `from` to `to`.
 pub(super) struct SweptMesh<'a> {
+    pub mesh: &'a Mesh,
     pub tree: &'a Leaves,
     pub from: &'a [Sample],
     pub to: &'a [Sample],
@@ -95,6 +97,8 @@ impl pulp::WithSimd for Task<'_, '_> {
                 pairs.clear();
             }
         }
+        let mesh = swept.mesh;
+        hits.retain(|hit| mesh.sphere_of(hit.vertex) == mesh.sphere_of(mesh.corners(hit.triangle)[0]));
         first_hits(hits)
     }
 }

@@ -13,7 +13,7 @@ impl pulp::WithSimd for AllPairs<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<Hit> {
-        let (SweptMesh { tree, from, to, limits, targets }, mut narrow_phase, mut hits) =
+        let (SweptMesh { tree, from, to, limits, targets, .. }, mut narrow_phase, mut hits) =
             (self.0, NarrowPhase::default(), vec![]);
         for vertex in (0..limits.len() as u32).filter(|&vertex| limits[vertex as usize] >= 0.0) {
             let mut pairs = Vec::new();
@@ -62,7 +62,7 @@ fn the_tree_finds_what_the_all_pairs_search_finds() {
         let limits: Vec<f64> = (0..mesh.len()).map(|_| limit()).collect();
         let mut bits = || (0..BLOCK).map(|lane| u8::from(random.u8(..10) >= left_out) << lane).sum::<u8>();
         let targets: Vec<u8> = tree.leaves.iter().map(|leaf| bits() & leaf.distinct).collect();
-        let swept = SweptMesh { tree: &tree, from: &from, to: &to, limits: &limits, targets: &targets };
+        let swept = SweptMesh { mesh: &mesh, tree: &tree, from: &from, to: &to, limits: &limits, targets: &targets };
         for arch in [Arch::new(), Arch::Scalar] {
             let expected = in_singles(arch, AllPairs(&swept));
             assert!(expected.len() > mesh.len() / 4);
@@ -81,7 +81,7 @@ fn nothing_to_search_gives_no_hits() {
     let (tree, frame) = (Leaves::new(&mesh), vec![Sample { position: [0.0; 3], ..Sample::ABSENT }; mesh.len()]);
     for (limit, targets) in [(-1.0, 1), (1.0, 0)] {
         let (limits, targets) = (&vec![limit; mesh.len()], &vec![targets; tree.leaves.len()]);
-        let swept = SweptMesh { tree: &tree, from: &frame, to: &frame, limits, targets };
+        let swept = SweptMesh { mesh: &mesh, tree: &tree, from: &frame, to: &frame, limits, targets };
         assert_eq!(swept.search(&mut tree.groups(), Arch::new(), resources.runtime()).unwrap(), []);
     }
 }

@@ -22,7 +22,10 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// The layout of the entries that have a [`Name`]. The rest are read only by the release that wrote them.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
+/// Every release must find this entry, and this key in it, to learn the format of the rest.
+const SETTINGS: Digest = 0;
+const FORMAT_KEY: &str = "the checkpoint's format";
 
 /// What an entry holds, and which of its kind in this pass it is.
 type Name<'a> = (&'a str, usize);
@@ -38,20 +41,29 @@ pub(crate) struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// `settings` has each key that decides the result, with its value.
+    /// `settings` has each key that decides the result, with its value. A file of another format cannot be resumed, so
+    /// it is left as it is, and the work is kept beside it.
     pub fn open(path: &Path, resume: bool, mut settings: BTreeMap<String, String>, ranks: &Ranks) -> Result<Self> {
-        // Every release must find this entry, to learn the format of the rest.
-        const SETTINGS: Digest = 0;
         // Opening may set a file aside, which a call that another rank refuses must not do.
         ranks.meet()?;
         let file = (ranks.index() == 0).then(|| EntryFile::open(path, resume)).transpose()?;
         let this = Self { file, path: path.into(), ranks: ranks.clone(), pass: 0.into(), slices: Mutex::default() };
-        settings.insert("the checkpoint's format".into(), FORMAT.to_string());
+        settings.insert(FORMAT_KEY.into(), FORMAT.to_string());
         let kept = this.recall(SETTINGS, || Ok(settings.clone()))?;
+        if kept.get(FORMAT_KEY) != settings.get(FORMAT_KEY) {
+            let mut beside = path.as_os_str().to_owned();
+            beside.push(format!(".{FORMAT}"));
+            return Self::open(beside.as_ref(), resume, settings, ranks);
+        }
         let mut keys = kept.keys().chain(settings.keys());
         let Some(key) = keys.find(|&key| kept.get(key) != settings.get(key)) else { return Ok(this) };
         let [then, now] = [&kept, &settings].map(|side| excerpt(side.get(key).map_or("unset", String::as_str)));
         Err(this.refusal(&format!("other settings: {key} was {then}, and is now {now}")))
+    }
+
+    /// Where the work is kept.
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     fn refusal(&self, difference: &str) -> Error {

@@ -192,12 +192,20 @@ impl Ranks {
         other.map_or(Ok(()), |rank| Err(invalid!("ranks 0 and {rank} differ in {what}")))
     }
 
+    /// How many ranks share this one's machine, itself among them.
+    pub fn on_machine(&self) -> Result<usize> {
+        let Some(team) = self.team() else { return Ok(1) };
+        let machines = self.gather(team.link.machine())?;
+        Ok(machines.iter().filter(|&machine| *machine == machines[self.index()]).count())
+    }
+
     /// The cores that this rank may use, if the ranks on its machine divide them evenly.
     pub fn cores(&self) -> Result<usize> {
         let allowed = std::thread::available_parallelism().map_or(1, usize::from);
-        let Some(team) = self.team() else { return Ok(allowed) };
-        let machines = self.gather(team.link.machine())?;
-        let neighbours = machines.iter().filter(|&machine| *machine == machines[self.index()]).count();
+        if self.team().is_none() {
+            return Ok(allowed);
+        }
+        let neighbours = self.on_machine()?;
         // SAFETY: it only reads a setting of the system.
         let all = usize::try_from(unsafe { libc::sysconf(libc::_SC_NPROCESSORS_ONLN) }).unwrap_or(allowed);
         Ok(allowed.min(all / neighbours).max(1))

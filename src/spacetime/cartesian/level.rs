@@ -200,7 +200,7 @@ impl Level {
         }
         let bits = |plane: &[u32]| plane.iter().rfold(0, |bits, &owner| bits << 1 | u64::from(owner != NOBODY));
         let held: [u64; 8] = std::array::from_fn(|k| bits(&owners[64 * k..][..64]));
-        let count = held.iter().map(|plane| plane.count_ones() as usize).sum();
+        let count: usize = held.iter().map(|plane| plane.count_ones() as usize).sum();
         let is_full = cube.intersection(&self.reach).is_some_and(|inside| inside.len() == count);
         Brick { held, is_full, owners, unshared, restricted: OnceCell::new() }
     }

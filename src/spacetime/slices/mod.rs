@@ -1,5 +1,7 @@
 //! A metric given as time slices of patches, of which only a sliding window is in memory (the paper, section V).
 
+mod feed;
+mod kept;
 pub(crate) mod record;
 pub(crate) mod region;
 mod slice;
@@ -15,6 +17,7 @@ use super::spectral::Elements;
 use super::symmetry::Symmetry;
 use super::{Source, Span, same_time};
 use crate::error::{Error, Result, require};
+use feed::Feed;
 pub(crate) use slice::{Slice, StoredSlice};
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -23,14 +26,6 @@ use window::Window;
 #[cfg(feature = "hdf5")]
 pub(crate) use {slice::LevelSet, timeline::check_max_gap};
 
-/// What a host that feeds slices has done so far.
-#[derive(Default)]
-struct Feed {
-    /// The earliest slice that has been traced through, and so cannot gain patches.
-    used: Option<f64>,
-    finished: bool,
-}
-
 struct Entry {
     stored: StoredSlice,
     resident: Option<Arc<Slice>>,
@@ -38,14 +33,17 @@ struct Entry {
     openings: u32,
 }
 
-/// Slices in ascending time: all those of a file, or the ones that a host has fed in this pass.
+/// Slices in ascending time: all those of a file, or the ones that a host has fed.
 pub(crate) struct Slices {
     entries: VecDeque<Entry>,
     symmetry: Symmetry,
     pub settings: Settings,
     /// What is kept of the slices that the host feeds.
     pub region: region::Region,
+    /// While a pass depends on the host's feeding them.
     feed: Option<Feed>,
+    /// Whether they come from a replaying host, which may feed them anew.
+    is_replayed: bool,
     /// The earlier slice of the last span.
     interval: Option<usize>,
     /// Of the slices that have been released.
@@ -62,25 +60,25 @@ impl Slices {
             require!(!same_time(pair[0].time, pair[1].time), "two slices have the time {}", pair[0].time);
         }
         let entries = slices.into_iter().map(|stored| Entry { stored, resident: None, openings: 0 }).collect();
-        Ok(Self { entries, feed: None, ..Self::fed(symmetry, settings) })
+        Ok(Self { entries, feed: None, is_replayed: false, ..Self::fed(symmetry, settings) })
     }
 
     /// No slices yet: the host feeds them, latest first.
     pub fn fed(symmetry: Symmetry, settings: Settings) -> Self {
-        let (feed, counters) = (Some(Feed::default()), CacheCounters::default());
+        let (feed, counters) = (Some(Feed::new(&settings)), CacheCounters::default());
         Self {
             entries: VecDeque::new(),
             symmetry,
             settings,
             region: Default::default(),
             feed,
+            is_replayed: true,
             interval: None,
             counters,
         }
     }
 
     /// With the same symmetry and settings, for a host to feed.
-    #[cfg(feature = "hdf5")]
     pub fn emptied(&self) -> Self {
         Self::fed(self.symmetry, self.settings.clone())
     }
@@ -102,56 +100,6 @@ impl Slices {
         let mut counters = CacheCounters { peak_bytes, bytes_spilled, ..self.counters };
         self.entries.iter().for_each(|entry| entry.count_reads(&mut counters));
         counters
-    }
-
-    /// Takes a slice earlier than all before it, or more patches of the last one.
-    pub fn push(&mut self, slice: Slice, start_time: Option<f64>) -> Result<()> {
-        let (time, feed) = (slice.time, self.feed.get_or_insert_default());
-        let out_of_order = |reason: String| Err(Error::CallOrder(format!("the slice at t = {time} {reason}")));
-        match self.entries.front_mut().map(|last| (last.stored.time, last)) {
-            _ if feed.finished => return out_of_order("came after the feed was finished".into()),
-            Some((last, Entry { stored, resident: Some(part), .. })) if same_time(last, time) => {
-                if feed.used == Some(last) {
-                    return out_of_order("has been traced through; feed all its patches before the next step".into());
-                }
-                Arc::make_mut(part).join(&slice).map_err(|error| error.within(format!("at t = {time}")))?;
-                stored.levels = stored.levels.union(&slice.level_set());
-                return Ok(());
-            }
-            Some((last, _)) if time > last => {
-                return out_of_order(format!("came after the one at t = {last}; feed slices latest first"));
-            }
-            Some((last, _)) => timeline::check_max_gap([time, last], self.settings.max_gap)?,
-            None => {
-                if let Some(start) = start_time.filter(|&start| time < start && !same_time(time, start)) {
-                    return out_of_order(format!(
-                        "came first, but the start time is {start}; feed slices latest first"
-                    ));
-                }
-            }
-        }
-        // Most slices come whole, and are sorted into levels while their patches are still in the processor's cache.
-        slice.levels(&self.settings);
-        let gone = move || Err(Error::CallOrder(format!("the slice at t = {time} was needed after its release")));
-        let stored = StoredSlice::new(time, slice.level_set(), gone);
-        self.entries.push_front(Entry { stored, resident: Some(Arc::new(slice)), openings: 0 });
-        Ok(())
-    }
-
-    /// Notes that no earlier slice will come, provided that those fed reach back to `end_time`.
-    pub fn finish(&mut self, end_time: f64) -> Result<()> {
-        match self.entries.front().map(|entry| entry.stored.time) {
-            None => Err(Error::CallOrder("the feed cannot finish before its first slice".into())),
-            Some(earliest) if earliest > end_time && !same_time(earliest, end_time) => {
-                Err(Error::MissingData(format!(
-                    "the feed cannot finish at t = {earliest}: the slices must reach back to the end time, {end_time}"
-                )))
-            }
-            Some(_) => {
-                self.feed.get_or_insert_default().finished = true;
-                Ok(())
-            }
-        }
     }
 
     fn open(&mut self, index: usize) -> Result<Arc<Slice>> {
@@ -216,7 +164,7 @@ impl Source for Slices {
             self.entries.partition_point(|entry| entry.stored.time < time && !same_time(entry.stored.time, time));
         let stencils = earlier.checked_sub(1).filter(|_| earlier < self.entries.len()).and_then(|at| self.stencils(at));
         let is_final = stencils.as_ref().map_or(earlier > 0 && earlier == self.entries.len(), |found| found.are_final);
-        if self.feed.as_ref().is_some_and(|feed| !feed.finished) && !is_final {
+        if self.feed.as_ref().is_some_and(|feed| !feed.is_finished) && !is_final {
             self.release_passed(earlier, WIDTH);
             return Ok(Span::Waiting { before: self.entries.front().map_or(f64::INFINITY, |entry| entry.stored.time) });
         }
@@ -250,7 +198,7 @@ impl Source for Slices {
         }
         let used = self.time(first);
         match &mut self.feed {
-            Some(feed) => feed.used = Some(feed.used.map_or(used, |before| before.min(used))),
+            Some(feed) => feed.note_use(used),
             None if previous != Some(interval) => self.read_ahead(all.slices[all.stencil().start]),
             None => {}
         }
@@ -270,15 +218,10 @@ impl Source for Slices {
 
     fn rewind(&mut self) {
         self.interval = None;
-        if let Some(feed) = &mut self.feed {
-            *feed = Feed::default();
-            self.entries.clear();
-            self.region.past.clear();
-        }
     }
 
     fn feed(&mut self) -> Option<&mut Slices> {
-        self.feed.is_some().then_some(self)
+        self.is_replayed.then_some(self)
     }
 
     fn slices(&self) -> Option<&Slices> {

@@ -5,7 +5,7 @@ use super::region::{Ball, Region, Shapes};
 use super::slice::FED_TWICE;
 use crate::error::{Result, require};
 use crate::runtime::{Digest, digest};
-use crate::spacetime::cache::Cache;
+use crate::spacetime::cache::{Cache, Kept};
 use crate::spacetime::cartesian::{Grid, Layout, Patch};
 use crate::spacetime::fields::PointFields;
 use crate::spacetime::geodesic::FIELDS;
@@ -16,12 +16,46 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Outline {
     /// Its fields are the lapse, the shift and `gamma_ij`. `place` tells it from the other parts of all boxes.
     Box { grid: Grid, level: i32, place: Digest },
     /// `positions` is empty if the header has a map.
     Element { header: Header, positions: Vec<f64> },
+}
+
+impl Outline {
+    /// Leaves it without its nodes' positions, which a box has none of.
+    pub(super) fn take_positions(&mut self) -> Vec<f64> {
+        if let Self::Element { positions, .. } = self { std::mem::take(positions) } else { Vec::new() }
+    }
+}
+
+/// A patch that has been checked, and whose numbers are fetched only if a ray needs them.
+pub(super) struct Pending {
+    pub origin: String,
+    pub outline: Outline,
+    pub values: spectral::Loader,
+    pub positions: spectral::Loader,
+}
+
+impl Pending {
+    pub fn slice(time: f64, frame: GridFrame, symmetry: Symmetry, all: impl Iterator<Item = Self>) -> Result<Slice> {
+        let (mut boxes, mut elements) = (Vec::new(), Vec::new());
+        for Self { origin, outline, values, positions } in all {
+            match outline {
+                Outline::Box { grid, level, .. } => {
+                    let load = Arc::new(move |layout: &Layout| layout.prepare(layout.given.reader(&values()?)));
+                    boxes.push(Patch::on_demand(level, Layout::new(grid, symmetry)?, origin, load));
+                }
+                Outline::Element { header, .. } => {
+                    let positions = header.map.is_none().then_some(positions);
+                    elements.push(Element::on_demand(header, origin, positions, values)?);
+                }
+            }
+        }
+        Slice::new(time, boxes).with_elements(frame, elements)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -150,11 +184,12 @@ impl Records {
         let element = |(record, header, positions): (&Record, &Header, _)| {
             Element::copied(header.clone(), record.origin.clone(), positions, &record.values, settings)
         };
-        self.slice(boxes.collect(), self.elements().map(element).collect::<Result<_>>()?)
+        let elements = self.elements().map(element).collect::<Result<_>>()?;
+        self.with_digests(Slice::new(self.time, boxes.collect()).with_elements(self.frame.clone(), elements)?)
     }
 
-    fn slice(&self, boxes: Vec<Patch>, elements: Vec<Element>) -> Result<Slice> {
-        let mut slice = Slice::new(self.time, boxes).with_elements(self.frame.clone(), elements)?;
+    /// Lets the slice tell whether a box that is fed again has the same values.
+    fn with_digests(&self, mut slice: Slice) -> Result<Slice> {
         for Record { origin, outline, values } in &self.patches {
             let &Outline::Box { place, .. } = outline else { continue };
             let values = xxhash_rust::xxh3::xxh3_128(bytemuck::cast_slice(values));
@@ -178,20 +213,15 @@ impl Records {
     }
 
     fn deferred(&self, settings: &Settings) -> Result<Slice> {
-        let boxes = self.boxes().collect::<Result<Vec<_>>>()?;
-        let values = settings.cache.keep_all(boxes.iter().map(|(record, ..)| Ok(record.values.clone())))?.into_iter();
-        let boxes = values.zip(boxes).map(|(values, (record, layout, level))| {
-            let load = Arc::new(move |layout: &Layout| layout.prepare(layout.given.reader(&values)));
-            Patch::on_demand(level, layout, record.origin.clone(), load)
-        });
-        let loader = |values: &[f64]| {
-            settings.cache.keep(values.into()).map(|kept| -> spectral::Loader { Box::new(move || Ok(kept.to_vec())) })
+        let values = settings.cache.keep_all(self.patches.iter().map(|record| Ok(record.values.clone())))?;
+        let loader = |kept: Kept| -> spectral::Loader { Box::new(move || Ok(kept.to_vec())) };
+        let pending = |(record, values): (&Record, Kept)| {
+            let mut outline = record.outline.clone();
+            let positions = loader(settings.cache.keep(outline.take_positions())?);
+            Ok(Pending { origin: record.origin.clone(), outline, values: loader(values), positions })
         };
-        let element = |(record, header, positions): (&Record, &Header, _)| {
-            let positions = header.map.is_none().then(|| loader(positions)).transpose()?;
-            Element::on_demand(header.clone(), record.origin.clone(), positions, loader(&record.values)?)
-        };
-        self.slice(boxes.collect(), self.elements().map(element).collect::<Result<_>>()?)
+        let pending = self.patches.iter().zip(values).map(pending).collect::<Result<Vec<_>>>()?;
+        self.with_digests(Pending::slice(self.time, self.frame.clone(), self.symmetry, pending.into_iter())?)
     }
 
     /// Reads the patches of a stored slice that meet some balls.

@@ -37,11 +37,12 @@ fn slice(time: f64, kind: &str, symmetry: Symmetry) -> Result<Records> {
 
 fn rates(kind: &str, arch: Arch, budget: usize, rays: &[RayBlock]) -> Result<Vec<f64>> {
     let cache = Arc::new(Cache::new(ScratchSpace { budget, ..ScratchSpace::default() }));
-    let settings = Settings { arch, threads: 1, order: Order::TimeFirst, max_gap: None, cache };
+    let settings =
+        Settings { arch, threads: 1, order: Order::TimeFirst, max_gap: None, cache, for_kept: Default::default() };
     let symmetry = Symmetry { axial: kind == "axial", ..Symmetry::default() };
     let mut slices = Slices::fed(symmetry, settings.clone());
     for time in (0..6).rev().map(f64::from) {
-        slices.push(slice(time, kind, symmetry)?.prepare(&settings)?, None)?;
+        slices.push(slice(time, kind, symmetry)?.prepare(&settings)?, vec![slice(time, kind, symmetry)?], None)?;
     }
     slices.finish(0.0)?;
     let Span::Ready { spacetime, .. } = slices.span_before(2.4)? else { panic!("all slices have been fed") };

@@ -5,10 +5,11 @@
 //! file would give.
 
 use super::Slices;
+use super::feed::Feed;
 use crate::error::{Error, Result};
 use crate::numerics::lagrange;
 use crate::spacetime::interpolation::WIDTH;
-use crate::spacetime::same_time;
+use crate::spacetime::{is_before, same_time};
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -106,7 +107,8 @@ impl Slices {
 
     /// Among the ascending `members`, if they enclose the interval.
     fn nodes(&self, members: impl Iterator<Item = usize>, interval: usize) -> Option<Nodes> {
-        let at_hand = |&index: &usize| self.feed.is_none() || self.entries[index].resident.is_some();
+        let are_kept = self.feed.as_ref().is_none_or(Feed::keeps_slices);
+        let at_hand = |&index: &usize| are_kept || self.entries[index].resident.is_some();
         let members: Vec<usize> = members.filter(at_hand).collect();
         let earlier = members.partition_point(|&index| index <= interval).max(1).min(members.len().checked_sub(1)?);
         let [from, to] = [members[earlier.checked_sub(1)?], members[earlier]].map(|index| self.time(index));
@@ -189,14 +191,23 @@ impl Slices {
         self.release((earlier + kept..end).filter(|index| !needed.contains(index)));
     }
 
-    /// The latest time before that of a slice at which there is a level that the slice lacks. If that cannot be told
-    /// yet, the time before which the host must feed another.
-    pub(crate) fn fuller_before(&self, time: f64) -> Option<std::result::Result<f64, f64>> {
+    /// With subcycling a slice may lack levels. This is the latest earlier time that has one which it lacks or, while a
+    /// replaying host may still feed such a slice, the next earlier time.
+    pub(crate) fn fuller_before(&self, time: f64) -> Option<f64> {
         let index = self.entries.iter().rposition(|entry| same_time(entry.stored.time, time))?;
         let own = &self.entries[index].stored.levels;
         let is_fuller = |&other: &usize| self.entries[other].stored.levels.named().iter().any(|&level| !own.has(level));
-        let may_come = self.feed.as_ref().is_some_and(|feed| !feed.finished) && own.lowest() > 0 && index < REACH / 8;
+        let is_open = self.feed.as_ref().is_some_and(|feed| !feed.is_finished);
+        let may_come = is_open && own.lowest() > 0 && self.entries.len() < REACH / 8;
         let found = (self.within_reach(index).start..index).rfind(is_fuller);
-        found.map(|other| Ok(self.time(other))).or(may_come.then(|| Err(self.time(0))))
+        found.or(index.checked_sub(1).filter(|_| may_come)).map(|other| self.time(other))
+    }
+
+    /// The latest gap within a span of time: the time of the slice that ends it, and its description.
+    pub(crate) fn last_gap(&self, [from, to]: [f64; 2]) -> Option<(f64, Error)> {
+        let is_within =
+            |&interval: &usize| is_before(from, self.time(interval + 1)) && is_before(self.time(interval), to);
+        let mut intervals = (0..self.entries.len().saturating_sub(1)).rev().filter(is_within);
+        intervals.find_map(|interval| Some((self.time(interval + 1), self.check_gap(interval).err()?)))
     }
 }

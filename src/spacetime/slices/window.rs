@@ -3,6 +3,7 @@
 
 use super::slice::Slice;
 use crate::error::Result;
+use crate::numerics::Vector;
 use crate::numerics::bounds::Bounds;
 use crate::numerics::simd::{BLOCK, Row};
 use crate::runtime::BufferPool;
@@ -153,6 +154,10 @@ impl Spacetime for Window {
 
     fn doubts(&self) -> &[String] {
         &self.later.doubts
+    }
+
+    fn images(&self, point: Vector) -> Vec<Vector> {
+        self.symmetry.orbit(point.into()).into_iter().map(Into::into).collect()
     }
 
     fn regions(&self) -> Result<Vec<Bounds>> {

@@ -187,7 +187,8 @@ fn time_error(moments: &[Moment], index: usize) -> Result<f64> {
     let stencil = lagrange::stencil(index, WIDTH, moments.len());
     let slices = moments[stencil.clone()].iter().map(|moment| Ok(slice(&moment.parts, moment.grid)?.spectral));
     let (arch, cache) = (pulp::Arch::new(), Arc::default());
-    let settings = Settings { arch, threads: 1, order: Order::default(), max_gap: None, cache };
+    let settings =
+        Settings { arch, threads: 1, order: Order::default(), max_gap: None, cache, for_kept: Default::default() };
     Elements::new(slices.collect::<Result<_>>()?, index - stencil.start, settings).error_near_holes()
 }
 

@@ -16,11 +16,13 @@ pub(super) struct Bundle {
     /// The generators, and after them two probes for each of the first `probed`.
     pub rays: Rays,
     pub probed: usize,
-    pub twins: Option<TwinRays>,
+    pub twins: TwinRays,
 }
 
-pub(super) struct Sighting {
+pub(super) struct Snapshot {
     pub samples: Vec<Numbers>,
+    /// Empty unless they were asked for.
+    log_energies: Vec<f64>,
     /// The spacing of the data at the probed generators.
     cells: Vec<f64>,
     /// The other interpolant's area factors at the generators that have twins.
@@ -31,23 +33,21 @@ pub(super) struct Sighting {
 impl Bundle {
     /// The twins go first: after an error the generators' own time tells where to go on.
     pub fn step_to(&mut self, time: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        self.twins.iter_mut().try_for_each(|twins| twins.advance([self.rays.time(), time], spacetime, runtime))?;
+        self.twins.advance([self.rays.time(), time], spacetime, runtime)?;
         self.rays.advance(time, spacetime, runtime)
     }
 
-    /// Every sighting must have been filed.
+    /// Every snapshot must have been filed.
     pub fn balance(&mut self, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        let twins = self.twins.iter_mut().flat_map(|twins| &mut twins.sets);
-        twins.chain([&mut self.rays]).try_for_each(|rays| rays.balance(spacetime, runtime))
+        self.twins.sets.iter_mut().chain([&mut self.rays]).try_for_each(|rays| rays.balance(spacetime, runtime))
     }
 
     /// The rays that have twins.
     fn twinned(&self) -> Vec<usize> {
-        let generators = self.twins.iter().flat_map(|twins| &twins.generators);
-        generators.map(|generator| generator - self.generators.start).collect()
+        self.twins.generators.iter().map(|generator| generator - self.generators.start).collect()
     }
 
-    pub fn sight(&self, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Sighting> {
+    pub fn snapshot(&self, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Snapshot> {
         let samples = self.rays.own_samples(runtime);
         let ask = |spacetime: &dyn Spacetime, chosen: Vec<usize>, part: fn(&Response) -> f64| {
             let held = self.rays.held(&chosen, &samples).into_iter();
@@ -56,14 +56,15 @@ impl Bundle {
             spacetime.stand_by().map(|()| answers.iter().map(part).collect::<Vec<f64>>())
         };
         let cells = ask(spacetime, (0..self.probed).collect(), |response| response.cell)?;
-        let other = self.twins.as_ref().and_then(|_| spacetime.perturbed());
+        let other = spacetime.perturbed();
         let factors = other.map(|other| ask(&*other, self.twinned(), |response| response.area_factor)).transpose()?;
-        let twins = self.twins.iter().flat_map(|twins| &twins.sets).map(|rays| rays.own_samples(runtime)).collect();
-        Ok(Sighting { samples, cells, factors, twins })
+        let twins = self.twins.sets.iter().map(|rays| rays.own_samples(runtime)).collect();
+        let log_energies = if self.rays.settings.log_energy { self.rays.own_log_energies() } else { Vec::new() };
+        Ok(Snapshot { samples, log_energies, cells, factors, twins })
     }
 
-    /// Puts every rank's sighting into `paths`. After an error it can be called again.
-    pub fn file(&mut self, (record, seen): (usize, &Sighting), paths: &mut Paths, runtime: Runtime) -> Result<()> {
+    /// Puts every rank's snapshot into `paths`. After an error it can be called again.
+    pub fn file(&mut self, (record, seen): (usize, &Snapshot), paths: &mut Paths, runtime: Runtime) -> Result<()> {
         let (row, count) = (paths.row(paths.frames.times()[record]), self.generators.len());
         let [probed, probes] = [0..self.probed, count..count + 2 * self.probed].map(Vec::from_iter);
         let cells = self.rays.merge(&probed, seen.cells.clone(), runtime)?;
@@ -71,21 +72,27 @@ impl Bundle {
         if row == paths.probes.gaps.len() {
             paths.probes.record(picked.split_at(self.probed).into(), cells);
         }
-        if let Some((rays, twins)) = self.twins.as_ref().zip(paths.twins.last_mut()) {
+        if let Some(twins) = paths.twins.last_mut() {
             let chosen = self.twinned();
             let own = self.rays.pick(&chosen, &seen.samples, runtime)?;
             let factors = seen.factors.clone().map(|held| self.rays.merge(&chosen, held, runtime)).transpose()?;
-            let sets = rays.sets.iter().zip(&seen.twins).map(|(rays, own)| rays.all(chosen.len(), own, runtime));
+            let sets = self.twins.sets.iter().zip(&seen.twins).map(|(rays, own)| rays.all(chosen.len(), own, runtime));
             let deviations = TwinRays::deviations(&own, &sets.collect::<Result<Vec<_>>>()?, factors.as_deref());
             twins.deviations.truncate(row);
             twins.deviations.push(deviations);
         }
         let own = self.rays.portion(self.generators.clone(), &seen.samples, runtime)?;
-        // A full disk may have kept only some ranks from storing it.
-        if paths.frames.count(record) < self.generators.end {
-            paths.frames.append_own(record, count, own)
-        } else {
-            Ok(())
+        let gather = |_| self.rays.gathered(count, &seen.log_energies, runtime);
+        let log_energies = paths.log_energies.as_ref().map(gather).transpose()?;
+        // A full disk may have kept only some ranks from storing them.
+        if let Some((store, values)) = paths.log_energies.as_mut().zip(log_energies)
+            && store.count(record) < self.generators.end
+        {
+            store.append(record, values)?;
         }
+        if paths.frames.count(record) < self.generators.end {
+            paths.frames.append_own(record, count, own)?;
+        }
+        Ok(())
     }
 }
