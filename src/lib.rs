@@ -45,7 +45,7 @@ mod trace;
 pub use error::{Error, Result};
 pub use finder::*;
 pub use formats::dataset::Dataset;
-pub use mesh::{Angles, Chart, Mesh};
+pub use mesh::{Angles, Mesh};
 pub use options::Options;
 pub use start::Seed;
 

@@ -211,7 +211,7 @@ impl Finder {
         }
     }
 
-    pub(super) fn torus_datasets(&self, analysis: &Analysis) -> Vec<Dataset<'static>> {
+    pub(super) fn torus_datasets<'a>(&self, analysis: &Analysis) -> Vec<Dataset<'a>> {
         let Some((hole, resliced)) = self.hole(analysis).zip(analysis.resliced()) else { return Vec::new() };
         let pair = |name: &str, values: [f64; 2]| Dataset::block(name, Real, &[2], values.into());
         vec![

@@ -15,22 +15,11 @@ type Rows<'a> = Box<dyn Fn(Range<usize>) -> Result<Vec<f64>> + Sync + 'a>;
 /// Computes this rank's part of a row. The parts of all ranks, one after another, are the row.
 pub(crate) type Part<'a> = Box<dyn FnOnce() -> Vec<f64> + 'a>;
 
-/// It ties a part to the borrow, so that a `Dataset` stays covariant in its lifetime, as released programs may need.
-trait Fetch: Sync {
-    fn fetch(&self, row: usize) -> Result<Part<'_>>;
-}
-
-impl<'a> Fetch for Box<dyn Fn(usize) -> Result<Part<'a>> + Sync + 'a> {
-    fn fetch(&self, row: usize) -> Result<Part<'_>> {
-        self(row)
-    }
-}
-
 /// How an array gives its values.
 enum Values<'a> {
     Rows(Rows<'a>),
     /// Each row comes from the paths. All ranks that divide those fetch it together, and then need no more messages.
-    Fetched(Box<dyn Fetch + 'a>),
+    Fetched(Box<dyn Fn(usize) -> Result<Part<'a>> + Sync + 'a>),
 }
 
 /// One array of the result, which is read only as far as it is asked for.
@@ -52,7 +41,6 @@ impl<'a> Dataset<'a> {
     }
 
     pub(crate) fn fetched(name: &str, shape: &[usize], fetch: impl Fn(usize) -> Result<Part<'a>> + Sync + 'a) -> Self {
-        let fetch: Box<dyn Fn(usize) -> Result<Part<'a>> + Sync + 'a> = Box::new(fetch);
         Self {
             name: name.into(),
             element: Element::Real,
@@ -63,8 +51,8 @@ impl<'a> Dataset<'a> {
 
     /// Fetches one row, if the array comes from the paths.
     #[cfg(feature = "hdf5")]
-    pub(crate) fn fetch(&self, row: usize) -> Option<Result<Part<'_>>> {
-        if let Values::Fetched(source) = &self.values { Some(source.fetch(row)) } else { None }
+    pub(crate) fn fetch(&self, row: usize) -> Option<Result<Part<'a>>> {
+        if let Values::Fetched(source) = &self.values { Some(source(row)) } else { None }
     }
 
     #[cfg(feature = "hdf5")]
@@ -122,7 +110,7 @@ impl<'a> Dataset<'a> {
         match &self.values {
             Values::Rows(values) => values(rows),
             Values::Fetched(source) => {
-                let mut parts = rows.map(|row| Ok(source.fetch(row)?()));
+                let mut parts = rows.map(|row| Ok(source(row)?()));
                 let mut values = parts.next().unwrap_or(Ok(Vec::new()))?;
                 parts.try_for_each(|part| part.map(|part| values.extend(part))).map(|()| values)
             }

@@ -1,6 +1,5 @@
 //! The triangulated reference sphere. Each vertex labels one generator (the paper, section III).
 
-mod charts;
 mod delaunay;
 mod fit;
 mod grading;
@@ -14,7 +13,6 @@ mod tests;
 use crate::error::{Result, require};
 use crate::limits;
 use crate::numerics::Vector;
-pub use charts::Chart;
 pub(crate) use fit::{LocalFit, MAX_DEGREE};
 pub(crate) use rings::spatial_order;
 use serde::{Deserialize, Serialize};
@@ -61,7 +59,7 @@ impl Mesh {
         Ok(mesh)
     }
 
-    /// Vertices at the cyclic permutations of (+-phi, +-1, 0), so that each one's ring avoids the poles of some chart.
+    /// Vertices at the cyclic permutations of (+-phi, +-1, 0).
     fn icosahedron(angles: Angles) -> Self {
         let golden = 0.5 * (1.0 + 5.0_f64.sqrt());
         let corners = [(golden, 1.0), (golden, -1.0), (-golden, 1.0), (-golden, -1.0)];

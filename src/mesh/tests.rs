@@ -88,38 +88,6 @@ fn measured_order(error_at: impl Fn(&Mesh) -> f64) -> f64 {
 }
 
 #[test]
-fn chart_derivatives_converge_at_first_order() {
-    let error = |direction: Vector, chart: Chart, found: [f64; 2]| {
-        let along_phi = Vector::ith(chart as usize, 1.0).cross(&direction);
-        let along_theta = along_phi.cross(&direction).normalize();
-        (found[0] - field_slope(direction, along_theta)).hypot(found[1] - field_slope(direction, along_phi))
-    };
-    let at_vertices = measured_order(|mesh| {
-        let errors = (0..mesh.len()).map(|vertex| {
-            let chart = Chart::best_for(mesh.directions[vertex]);
-            error(
-                mesh.direction(vertex),
-                chart,
-                mesh.vertex_derivative(vertex as u32, chart, |v| field(mesh.direction(v as usize))),
-            )
-        });
-        errors.fold(0.0, f64::max)
-    });
-    let in_triangles = measured_order(|mesh| {
-        let errors = (0..mesh.triangles.len()).map(|triangle| {
-            let chart = Chart::best_for(mesh.centroid(triangle).direction.into());
-            error(
-                mesh.centroid(triangle).direction,
-                chart,
-                mesh.triangle_derivative(triangle as u32, chart, |v| field(mesh.direction(v as usize))),
-            )
-        });
-        errors.fold(0.0, f64::max)
-    });
-    assert!(at_vertices > 0.8 && in_triangles > 0.8, "orders {at_vertices} and {in_triangles}");
-}
-
-#[test]
 fn fitted_gradients_and_integrals_converge_at_sixth_order() {
     let resources = Resources::default();
     let gradient = measured_order(|mesh| {
