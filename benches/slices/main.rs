@@ -7,11 +7,9 @@
 #[allow(unused)]
 mod error;
 
-#[path = "../../src/numerics"]
-mod numerics {
-    pub mod blend;
-    pub mod simd;
-}
+#[path = "../../src/numerics/mod.rs"]
+#[allow(unused)]
+mod numerics;
 
 #[path = "../../src/runtime"]
 mod runtime {

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::front::{Front, interval_of};
 use crate::joins::{Join, last_join};
 use crate::mesh::Stencil;
-use crate::start::harmonics;
+use crate::numerics::harmonics;
 use crate::trace::Probes;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;

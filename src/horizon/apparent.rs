@@ -4,8 +4,9 @@ use crate::error::Result;
 use crate::front::{Front, Window, interval_of};
 use crate::joins::Join;
 use crate::numerics::Vector;
+use crate::numerics::harmonics::{Harmonics, quadrature};
 use crate::spacetime::Spacetime;
-use crate::start::{Harmonics, Shape, Surface, respond};
+use crate::start::{Shape, Surface, respond};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
@@ -38,19 +39,15 @@ impl Snapshot {
         self.radius.coefficients[0] / (4.0 * PI).sqrt()
     }
 
-    /// By Fejér's first rule in latitude. NaN if the surface leaves the data. The metric is taken at `time`.
+    /// The proper area, which is NaN if the surface leaves the data. The metric is taken at `time`.
     pub fn area(&self, spacetime: &dyn Spacetime, time: f64) -> Result<f64> {
         let surface = Surface { center: self.center, shape: Shape::Harmonics(self.radius.clone()) };
-        let (mut rays, mut weights, step) = (Vec::new(), Vec::new(), PI / RINGS as f64);
-        for polar in (0..RINGS).map(|ring| step * (ring as f64 + 0.5)) {
-            let term = |k: usize| (2.0 * k as f64 * polar).cos() / (4 * k * k - 1) as f64;
-            let weight = step * 2.0 / RINGS as f64 * (1.0 - 2.0 * (1..=RINGS / 2).map(term).sum::<f64>());
-            for (sin, cos) in (0..2 * RINGS).map(|meridian| (step * meridian as f64).sin_cos()) {
-                let seed = surface.seed(&Vector::new(polar.sin() * cos, polar.sin() * sin, polar.cos()))?;
-                let (position, normal) = (Vector::from(seed.position), Vector::from(seed.normal));
-                rays.push([position, normal.normalize()]);
-                weights.push(weight * (position - self.center).norm() * normal.norm());
-            }
+        let (mut rays, mut weights) = (Vec::new(), Vec::new());
+        for point in quadrature::on_sphere(RINGS) {
+            let seed = surface.seed(&point.place)?;
+            let (position, normal) = (Vector::from(seed.position), Vector::from(seed.normal));
+            rays.push([position, normal.normalize()]);
+            weights.push(point.weight * (position - self.center).norm() * normal.norm());
         }
         Ok(respond(spacetime, time, &rays)?.iter().zip(weights).map(|(at, weight)| at.area_factor * weight).sum())
     }

@@ -8,16 +8,15 @@
 //! where `w` is the proper area of a unit of Euclidean area. This holds for every `f`, but only the small remainder
 //! is left to the mesh. So it matters little where a thin seam is cut, or how noise has sheared the generators.
 
-use crate::numerics::cholesky::Factors;
-use crate::numerics::{Vector, vectorised};
-use crate::start::harmonics;
+use crate::numerics::Vector;
+use crate::numerics::harmonics::quadrature::Weighted;
+use crate::numerics::harmonics::{Harmonics, LeastSquares};
 use crate::trace::Sample;
 use nalgebra::Matrix3;
 use std::f64::consts::PI;
 
 /// The highest degree of `f`. It leaves a remainder of 1e-4 on Kerr; a higher one would need a finer mesh itself.
 const DEGREE: usize = 6;
-const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
 /// A fit uses about so many generators at the most, and at least so many for each term.
 const MOST_POINTS: usize = 800;
 const POINTS_FOR_TERM: usize = 4;
@@ -46,8 +45,8 @@ pub(super) struct Point<'a> {
 
 pub(super) struct Flux {
     centre: Vector,
-    degree: usize,
-    coefficients: Vec<[f64; 1]>,
+    /// `f`, the proper area per solid angle.
+    density: Harmonics,
 }
 
 impl Flux {
@@ -62,54 +61,36 @@ impl Flux {
         }
         let chosen = thinned(points, total);
         let highest = (chosen.len() / POINTS_FOR_TERM).isqrt().checked_sub(1)?.min(DEGREE);
-        let flux = vectorised(
-            #[inline(always)]
-            || Self::least_squares(centre, highest, &chosen),
-        )?;
+        let flux = Self::least_squares(centre, highest, &chosen)?;
         let squares = chosen.iter().map(|(point, _)| (point.area, flux.remainder(point.sample).powi(2)));
         let (weight, sum) = squares.fold((0.0, 0.0), |sums, (area, square)| (sums.0 + area, sums.1 + area * square));
         let most = if points.iter().any(|point| point.on_edge) { MOST_REMAINDER } else { MOST_SEAMLESS_REMAINDER };
         (sum < most.powi(2) * weight).then_some(flux)
     }
 
-    #[inline(always)]
+    /// Makes the remainder `1 - f s` least, for the solid angle `s` of a unit of area. That fits `f` to `1 / s`, with
+    /// `s^2` as a factor in the weight.
     fn least_squares(centre: Vector, highest: usize, chosen: &[(&Point, f64)]) -> Option<Self> {
-        let terms = (highest + 1).pow(2);
-        let (mut matrix, mut sides) = (Factors::zeros(terms), vec![[0.0]; terms]);
-        for &(point, weight) in chosen {
-            let ((direction, solid_angle), mut basis) = (seen_from(&centre, point.sample), [0.0; TERMS]);
-            harmonics::for_each(highest, &direction, |term, value, _| basis[term] = value * solid_angle);
-            for term in 0..terms {
-                let factor = weight * basis[term];
-                sides[term][0] += factor;
-                matrix.row_mut(term).iter_mut().zip(&basis).for_each(|(sum, other)| *sum += factor * other);
-            }
-        }
-        let monopole = matrix.row_mut(0)[0];
-        let determined = matrix.factorise(1e-9);
-        let degree = (0..determined.isqrt()).rev().find(|degree| {
-            let mut unit = vec![[0.0]; (degree + 1).pow(2)];
-            unit[0] = [monopole];
-            matrix.solve(&mut unit);
-            unit[0][0] < MOST_INFLATION
-        });
+        let equation = |&(point, weight): &(&Point, f64)| {
+            let (place, solid_angle) = seen_from(&centre, point.sample);
+            (Weighted { place, weight: weight * solid_angle * solid_angle }, weight * solid_angle)
+        };
+        let (points, weighted_values): (Vec<_>, Vec<_>) = chosen.iter().map(equation).unzip();
+        let fit = LeastSquares::new(highest, &points, 1e-9)?;
         // The monopole alone is always determined, and so says nothing of the gaps.
-        let degree = degree.filter(|&degree| degree > 0)?;
-        sides.truncate((degree + 1).pow(2));
-        matrix.solve(&mut sides);
-        Some(Self { centre, degree, coefficients: sides })
+        let degree = (1..=fit.degree).rfind(|&degree| fit.inflation_of_mean(degree) < MOST_INFLATION)?;
+        Some(Self { centre, density: fit.series(degree, &weighted_values) })
     }
 
     /// Through the whole piece.
     pub fn total(&self) -> f64 {
-        self.coefficients[0][0] * (4.0 * PI).sqrt()
+        self.density.coefficients[0] * (4.0 * PI).sqrt()
     }
 
     /// The part of the area at a generator that the flux does not account for.
     pub fn remainder(&self, sample: &Sample) -> f64 {
-        let ((direction, solid_angle), mut sum) = (seen_from(&self.centre, sample), 0.0);
-        harmonics::for_each(self.degree, &direction, |term, value, _| sum += self.coefficients[term][0] * value);
-        1.0 - sum * solid_angle
+        let (direction, solid_angle) = seen_from(&self.centre, sample);
+        1.0 - self.density.value(&direction) * solid_angle
     }
 }
 

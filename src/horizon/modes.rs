@@ -3,15 +3,16 @@
 //! They belong to the surface alone, whatever its coordinates. On Kerr's horizon the first three vanish on two meridians
 //! at right angles and on the equator.
 
+use crate::numerics::harmonics::quadrature::{Weighted, on_sphere};
+use crate::numerics::harmonics::{self, Harmonics};
 use crate::numerics::{Vector, add_multiple, tangent_frame};
-use crate::start::{Harmonics, harmonics};
 use nalgebra::{DMatrix, Matrix2, Matrix3};
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 /// A low degree will do: the length of a nodal line, which is a geodesic on Kerr, errs as the square of its place.
 const DEGREE: usize = 4;
-const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
+const TERMS: usize = harmonics::terms(DEGREE);
 /// Gauss's points in latitude. They integrate a product of two terms and of a metric of degree 8 exactly.
 const RINGS: usize = 10;
 /// Points on a nodal line, for the trapezoid rule.
@@ -26,21 +27,14 @@ struct Node {
 }
 
 static NODES: LazyLock<Vec<Node>> = LazyLock::new(|| {
-    // Golub and Welsch: the points are the eigenvalues of the recurrence of Legendre's polynomials.
-    let link = |degree: f64| degree / (4.0 * degree * degree - 1.0).sqrt();
-    let recurrence = |i: usize, j: usize| if i.abs_diff(j) == 1 { link(i.max(j) as f64) } else { 0.0 };
-    let gauss = DMatrix::from_fn(RINGS, RINGS, recurrence).symmetric_eigen();
-    let node = |index: usize| {
-        let (ring, (sin, cos)) = (index % RINGS, (PI * (index / RINGS) as f64 / RINGS as f64).sin_cos());
-        let (z, weight) = (gauss.eigenvalues[ring], TAU * gauss.eigenvectors[(0, ring)].powi(2) / RINGS as f64);
-        let direction = Vector::new(cos, sin, 0.0) * (1.0 - z * z).sqrt() + Vector::z() * z;
+    let node = |Weighted { place: direction, weight }| {
         let (axes, mut values, mut slopes) = (tangent_frame(&direction), [0.0; TERMS], [[0.0; TERMS]; 2]);
         harmonics::for_each(DEGREE, &direction, |term, value, gradient| {
             (values[term], slopes[0][term], slopes[1][term]) = (value, gradient.dot(&axes[0]), gradient.dot(&axes[1]));
         });
         Node { direction, axes, weight, values, slopes }
     };
-    (0..2 * RINGS * RINGS).map(node).collect()
+    on_sphere(RINGS).map(node).collect()
 });
 
 pub(super) struct Modes {

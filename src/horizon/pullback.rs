@@ -5,14 +5,14 @@
 //! surface's normal. Nothing is asked of the mesh, and it does not matter how the generators are sheared.
 
 use crate::numerics::cholesky::Factors;
-use crate::numerics::{Vector, add_multiple, vectorised};
+use crate::numerics::harmonics::{self, LeastSquares};
+use crate::numerics::{Vector, add_multiple};
 use crate::trace::Sample;
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 
 /// The mass of Kerr at spin 0.95 then errs by 1e-5. Two more would take twice as long.
 const DEGREE: usize = 8;
-const TERMS: usize = (DEGREE + 1) * (DEGREE + 1);
 /// One generator is taken from each cell of a cube with so many along an edge: over four for each term.
 const CELLS: usize = 8;
 /// A term with less of itself than this beyond the earlier ones lives in a gap between the generators.
@@ -52,90 +52,29 @@ impl Pullback {
             let filled = metric + direction * direction.transpose() * (0.5 * metric.trace());
             Some((direction, [filled[0], filled[1], filled[2], filled[4], filled[5], filled[8], radius]))
         };
-        let points = chosen.iter().map(point).collect::<Option<Vec<_>>>()?;
-        vectorised(
-            #[inline(always)]
-            || Self::least_squares(&points, stretch),
-        )
-    }
-
-    #[inline(always)]
-    fn least_squares(points: &[(Vector, Fields)], stretch: Matrix3<f64>) -> Option<Self> {
-        let highest = (points.len() / 4).isqrt().checked_sub(1)?.min(DEGREE);
-        let terms = (highest + 1).pow(2);
-        let (mut matrix, mut coefficients) = (Factors::zeros(terms), vec![[0.0; 7]; terms]);
-        let row = |(direction, fields): &(Vector, Fields)| {
-            let mut row = [0.0; TERMS + 7];
-            row[..TERMS].copy_from_slice(&basis(direction));
-            row[TERMS..].copy_from_slice(fields);
-            row
-        };
-        let rows: Vec<_> = points.iter().map(row).collect();
-        for term in 0..terms {
-            let mut sum = [0.0; TERMS + 7];
-            for row in &rows {
-                add_multiple(&mut sum, row[term], row);
-            }
-            matrix.row_mut(term)[..terms].copy_from_slice(&sum[..terms]);
-            coefficients[term].copy_from_slice(&sum[TERMS..]);
-        }
-        let degree = matrix.factorise(LEAST_PIVOT).isqrt().checked_sub(1).filter(|&degree| degree >= 2)?;
-        coefficients.truncate((degree + 1).pow(2));
-        matrix.solve(&mut coefficients);
-        let mut fit = Self { coefficients, stretch, misfit: 0.0 };
-        let squares = rows.iter().zip(points).map(|(basis, (_, fields))| {
-            let exact = symmetric(fields);
-            (fit.sum(basis).0 - exact).norm_squared() / exact.norm_squared()
+        let (directions, fields): (Vec<Vector>, Vec<Fields>) = chosen.iter().map(point).collect::<Option<_>>()?;
+        let highest = (fields.len() / 4).isqrt().checked_sub(1)?.min(DEGREE);
+        let fit = LeastSquares::unweighted(highest, directions, LEAST_PIVOT).filter(|fit| fit.degree >= 2)?;
+        let coefficients = fit.coefficients(fit.degree, &fields);
+        let squares = fit.fitted(&coefficients).zip(&fields).map(|(fitted, exact)| {
+            (symmetric(&fitted) - symmetric(exact)).norm_squared() / symmetric(exact).norm_squared()
         });
-        fit.misfit = 0.5 * (squares.sum::<f64>() / points.len() as f64).sqrt();
-        Some(fit)
+        let misfit = 0.5 * (squares.sum::<f64>() / fields.len() as f64).sqrt();
+        Some(Self { coefficients, stretch, misfit })
     }
 
     /// The metric, which holds for tangents to the sphere, and the radius.
     pub fn at(&self, direction: &Vector) -> (Matrix3<f64>, f64) {
-        self.sum(&basis(direction))
-    }
-
-    #[inline(always)]
-    fn sum(&self, basis: &[f64]) -> (Matrix3<f64>, f64) {
-        let mut sum = [0.0; 7];
-        for (fields, &value) in self.coefficients.iter().zip(basis) {
-            add_multiple(&mut sum, value, fields);
-        }
+        let (degree, mut sum) = (self.coefficients.len().isqrt() - 1, [0.0; 7]);
+        harmonics::for_each(degree, direction, |term, value, _| {
+            add_multiple(&mut sum, value, &self.coefficients[term])
+        });
         (symmetric(&sum), sum[6])
     }
 }
 
 fn symmetric(&[xx, xy, xz, yy, yz, zz, _]: &Fields) -> Matrix3<f64> {
     Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz)
-}
-
-/// Orthogonal harmonics, degree by degree. They are many times cheaper than `start::harmonics`, since they have no
-/// gradients and no common norm, and so a recurrence with constant factors.
-#[inline(always)]
-fn basis(direction: &Vector) -> [f64; TERMS] {
-    /// Those of Legendre's `(l + 1 - m) P_(l+1) = (2l + 1) z P_l - (l + m) P_(l-1)`, by m and l.
-    const FACTORS: [[[f64; 2]; DEGREE + 1]; DEGREE + 1] = {
-        let (mut factors, mut index) = ([[[0.0; 2]; DEGREE + 1]; DEGREE + 1], 0);
-        while index < TERMS {
-            let (m, l) = (index / (DEGREE + 1), index % (DEGREE + 1));
-            let divisor = l.abs_diff(m) as f64 + 1.0;
-            factors[m][l] = [(2 * l + 1) as f64 / divisor, (l + m) as f64 / divisor];
-            index += 1;
-        }
-        factors
-    };
-    let (mut values, mut power, [x, y, z]) = ([0.0; TERMS], [1.0, 0.0], (*direction).into());
-    for m in 0..DEGREE + 1 {
-        let (mut current, mut previous) = (1.0, 0.0);
-        for l in m..DEGREE + 1 {
-            values[l * l + l - m] = current * power[1];
-            values[l * l + l + m] = current * power[0];
-            (previous, current) = (current, FACTORS[m][l][0] * z * current - FACTORS[m][l][1] * previous);
-        }
-        power = [power[0] * x - power[1] * y, power[0] * y + power[1] * x];
-    }
-    values
 }
 
 fn spread_evenly<'a>(members: &[&'a Sample], middle: &Vector) -> Vec<&'a Sample> {

@@ -54,6 +54,11 @@ impl Factors {
         size
     }
 
+    /// The diagonal `D`, as far as the matrix has been factorised.
+    pub fn pivots(&self) -> impl Iterator<Item = f64> {
+        self.inverse_pivots.iter().map(|inverse| inverse.recip())
+    }
+
     /// Solves the leading equations, as many as `sides` has rows, in place.
     #[inline(always)]
     pub fn solve<const N: usize>(&self, sides: &mut [[f64; N]]) {

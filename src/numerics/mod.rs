@@ -1,8 +1,9 @@
-//! Pure functions that know nothing of relativity: lanes, small solvers, interpolation.
+//! Pure functions that know nothing of relativity: lanes, small solvers, interpolation, harmonics.
 
 pub(crate) mod blend;
 pub(crate) mod bounds;
 pub(crate) mod cholesky;
+pub(crate) mod harmonics;
 pub(crate) mod lagrange;
 pub(crate) mod root;
 pub(crate) mod simd;

@@ -120,6 +120,20 @@ impl<S: Simd> Lanes<S> {
     }
 }
 
+impl Lanes<pulp::Scalar> {
+    /// One number, for code that is written for lanes.
+    #[inline(always)]
+    pub fn single(value: f64) -> Self {
+        Self::splat(pulp::Scalar::new(), value)
+    }
+
+    /// The number in the one lane.
+    #[inline(always)]
+    pub fn number(self) -> f64 {
+        self.1[0]
+    }
+}
+
 /// Applies an instruction to each register.
 macro_rules! each_register {
     ($instruction:ident, $first:expr $(, $other:expr)*) => {{

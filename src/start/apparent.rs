@@ -3,7 +3,7 @@
 //! The expansion of a surface's outgoing rays is found from the rays' own equations, by differences. The time
 //! derivative of the metric then stands in for `K_ij`. A spectral flow (after Gundlach's fast flow) drives it to zero.
 
-use super::harmonics::{self, Harmonics};
+use crate::numerics::harmonics::Harmonics;
 use super::pointwise::respond;
 use super::{Shape, Surface, directions};
 use crate::error::Result;

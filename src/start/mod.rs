@@ -2,7 +2,6 @@
 
 mod apparent;
 mod centres;
-pub(crate) mod harmonics;
 mod outermost;
 mod pointwise;
 
@@ -10,7 +9,7 @@ use crate::error::{Result, require};
 use crate::mesh::{Angles, Mesh};
 use crate::numerics::{Vector, place};
 pub(crate) use apparent::StartSlice;
-pub(crate) use harmonics::Harmonics;
+pub(crate) use crate::numerics::harmonics::Harmonics;
 pub(crate) use outermost::{Outermost, outermost};
 pub(crate) use pointwise::{Response, respond};
 

@@ -7,7 +7,7 @@ use crate::formats::athenak::{Header, Parameters};
 use crate::formats::files::{Listing, NamedFile, folder_of};
 use crate::limits;
 use crate::numerics::Vector;
-use crate::start::{Harmonics, harmonics};
+use crate::numerics::harmonics::{self, Harmonics};
 use crate::text::table::{Row, Table};
 use crate::text::{self, number};
 use std::path::{Path, PathBuf};

@@ -2,9 +2,8 @@
 
 use super::Series;
 use crate::error::{Result, invalid, require};
+use crate::numerics::harmonics::{self, Harmonics, LeastSquares};
 use crate::numerics::{Vector, place};
-use crate::start::{Harmonics, harmonics};
-use nalgebra::{DMatrix, DVector};
 use std::f64::consts::PI;
 
 pub(super) const HIGHEST_DEGREE: usize = 20;
@@ -13,6 +12,8 @@ const FEWEST_POINTS: usize = 12;
 const MOST_POINTS: usize = 10_000;
 /// No point may miss the fit by more than this fraction of the mean radius.
 const WORST_MISFIT: f64 = 0.1;
+/// A harmonic that the points tell from the lower ones by less than this part is left out, with all higher ones.
+const LEAST_PIVOT: f64 = 0.02;
 const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
 /// Unit vectors spread evenly over the sphere.
@@ -51,8 +52,7 @@ pub(super) fn surface(points: &[Vector], center: Option<Vector>, degree: usize) 
         place(&center.into())
     );
     require_enclosure(&offsets, &center)?;
-    let (radius, _) = least_squares(&offsets, degree);
-    let series = Series { center, radius };
+    let series = Series { center, radius: best_fit(&offsets, degree)?.radius };
     let misfit = |offset: &Vector| (series.radius.evaluate(&offset.normalize()).0 - offset.norm()).abs();
     let worst = offsets.iter().map(misfit).fold(0.0, f64::max) / series.mean_radius().abs();
     require!(
@@ -81,33 +81,25 @@ fn require_enclosure(offsets: &[Vector], center: &Vector) -> Result<()> {
     Ok(())
 }
 
-/// The series whose degree has the best generalised cross-validation score, and that score. The normal equations
-/// of each degree are a corner of those of the highest, so one Cholesky factor serves all.
-fn least_squares(offsets: &[Vector], degree: usize) -> (Harmonics, f64) {
-    let count = offsets.len();
-    let degree = degree.min((2 * count / 3).isqrt() - 1);
-    let terms = (degree + 1).pow(2);
-    let mut basis = DMatrix::zeros(count, terms);
-    for (row, offset) in offsets.iter().enumerate() {
-        harmonics::for_each(degree, &offset.normalize(), |column, value, _| basis[(row, column)] = value);
-    }
-    let radii = DVector::from_iterator(count, offsets.iter().map(Vector::norm));
-    let transposed = basis.transpose();
-    // The tiny ridge lets the factor exist past the degree that the points can resolve.
-    let even = count as f64 / (4.0 * PI);
-    let normal = &transposed * &basis + DMatrix::identity(terms, terms) * (1e-13 * even);
-    let factor = nalgebra::Cholesky::new_unchecked(normal).unpack();
-    let resolved = factor.diagonal().iter().take_while(|pivot| pivot.powi(2) > 0.02 * even).count().max(1);
-    let mut projected = transposed * &radii;
-    factor.solve_lower_triangular_unchecked_mut(&mut projected);
-    let fit = |degree: usize| {
-        let terms = (degree + 1).pow(2);
-        let coefficients =
-            factor.view((0, 0), (terms, terms)).tr_solve_lower_triangular_unchecked(&projected.rows(0, terms));
-        let residual = basis.columns(0, terms) * &coefficients - &radii;
-        (Harmonics { degree, coefficients: coefficients.as_slice().into() }, residual.norm() / (count - terms) as f64)
+/// A series, and its generalised cross-validation score, which is less the better it would predict other points.
+struct Scored {
+    radius: Harmonics,
+    score: f64,
+}
+
+/// The fit of the degree, up to `highest`, that has the best score.
+fn best_fit(offsets: &[Vector], highest: usize) -> Result<Scored> {
+    let highest = highest.min((2 * offsets.len() / 3).isqrt() - 1);
+    let fit = LeastSquares::unweighted(highest, offsets.iter().map(Vector::normalize), LEAST_PIVOT);
+    let fit = fit.ok_or_else(|| invalid!("has no points to fit a surface to"))?;
+    let radii: Vec<f64> = offsets.iter().map(Vector::norm).collect();
+    let scored = |degree: usize| {
+        let radius = fit.series(degree, &radii);
+        let fitted = fit.fitted::<1>(radius.coefficients.as_chunks().0);
+        let squares: f64 = fitted.zip(&radii).map(|([fitted], given)| (fitted - given).powi(2)).sum();
+        Scored { radius, score: squares.sqrt() / (radii.len() - harmonics::terms(degree)) as f64 }
     };
-    (1..resolved.isqrt()).map(fit).fold(fit(0), |best, next| if next.1 < best.1 { next } else { best })
+    Ok((1..=fit.degree).map(scored).fold(scored(0), |best, next| if next.score < best.score { next } else { best }))
 }
 
 /// The whole surface, from the hemisphere, quadrant or octant that a symmetric grid holds. The files do not say
@@ -137,7 +129,7 @@ pub(super) fn completed(points: Vec<Vector>, origin: Vector) -> Result<Vec<Vecto
         for map in maps.iter().chain(halved[2].then_some(&MIRROR_Z)) {
             whole.extend(whole.iter().map(map).collect::<Vec<_>>());
         }
-        (least_squares(&whole, 12).1, whole)
+        (best_fit(&whole, 12).map_or(f64::INFINITY, |fit| fit.score), whole)
     };
     let smoothest = choices.iter().map(complete).min_by(|a, b| a.0.total_cmp(&b.0));
     Ok(smoothest.map_or(points, |(_, whole)| whole.iter().map(|offset| origin + offset).collect()))

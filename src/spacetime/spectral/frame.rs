@@ -1,10 +1,10 @@
 //! The dual frame: the map from the grid frame, in which patches rest, to the inertial frame.
 
 use super::Matrix;
-use super::basis::Recurrence;
 use super::map::polar;
 use crate::error::{Result, require};
 use crate::numerics::Vector;
+use crate::numerics::harmonics::Recurrence;
 use nalgebra::{Quaternion, UnitQuaternion};
 use serde::{Deserialize, Serialize};
 

@@ -2,8 +2,9 @@
 //!
 //! Nearly all the work is the sum along each row, which multiplies a coefficient by a mode and by its derivative.
 
-use super::basis::{Family, Recurrence, line_modes};
+use super::basis::{Family, line_modes};
 use super::series::Series;
+use crate::numerics::harmonics::Recurrence;
 use crate::numerics::simd::{BLOCK, Lanes};
 use crate::spacetime::geodesic::FIELDS;
 use pulp::{Arch, Simd};
