@@ -56,6 +56,9 @@ pub mod tools {
     pub use crate::formats::browse::{Entry, ResultFile};
     pub use crate::formats::convert::{Crop, convert};
     pub use crate::formats::inspect::{Inspection, inspect, inspect_with_progress, is_data};
-    pub use crate::formats::result::would_replace;
+    pub use crate::formats::kind::Kind;
+    pub use crate::formats::output::Output;
+    pub use crate::formats::result::stored_inputs;
     pub use crate::pictures::{PlotRequest, export, movie, plot};
+    pub use crate::runtime::remove_checkpoint;
 }

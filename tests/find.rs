@@ -77,7 +77,8 @@ fn bad_input_exits_with_two_names_its_cause_and_spares_an_earlier_result() {
         file.dataset("slices/00042/patch1/lapse").unwrap().write_slice(&[f32::NAN], (3, 0, 4..5)).unwrap()
     };
     spoil(hdf5::File::open_rw(&archive).unwrap());
-    std::fs::write(&earlier, "an earlier result").unwrap();
+    let result = include_bytes!("released/0.1/result.h5");
+    std::fs::write(&earlier, result).unwrap();
     let file = |path: &str, more: &str| {
         format!("metric = {{ source = 'file', path = '{path}' }}\nmesh.level = 2\nstart.radius = 1.03\n{more}")
     };
@@ -109,6 +110,6 @@ fn bad_input_exits_with_two_names_its_cause_and_spares_an_earlier_result() {
         let (status, said) = lastlight(folder.path(), &file("nan.h5", ""), arguments);
         assert!(status == 2 && said.contains(cause), "{arguments} gave {status}: {said}");
     }
-    assert_eq!(std::fs::read_to_string(earlier).unwrap(), "an earlier result");
+    assert!(std::fs::read(earlier).unwrap() == result);
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 3);
 }

@@ -2,14 +2,13 @@
 
 import math
 import os
-import shutil
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._native import Error, File, Run
+from ._native import File, Run
 
 # Numbers that are read at a time, unless one row has more.
 _BATCH = 1 << 21
@@ -18,8 +17,8 @@ _BATCH = 1 << 21
 class Result(Mapping[str, NDArray[Any]]):
     """The arrays of a result by their names, such as "horizon/area". Each is read when it is asked for."""
 
-    def __init__(self, source: File | Run, path: str | None = None) -> None:
-        self._source, self._path = source, path
+    def __init__(self, source: File | Run) -> None:
+        self._source = source
         self._entries = {name.lstrip("/"): (tuple(shape), is_integer) for name, shape, is_integer in source.entries()}
 
     def __iter__(self) -> Iterator[str]:
@@ -80,17 +79,14 @@ class Result(Mapping[str, NDArray[Any]]):
         """The options, with every default filled in."""
         return self._source.text("run_file")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the result file."""
-        if isinstance(self._source, Run):
-            self._source.save(path)
-        elif self._path is not None:
-            try:
-                shutil.copyfile(self._path, path)
-            except OSError as error:
-                raise Error(str(error)) from error
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Writes the result file, in place of an empty file or an earlier result at most.
+
+        With `force` it replaces any file but an input of the run.
+        """
+        self._source.save(path, force)
 
 
 def open(path: str | os.PathLike[str]) -> Result:
     """Opens a result file, and checks its checksum."""
-    return Result(File(path), os.path.abspath(path))
+    return Result(File(path))

@@ -4,7 +4,8 @@ mod boxes;
 mod options;
 mod results;
 
-use lastlight::{CartesianPatch, Finder, Step, tools};
+use lastlight::tools::{self, Kind, Output};
+use lastlight::{CartesianPatch, Finder, Step};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use std::ops::ControlFlow;
@@ -29,7 +30,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 #[pyclass(frozen)]
 struct Run {
     finder: Mutex<Finder>,
-    /// What a result must not replace.
+    /// What a result must not replace. The paths are absolute, since the working folder may change.
     inputs: Vec<PathBuf>,
     /// What a signal handler raised.
     interruption: Arc<Mutex<Option<PyErr>>>,
@@ -50,7 +51,8 @@ impl Run {
     fn new(py: Python, path: Option<PathBuf>, tables: &str) -> PyResult<Self> {
         let create = || {
             let options = options::merged(path.as_deref(), tables)?;
-            let inputs = path.iter().cloned().chain(options::inputs(&options)).collect();
+            let inputs = path.as_deref().into_iter().chain(options.inputs());
+            let inputs = inputs.filter_map(|input| std::path::absolute(input).ok()).collect();
             Ok((Finder::new(options)?, inputs))
         };
         let (mut finder, inputs) = py.detach(create).map_err(raised)?;
@@ -109,11 +111,9 @@ impl Run {
         self.with(py, |finder| Ok(finder.summary()?.converged))
     }
 
-    fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
-        if self.inputs.iter().any(|input| tools::would_replace(&path, input)) {
-            return Err(Error::new_err(format!("the output {} is an input of this run", path.display())));
-        }
-        self.with(py, |finder| finder.write_result(&path))
+    fn save(&self, py: Python, path: PathBuf, force: bool) -> PyResult<()> {
+        let output = Output::new(path, Kind::Result).forced(force).sparing(&self.inputs);
+        self.with(py, |finder| finder.write_output(output))
     }
 }
 

@@ -1,8 +1,7 @@
 //! Options from a path, with keywords laid over them.
 
-use lastlight::options::Metric;
 use lastlight::{Error, Options, Result, tools};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use toml::{Table, Value};
 
 fn invalid(error: impl std::fmt::Display) -> Error {
@@ -39,10 +38,4 @@ fn laid_over(base: &Options, tables: Table) -> Result<Options> {
         }
     }
     Options::parse(&toml::to_string(&all).map_err(invalid)?)
-}
-
-pub fn inputs(options: &Options) -> impl Iterator<Item = PathBuf> {
-    let data = if let Metric::File(file) = &options.metric { Some(&file.path) } else { None };
-    let paths = [data, options.start.path.as_ref(), options.resources.checkpoint.as_ref()];
-    paths.into_iter().flatten().filter_map(|path| std::path::absolute(path).ok())
 }

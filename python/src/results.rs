@@ -40,4 +40,8 @@ impl File {
     fn converged(&self) -> bool {
         self.0.converged
     }
+
+    fn save(&self, py: Python, path: PathBuf, force: bool) -> PyResult<()> {
+        py.detach(|| self.0.save(&path, force)).map_err(raised)
+    }
 }

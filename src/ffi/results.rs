@@ -178,6 +178,7 @@ pub unsafe extern "C" fn lastlight_get_text(
 }
 
 /// Writes the result file, once joins have been detected. A failure leaves an earlier file as it was.
+/// It replaces only an empty file or an earlier result. To replace any other, remove that first.
 ///
 /// # Safety
 /// `finder` is a live handle, and `path` is a string.

@@ -5,9 +5,12 @@ use super::run::Stage;
 use super::{ErrorEstimate, Finder, Phase};
 use crate::accuracy::{Analysis, Measurement};
 use crate::error::{Error, Result, invalid};
+#[cfg(feature = "hdf5")]
+use crate::formats::{kind, output::Output, result};
 use crate::joins::{Joins, Kind};
 
-pub(super) const AS_STORED: &str = "the paths are known only as they were stored, so joins, events and errors are less exact than if they were traced again";
+pub(super) const AS_STORED: &str = "the paths are known only as they were stored, so joins, events and errors are less \
+                                    exact than if they were traced again";
 
 /// A change of the horizon's topology.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -158,17 +161,25 @@ impl Finder {
 
     /// Writes the result file, once joins have been detected. A failure leaves an earlier file as it was.
     ///
+    /// It replaces only an empty file or an earlier result. To replace any other, remove that first.
+    ///
     /// With `resources.divide_paths` every rank makes this call, and the first writes to its own `path`.
     pub fn write_result(&self, path: impl AsRef<std::path::Path>) -> Result<()> {
-        #[cfg_attr(not(feature = "hdf5"), expect(unused_variables))]
-        let Summary { converged, valid_until, .. } = self.summary()?;
         #[cfg(feature = "hdf5")]
-        return self.resources.portion.ranks.together("write_result", || {
-            let (texts, runtime) = (self.texts()?, self.resources.runtime());
-            let attributes = crate::formats::result::Attributes { texts: &texts, converged, valid_until };
-            crate::formats::result::write(path.as_ref(), attributes, &self.datasets(), runtime)
-        });
+        return self.write_output(Output::new(path.as_ref(), kind::Kind::Result));
         #[cfg(not(feature = "hdf5"))]
-        Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display()))
+        self.analysis().and(Err(invalid!("writing {} needs a build of lastlight with HDF5", path.as_ref().display())))
+    }
+
+    /// As [`write_result`](Self::write_result), for the command line and the Python package, which can force it.
+    #[cfg(feature = "hdf5")]
+    #[doc(hidden)]
+    pub fn write_output(&self, output: Output) -> Result<()> {
+        let Summary { converged, valid_until, .. } = self.summary()?;
+        let output = output.sparing(self.request.options.inputs());
+        self.resources.portion.ranks.together("write_result", || {
+            let (texts, runtime) = (self.texts()?, self.resources.runtime());
+            result::write(&output, result::Attributes { texts: &texts, converged, valid_until }, &self.datasets(), runtime)
+        })
     }
 }

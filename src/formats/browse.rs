@@ -1,8 +1,11 @@
 //! A result file's arrays by name, each read only as far as it is asked for.
 
 use super::h5;
-use super::result::{Reader, whole_rows};
+use super::kind::Kind;
+use super::output::{Output, unwritable};
+use super::result::{Reader, stored_inputs, whole_rows};
 use crate::error::{Result, invalid, require};
+use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -53,6 +56,16 @@ impl ResultFile {
     fn unchanged<T>(&self, read: impl FnOnce() -> Result<T>) -> Result<T> {
         require!(stamp(&self.path) == self.stamp, "{} has changed since it was opened", self.path.display());
         read().map_err(|error| error.within(self.path.display()))
+    }
+
+    /// Copies it to `path`. With `force` that may be a file of another kind.
+    pub fn save(&self, path: &Path, force: bool) -> Result<()> {
+        self.unchanged(|| Ok(()))?;
+        let output = Output::new(path, Kind::Result).forced(force).sparing([&self.path]);
+        let copy = |draft: &Path| std::io::copy(&mut File::open(&self.path)?, &mut File::create(draft)?);
+        output
+            .sparing(stored_inputs(&self.path)?)
+            .write(|draft| copy(draft).map(drop).map_err(|error| unwritable(path, error)))
     }
 
     /// As [`Finder::text`](crate::Finder::text).

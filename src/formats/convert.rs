@@ -1,9 +1,10 @@
 //! Crops any metric on disk into one compact archive.
 
 use super::archive::write;
-use super::output::{require_writable, unwritable, write_whole};
+use super::h5;
+use super::kind::{ARCHIVE_MARK, Kind};
+use super::output::{Output, unwritable};
 use super::readers::{Contents, Opened};
-use super::{files, h5};
 use crate::error::{Result, require};
 use crate::spacetime::interpolation::WIDTH;
 use crate::spacetime::slices::record::Outline;
@@ -24,10 +25,16 @@ pub struct Crop {
 }
 
 /// Tells `progress` how many slices of how many are written, and returns notes on what the source lacked.
-pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usize, usize)) -> Result<Vec<String>> {
+pub fn convert(
+    source: &Path,
+    output: &Path,
+    force: bool,
+    crop: &Crop,
+    progress: &dyn Fn(usize, usize),
+) -> Result<Vec<String>> {
     crop.balls.iter().try_for_each(Ball::check)?;
-    require!(!output.exists(), "{} exists already; remove it or choose another name", output.display());
-    require_writable(files::folder_of(output))?;
+    let archive = Output::new(output, Kind::Archive).forced(force).sparing([source]);
+    archive.check()?;
     let Opened { slices, symmetry, notes, .. } =
         Contents::of(source, &Default::default())?.open(source, crop.symmetry.as_deref(), crop.times)?;
     let times: Vec<f64> = slices.iter().map(|slice| slice.time).collect();
@@ -43,9 +50,12 @@ pub fn convert(source: &Path, output: &Path, crop: &Crop, progress: &dyn Fn(usiz
     let earliest = full().rev().filter(|&time| !is_before(from, time)).nth(WIDTH / 2 - 1).unwrap_or(first);
     let latest = full().filter(|&time| !is_before(time, to)).nth(WIDTH / 2 - 1).unwrap_or(last);
     let kept: Vec<_> = slices.iter().filter(|slice| (earliest..=latest).contains(&slice.time)).collect();
-    write_whole(output, |draft| {
-        let create = || h5::extend(draft, 0, |file| write::header(file, symmetry, None));
-        h5::exclusively(create).map_err(|error| unwritable(output, error))?;
+    archive.write(|draft| {
+        let begin = |file: &hdf5::File| {
+            write::header(file, symmetry, None)?;
+            h5::write_text(file, "made_by", ARCHIVE_MARK)
+        };
+        h5::exclusively(|| h5::extend(draft, 0, begin)).map_err(|error| unwritable(output, error))?;
         for (index, stored) in kept.iter().enumerate() {
             let mut records = Records::read(&(stored.open)()?, &crop.balls, symmetry)?;
             // A time that only the finer levels have may miss the region.

@@ -2,10 +2,11 @@
 
 use super::files::{self, Listing};
 use super::horizons::{History, Outline, choice};
+use super::output::Output;
 use super::readers::Contents;
 use super::report::{Report, describe_times, short};
 use super::result::Reader;
-use super::{events, h5, output};
+use super::{events, h5, kind};
 use crate::error::{Error, Result, invalid, require};
 use crate::options::{Metric, Options, SlicedMetric};
 use crate::text::excerpt;
@@ -155,13 +156,11 @@ impl Inspection {
         Ok(options)
     }
 
-    /// Writes a run file to start from. One that exists is left alone.
-    pub fn write_run_file(&self, path: &Path) -> Result<()> {
+    /// Writes a run file to start from.
+    pub fn write_run_file(&self, output: &Output) -> Result<()> {
         let [first, last] = self.usable_span("no run file is written")?;
-        require!(!path.exists(), "{} exists already; remove it or choose another name", path.display());
-        output::require_writable(files::folder_of(path))?;
         let absolute = |path: &Path| std::path::absolute(path).map_err(|error| invalid!("{}: {error}", path.display()));
-        let (source, folder) = (absolute(&self.path)?, absolute(files::folder_of(path))?);
+        let (source, folder) = (absolute(&self.path)?, absolute(files::folder_of(output.path()))?);
         let source = source
             .strip_prefix(folder)
             .unwrap_or(&source)
@@ -185,7 +184,7 @@ impl Inspection {
             short(first),
             short(last)
         );
-        output::write_whole(path, |draft| std::fs::write(draft, text).map_err(|error| output::unwritable(path, error)))
+        output.write_bytes(kind::sealed(&text).as_bytes())
     }
 }
 

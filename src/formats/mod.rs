@@ -21,6 +21,8 @@ pub(crate) mod horizons;
 #[cfg(feature = "cli")]
 pub(crate) mod inspect;
 #[cfg(feature = "hdf5")]
+pub(crate) mod kind;
+#[cfg(feature = "hdf5")]
 pub(crate) mod output;
 #[cfg(feature = "hdf5")]
 pub(crate) mod readers;

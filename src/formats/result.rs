@@ -1,14 +1,16 @@
 //! Result files. `docs/results.md` gives the layout.
 
 use super::dataset::{Dataset, Element};
-use super::files::{Listing, folder_of};
+use super::files::folder_of;
 use super::h5;
-use super::output::{unwritable, write_whole};
+use super::kind::RESULT_FORMAT;
+use super::output::{Output, unwritable};
 use crate::error::{Error, Result, invalid, require};
+use crate::options::Options;
 use crate::runtime::Runtime;
 use hdf5::{Hyperslab, SliceOrIndex};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// Numbers of one dataset in memory at a time, unless one row has more.
 const BATCH: usize = 1 << 18;
@@ -24,10 +26,9 @@ pub(crate) struct Attributes<'a> {
     pub valid_until: f64,
 }
 
-/// Writes under another name and then renames, so that `path` has a whole result or is left as it was. Of ranks that
-/// divide the paths, all must call it, and the first writes.
+/// Of ranks that divide the paths, all must call this, and the first writes.
 pub(crate) fn write(
-    path: &Path,
+    output: &Output,
     Attributes { texts, converged, valid_until }: Attributes,
     datasets: &[Dataset],
     runtime: Runtime,
@@ -37,17 +38,17 @@ pub(crate) fn write(
     }
     let numbers: usize = datasets.iter().map(|dataset| dataset.shape().iter().product::<usize>()).sum();
     let bytes = numbers * size_of::<f64>() + texts.iter().map(|text| text.1.len()).sum::<usize>();
-    write_whole(path, |draft| {
+    output.write(|draft| {
         let fill = |file: &hdf5::File| {
-            h5::write_text(file, "format", "lastlight-horizon")?;
+            h5::write_text(file, "format", RESULT_FORMAT)?;
             file.new_attr::<i64>().create("version")?.write_scalar(&1)?;
             file.new_attr::<i64>().create("converged")?.write_scalar(&i64::from(converged))?;
             file.new_attr::<f64>().create("valid_until")?.write_scalar(&valid_until)?;
             texts.iter().try_for_each(|(name, text)| h5::write_text(file, name, text))?;
             write_datasets(file, draft, datasets, runtime)
         };
-        h5::exclusively(|| h5::extend(draft, bytes, fill)).map_err(|error| unwritable(path, error))?;
-        super::checksum::append(draft).map_err(|error| unwritable(path, error))
+        h5::exclusively(|| h5::extend(draft, bytes, fill)).map_err(|error| unwritable(output.path(), error))?;
+        super::checksum::append(draft).map_err(|error| unwritable(output.path(), error))
     })
 }
 
@@ -126,12 +127,12 @@ fn start_flushing(path: &Path) {
 }
 
 /// Reads a result file a piece at a time.
-pub(crate) struct Reader(std::path::PathBuf);
+pub(crate) struct Reader(PathBuf);
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
         super::checksum::verify(path)?;
-        h5::exclusively(|| h5::check_format(&h5::open(path)?, "lastlight-horizon", 1)).map(|()| Self(path.into()))
+        h5::exclusively(|| h5::check_format(&h5::open(path)?, RESULT_FORMAT, 1)).map(|()| Self(path.into()))
     }
 
     pub fn text(&self, name: &str) -> Result<String> {
@@ -187,15 +188,13 @@ pub(super) fn whole_rows(rows: Range<usize>, row_shape: &[usize]) -> Hyperslab {
         .into()
 }
 
-/// Whether a result at `output` would take the place of `input`, which need not exist yet, or of a file of data in the
-/// folder or glob that `input` is.
-pub fn would_replace(output: &Path, input: &Path) -> bool {
-    let resolved = |path: &Path| {
-        let planned = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
-        path.canonicalize().ok().or_else(planned).unwrap_or_else(|| path.into())
-    };
-    let own = resolved(output);
-    let is_listed = |listing: Listing| listing.data_files().iter().any(|file| resolved(file) == own);
-    resolved(input) == own
-        || output.exists() && Reader::open(output).is_err() && Listing::new(input).is_ok_and(is_listed)
+/// What the run of a stored result read. A relative path there starts from a working folder that is not recorded, so it
+/// is given both from the present one and from that of the result.
+pub fn stored_inputs(result: &Path) -> Result<Vec<PathBuf>> {
+    let run_file = h5::exclusively(|| {
+        let file = h5::open(result)?;
+        h5::check_format(&file, RESULT_FORMAT, 1).and_then(|()| h5::text(&file, "run_file"))
+    });
+    let options = run_file.and_then(|text| Options::parse(&text)).map_err(|error| error.within(result.display()))?;
+    Ok(options.inputs().flat_map(|input| [input.into(), folder_of(result).join(input)]).collect())
 }

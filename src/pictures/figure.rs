@@ -2,12 +2,12 @@
 
 use super::canvas::{Canvas, Tint};
 use crate::error::{Error, Result};
-use crate::formats::output::unwritable;
+use crate::formats::kind::PICTURE_MARK;
+use crate::formats::output::{Output, unwritable};
 use crate::numerics::{Vector, round_number_below};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use std::path::Path;
 
 /// As in the paper: the horizon is orange and the future generators are purple.
 pub(super) const ORANGE: Tint = Tint::new(0.98, 0.56, 0.14);
@@ -89,14 +89,15 @@ impl Figure {
         self.pixels
     }
 
-    pub fn save(&self, path: &Path) -> Result<()> {
+    pub fn save(&self, output: &Output) -> Result<()> {
         let mut bytes = Vec::new();
         let mut encoder = png::Encoder::new(&mut bytes, self.size[0] as u32, self.size[1] as u32);
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_compression(png::Compression::High);
-        let encoded = encoder.write_header().and_then(|mut writer| writer.write_image_data(&self.pixels));
-        encoded.map_err(|error| unwritable(path, error))?;
-        std::fs::write(path, bytes).map_err(|error| unwritable(path, error))
+        let failed = |error| unwritable(output.path(), error);
+        encoder.add_text_chunk("Software".into(), PICTURE_MARK.into()).map_err(failed)?;
+        encoder.write_header().and_then(|mut writer| writer.write_image_data(&self.pixels)).map_err(failed)?;
+        output.write_bytes(&bytes)
     }
 }
 

@@ -6,6 +6,7 @@ use super::scenes::{self, Axes};
 use super::stored::Stored;
 use super::surface::{Cutter, Part};
 use crate::error::{Result, invalid};
+use crate::formats::kind::FILM_MARK;
 use crate::formats::output::unwritable;
 use crate::numerics::Vector;
 use plotters::style::text_anchor::HPos;
@@ -67,6 +68,8 @@ pub(super) fn film(
             let failed = |error| unwritable(path, error);
             let mut encoder = gif::Encoder::new(&mut bytes, width, height, &[]).map_err(failed)?;
             encoder.set_repeat(gif::Repeat::Infinite).map_err(failed)?;
+            let comment = encoder.write_raw_extension(gif::Extension::Comment.into(), &[FILM_MARK.as_bytes()]);
+            comment.map_err(|error| unwritable(path, error))?;
             for pixels in (0..count).map(frame) {
                 let frame = gif::Frame::from_rgb_speed(width, height, &pixels?, PALETTE_SPEED);
                 encoder.write_frame(&gif::Frame { delay: 100 / FRAMES_IN_SECOND, ..frame }).map_err(failed)?;
@@ -79,6 +82,7 @@ pub(super) fn film(
             encoder.set_color(png::ColorType::Rgb);
             encoder.set_animated(count as u32, 0).map_err(failed)?;
             encoder.set_frame_delay(1, FRAMES_IN_SECOND).map_err(failed)?;
+            encoder.add_text_chunk("Software".into(), FILM_MARK.into()).map_err(failed)?;
             let mut writer = encoder.write_header().map_err(failed)?;
             (0..count).try_for_each(|index| writer.write_image_data(&frame(index)?).map_err(failed))?;
             writer.finish().map_err(failed)?;

@@ -7,6 +7,7 @@ use super::stored::Stored;
 use crate::error::Result;
 use crate::formats::events::StoredEvent;
 use crate::numerics::Vector;
+use crate::options::ResliceOptions;
 
 /// The camera that looks at an event through the gap between its sheets, and sees `reach` above and below it.
 fn camera(stored: &Stored, event: &StoredEvent, right: impl Fn(&Vector) -> Vector, reach: f64) -> Result<Camera> {
@@ -18,9 +19,7 @@ fn camera(stored: &Stored, event: &StoredEvent, right: impl Fn(&Vector) -> Vecto
     Ok(Camera { rotation, middle: rotation * event.position, scale: 0.5 * PANEL[1] as f64 / reach })
 }
 
-/// `None` if nothing merges.
-pub(super) fn neck(stored: &Stored, axes: &Axes) -> Result<Option<Figure>> {
-    let Some(merger) = stored.horizon.events.iter().rfind(|event| event.is_merger) else { return Ok(None) };
+pub(super) fn neck(stored: &Stored, axes: &Axes, merger: &StoredEvent) -> Result<Figure> {
     let rays = stored.rays(merger.time)?;
     let joined = || rays.iter().zip(&stored.joins).filter(|(_, join)| join.time.is_nan() || join.time < merger.time);
     let offsets = || joined().map(|(ray, _)| ray.position - merger.position).filter(|it| it.norm().is_finite());
@@ -34,21 +33,31 @@ pub(super) fn neck(stored: &Stored, axes: &Axes) -> Result<Option<Figure>> {
     let (camera, [first, last]) = (camera(stored, merger, |_| line, reach)?, stored.span());
     let step = 0.1 * scenes::areal_radius(stored);
     let shots = [-2.0, -0.5, 0.0, 0.5, 1.0, 2.0].map(|steps| ((merger.time + steps * step).clamp(first, last), camera));
-    scenes::panels(stored, &shots, false).map(Some)
+    scenes::panels(stored, &shots, false)
 }
 
-/// `None` if no hole closes.
-pub(super) fn torus(stored: &Stored) -> Result<Option<Figure>> {
-    let events = &stored.horizon.events;
-    let Some((closes, bump)) = events.iter().rposition(|event| event.genus_change < 0.0).zip(stored.slicing) else {
-        return Ok(None);
-    };
-    let Some(opening) = events[..closes].iter().rfind(|event| event.genus_change > 0.0) else { return Ok(None) };
-    let (closing, [first, last]) = (&events[closes], stored.span());
+/// A hole that opens and closes in the second time coordinate.
+pub(super) struct Hole<'a> {
+    opening: &'a StoredEvent,
+    closing: &'a StoredEvent,
+    bump: ResliceOptions,
+}
+
+impl<'a> Hole<'a> {
+    pub fn last_in(resliced: &'a Stored) -> Option<Self> {
+        let events = &resliced.horizon.events;
+        let closes = events.iter().rposition(|event| event.genus_change < 0.0)?;
+        let opening = events[..closes].iter().rfind(|event| event.genus_change > 0.0)?;
+        Some(Self { opening, closing: &events[closes], bump: resliced.slicing? })
+    }
+}
+
+pub(super) fn torus(stored: &Stored, &Hole { opening, closing, bump }: &Hole) -> Result<Figure> {
+    let [first, last] = stored.span();
     let (life, radius) = (closing.time - opening.time, (opening.position - closing.position).norm());
     let reach = Some(4.0 * radius).filter(|reach| reach.is_normal()).unwrap_or(4.0 * bump.sigma_along);
     let camera = camera(stored, closing, |eye| Vector::from(bump.axis).cross(eye), reach)?;
     let shots =
         [-0.4, -0.1, 0.15, 0.5, 0.85, 1.2].map(|part| ((opening.time + part * life).clamp(first, last), camera));
-    scenes::panels(stored, &shots, false).map(Some)
+    scenes::panels(stored, &shots, false)
 }

@@ -14,6 +14,8 @@ mod threads;
 use crate::error::{Error, Result};
 use crate::limits;
 pub(crate) use checkpoint::Checkpoint;
+#[cfg(feature = "cli")]
+pub use checkpoint::file::remove_checkpoint;
 pub(crate) use portion::Portion;
 pub(crate) use progress::Phase;
 use progress::Progress;

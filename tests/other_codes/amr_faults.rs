@@ -19,7 +19,7 @@ fn tiny() -> Amr {
 fn read_all(folder: &Path) -> Result<()> {
     report(folder)?;
 
-    tools::convert(folder, &tempdir().unwrap().path().join("all.h5"), &Default::default(), &|_, _| {}).map(drop)
+    tools::convert(folder, &tempdir().unwrap().path().join("all.h5"), false, &Default::default(), &|_, _| {}).map(drop)
 }
 
 #[test]

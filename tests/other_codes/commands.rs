@@ -49,9 +49,9 @@ fn a_folder_goes_from_inspection_to_a_result() {
         "ah1 at t = 1\n",
     ];
     lastlight(folder.path(), &["inspect", name, "--run-file", "run.toml"], 0, &facts);
-    lastlight(folder.path(), &["inspect", name, "--run-file", "run.toml"], 2, &["run.toml exists"]);
     let run = folder.path().join("run.toml");
     fs::write(&run, fs::read_to_string(&run).unwrap().replace("level = 6", "level = 3")).unwrap();
+    lastlight(folder.path(), &["inspect", name, "--run-file", "run.toml"], 2, &["run.toml exists"]);
     lastlight(folder.path(), &["find", "run.toml", "-o", "result.h5"], 0, &[]);
     lastlight(folder.path(), &["inspect", "result.h5"], 0, &["from t = 0 to 1,", "272: 0 joined", "0 event(s)"]);
     let positions = hdf5::File::open(folder.path().join("result.h5"))
@@ -85,7 +85,6 @@ fn a_cropped_archive_gives_the_same_horizon() {
     assert!(late[0].0 == 1.0 && worst_miss(&TILTED, &late) < 2e-4);
     let size = |name: &str| at(name).metadata().unwrap().len();
     assert!(size("carpet.h5") < 2 * size("carpet/alp.h5") && size("late.h5") < size("spectre.h5") / 2);
-    lastlight(folder.path(), &["convert", "carpet", "-o", "late.h5"], 2, &["late.h5 exists"]);
     for (flag, value, cause) in [
         ("--ball", "90,0,0,1", "no data"),
         ("--ball", "0,0,0,-1", "radius"),

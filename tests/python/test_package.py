@@ -96,6 +96,20 @@ class Package(unittest.TestCase):
         with self.assertRaisesRegex(lastlight.Error, "has changed"):
             opened["times"]
 
+    def test_saving_replaces_only_a_result_unless_it_is_forced(self) -> None:
+        self.found.save(self.folder / "saved.h5")
+        notes = self.folder / "notes.h5"
+        for result in (self.found, lastlight.open(self.folder / "saved.h5")):
+            notes.write_text("a thesis")
+            with self.assertRaisesRegex(lastlight.Error, "force=True"):
+                result.save(notes)
+            self.assertEqual(notes.read_text(), "a thesis")
+            result.save(notes, force=True)
+            result.save(notes)
+            self.assertEqual(lastlight.open(notes).merger_time, self.found.merger_time)
+        with self.assertRaisesRegex(lastlight.Error, "is an input"):
+            lastlight.find(self.folder / "run.toml", mesh={"level": 2}).save(self.folder / "run.toml", force=True)
+
     def test_slices_are_read_where_they_lie(self) -> None:
         for dtype in (np.float32, np.float64):
             slices = flat_slices(dtype, 33)

@@ -12,6 +12,7 @@ mod manual;
 mod modes;
 mod properties;
 mod released;
+mod replacing;
 mod resume;
 mod run_files;
 mod text;

@@ -127,7 +127,7 @@ fn boxes_and_bricks_reproduce_polynomials_and_archives_keep_their_bits() {
         for other in [live, stepped("file", &archive, |_| ())] {
             assert!(bits(&other, PATHS) == bits(&replayed, PATHS), "seed {seed}");
         }
-        tools::convert(&archive, &converted, &tools::Crop::default(), &|_, _| ()).unwrap();
+        tools::convert(&archive, &converted, false, &tools::Crop::default(), &|_, _| ()).unwrap();
         assert!(bits(&stepped("file", &converted, |_| ()), PATHS) == bits(&replayed, PATHS), "seed {seed}");
     }
 }

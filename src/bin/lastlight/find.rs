@@ -7,7 +7,8 @@ use crate::summary::{PHASES, summarise, tell_round};
 use crate::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use lastlight::options::Metric;
-use lastlight::{Error, Finder, Options, Result, tools};
+use lastlight::tools::{self, Kind, Output};
+use lastlight::{Error, Finder, Options, Result};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -35,18 +36,23 @@ pub struct FindArguments {
     /// Keep no checkpoint, which saves much of the disk space that a run needs
     #[arg(long, conflicts_with = "resume")]
     no_checkpoint: bool,
+    /// Replace a file that this command did not make
+    #[arg(long)]
+    force: bool,
 }
 
 /// Returns whether the result is complete.
 pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
-    let FindArguments { input, threads, resume, no_checkpoint, .. } = arguments;
+    let FindArguments { input, threads, resume, no_checkpoint, force, .. } = arguments;
     let (began, stop) = (Instant::now(), Stop::on_signals()?);
-    let output = &arguments.output.clone().unwrap_or_else(|| default_output(input));
+    let path = arguments.output.clone().unwrap_or_else(|| default_output(input));
     let for_data = job.options_from_first(|| match tools::is_data(input) {
         true => look_into(input)?.options(),
         false => Ok(Options::default()),
     })?;
-    let mut options = job.agree(read(arguments, for_data, output))?;
+    let mut options = job.agree(read(arguments, for_data))?;
+    let output = &Output::new(&path, Kind::Result).forced(*force).sparing([input]).sparing(options.inputs());
+    job.on_first(|| output.check())?;
     let resources = &mut options.resources;
     resources.threads = threads.or(resources.threads).or(Some(0));
     (resources.communicator, resources.divide_paths) = (job.communicator(), true);
@@ -55,7 +61,7 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
         return complete(open(options)?, output, stop, job);
     }
     resources.resume |= resume;
-    let checkpoint = resources.checkpoint.get_or_insert_with(|| with_ending(output, ".checkpoint")).clone();
+    let checkpoint = resources.checkpoint.get_or_insert_with(|| with_ending(&path, ".checkpoint")).clone();
     let resumed = resources.resume && checkpoint.exists();
     match (resources.resume, checkpoint.exists(), checkpoint.display()) {
         (true, true, name) => tell(format_args!("resuming from {name}")),
@@ -71,7 +77,7 @@ pub fn run(arguments: &FindArguments, job: &Job) -> Result<bool> {
     // A checkpoint that cannot be removed does no harm.
     match &outcome {
         _ if !job::leads() => {}
-        Ok(_) => drop([with_ending(&checkpoint, ".old"), checkpoint].map(std::fs::remove_file)),
+        Ok(_) => tools::remove_checkpoint(&checkpoint),
         Err(Error::InvalidInput(_) | Error::MissingData(_)) if resumed => {}
         Err(Error::InvalidInput(_) | Error::MissingData(_)) if began.elapsed() < WORTH_KEEPING => {
             drop(std::fs::remove_file(checkpoint));
@@ -94,25 +100,17 @@ fn default_output(input: &Path) -> PathBuf {
     name.map_or("horizon.h5".into(), |name| with_ending(name.as_ref(), "-horizon.h5"))
 }
 
-fn read(FindArguments { input, tolerance, .. }: &FindArguments, for_data: Options, output: &Path) -> Result<Options> {
+fn read(FindArguments { input, tolerance, .. }: &FindArguments, for_data: Options) -> Result<Options> {
     let mut options = if tools::is_data(input) { for_data } else { Options::read(input)? };
     if let Some(tolerance) = *tolerance {
         options.accuracy.get_or_insert_default().tolerance = Some(tolerance);
     }
-    let mut inputs = vec![input.as_path()];
-    inputs.extend(options.start.path.as_deref());
-    match &options.metric {
-        Metric::Replay(_) | Metric::Live(_) | Metric::Callback(_) => {
-            let name = input.display();
-            return Err(Error::InvalidInput(format!(
-                "{name}: [metric] needs a source that the command line can read, such as \"file\""
-            )));
-        }
-        Metric::File(file) => inputs.push(&file.path),
-        _ => {}
+    if matches!(options.metric, Metric::Replay(_) | Metric::Live(_) | Metric::Callback(_)) {
+        let name = input.display();
+        return Err(Error::InvalidInput(format!(
+            "{name}: [metric] needs a source that the command line can read, such as \"file\""
+        )));
     }
-    inputs.extend(options.resources.checkpoint.as_deref());
-    check_output(output, &inputs)?;
     Ok(options)
 }
 
@@ -136,14 +134,21 @@ pub struct ResliceArguments {
     /// Threads to use [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
+    /// Replace a file that this command did not make
+    #[arg(long)]
+    force: bool,
 }
 
 /// Of the run file only `[reslice]` and `[resources]` are used.
-pub fn reslice(ResliceArguments { result, run_file, output, threads }: &ResliceArguments, job: &Job) -> Result<bool> {
+pub fn reslice(arguments: &ResliceArguments, job: &Job) -> Result<bool> {
+    let ResliceArguments { result, run_file, output, threads, force } = arguments;
     let stop = Stop::on_signals()?;
     let Options { reslice, mut resources, .. } = job.agree(Options::read(run_file))?;
     let lacking = || Error::InvalidInput(format!("{}: there is no [reslice] table", run_file.display()));
-    let slicing = job.agree(check_output(output, &[run_file]).and(reslice.ok_or_else(lacking)))?;
+    let (slicing, inputs) = (job.agree(reslice.ok_or_else(lacking))?, job.agree(tools::stored_inputs(result))?);
+    // The stored result is not spared: it may be replaced by its own reslicing, which holds all that it did.
+    let output = &Output::new(output, Kind::Result).forced(*force).sparing([run_file]).sparing(inputs);
+    job.on_first(|| output.check())?;
     resources.threads = threads.or(resources.threads).or(Some(0));
     (resources.communicator, resources.divide_paths) = (job.communicator(), true);
     (resources.checkpoint, resources.resume) = (None, false);
@@ -152,7 +157,7 @@ pub fn reslice(ResliceArguments { result, run_file, output, threads }: &ResliceA
     complete(finder, output, stop, job)
 }
 
-fn complete(mut finder: Finder, output: &Path, stop: Stop, job: &Job) -> Result<bool> {
+fn complete(mut finder: Finder, output: &Output, stop: Stop, job: &Job) -> Result<bool> {
     let bar = progress_bar(&mut finder, stop);
     let outcome = finder.step().and_then(|_| finder.detect_joins());
     bar.finish_and_clear();
@@ -161,28 +166,9 @@ fn complete(mut finder: Finder, output: &Path, stop: Stop, job: &Job) -> Result<
         other => other,
     })?;
     let began = Instant::now();
-    finder.write_result(output)?;
-    job.on_first(|| summarise(&finder, output, began.elapsed().as_secs_f64()))?;
+    finder.write_output(output.clone())?;
+    job.on_first(|| summarise(&finder, output.path(), began.elapsed().as_secs_f64()))?;
     Ok(finder.summary()?.converged)
-}
-
-/// Refuses, before the work, an output that could not be written or would replace an input.
-fn check_output(output: &Path, inputs: &[&Path]) -> Result<()> {
-    if !job::leads() {
-        return Ok(());
-    }
-    let refuse = |reason: &str| Err(Error::InvalidInput(format!("the output {} {reason}", output.display())));
-    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    if folder.to_str().is_none() {
-        return refuse("is in a folder whose name is not Unicode, which HDF5 cannot be given");
-    }
-    if output.exists() && !output.is_file() {
-        return refuse("exists and is not an ordinary file");
-    }
-    if inputs.iter().any(|input| tools::would_replace(output, input)) {
-        return refuse("is an input of this run");
-    }
-    tempfile::tempfile_in(folder).map(drop).or_else(|error| refuse(&format!("cannot be written: {error}")))
 }
 
 /// The bar shows only on a terminal.

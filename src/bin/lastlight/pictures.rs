@@ -13,6 +13,9 @@ pub struct Files {
     /// The folder to write to [default: that of the result]
     #[arg(short, long, value_name = "FOLDER")]
     output: Option<PathBuf>,
+    /// Replace files that this command did not make
+    #[arg(long)]
+    force: bool,
 }
 
 #[derive(clap::Args)]
@@ -41,19 +44,22 @@ pub struct MovieArguments {
     /// The direction from the horizon to the eye [default: across its longest axis]
     #[arg(long, value_name = "X,Y,Z", value_parser = numbers::<3>, allow_hyphen_values = true)]
     view: Option<[f64; 3]>,
+    /// Replace a file that this command did not make
+    #[arg(long)]
+    force: bool,
 }
 
-pub fn movie(MovieArguments { result, output, frames, view }: MovieArguments) -> Result<()> {
+pub fn movie(MovieArguments { result, output, frames, view, force }: MovieArguments) -> Result<()> {
     let film = output.unwrap_or_else(|| result.with_extension("gif"));
-    tools::movie(&result, &film, frames, view).map(|()| list(vec![film]))
+    tools::movie(&result, &film, force, frames, view).map(|()| list(vec![film]))
 }
 
 pub fn export(files: &Files) -> Result<()> {
-    tools::export(&files.result, files.output.as_deref()).map(list)
+    tools::export(&files.result, files.output.as_deref(), files.force).map(list)
 }
 
 pub fn plot(PlotArguments { files, times, view }: PlotArguments) -> Result<()> {
-    tools::plot(&files.result, files.output.as_deref(), &PlotRequest { times, view }).map(list)
+    tools::plot(&files.result, files.output.as_deref(), files.force, &PlotRequest { times, view }).map(list)
 }
 
 fn list(written: Vec<PathBuf>) {

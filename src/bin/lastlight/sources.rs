@@ -2,7 +2,7 @@
 
 use crate::{numbers, tell};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use lastlight::tools::{self, Crop};
+use lastlight::tools::{self, Crop, Kind, Output};
 use lastlight::{Ball, Result};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -15,6 +15,9 @@ pub struct InspectArguments {
     /// Also write a run file to start from
     #[arg(short = 'o', long, value_name = "RUN.toml")]
     run_file: Option<PathBuf>,
+    /// Replace a file that this command did not make, or that has changed since
+    #[arg(long)]
+    force: bool,
 }
 
 #[derive(clap::Args)]
@@ -39,6 +42,9 @@ pub struct ConvertArguments {
     /// The symmetry of the data, as metric.symmetry [default: what the files say]
     #[arg(long, value_name = "WORDS")]
     symmetry: Option<String>,
+    /// Replace a file that this command did not make
+    #[arg(long)]
+    force: bool,
 }
 
 /// Shows its progress on a terminal.
@@ -58,25 +64,29 @@ pub fn opening_bar() -> ProgressBar {
     bar.with_finish(ProgressFinish::AndClear)
 }
 
-pub fn inspect(arguments: &InspectArguments) -> Result<()> {
-    let inspection = look_into(&arguments.path)?;
+pub fn inspect(InspectArguments { path, run_file, force }: &InspectArguments) -> Result<()> {
+    let run_file = run_file.as_ref().map(|name| Output::new(name, Kind::RunFile).forced(*force).sparing([path]));
+    run_file.iter().try_for_each(Output::check)?;
+    let inspection = look_into(path)?;
     // A closed pipe means that the reader has seen enough.
     let _ = inspection.lines.iter().try_for_each(|line| writeln!(std::io::stdout(), "{line}"));
     inspection.fault.clone().map_or(Ok(()), Err)?;
-    if let Some(path) = &arguments.run_file {
-        inspection.write_run_file(path)?;
-        tell(format_args!("wrote {}", path.display()));
+    if let Some(output) = &run_file {
+        inspection.write_run_file(output)?;
+        tell(format_args!("wrote {}", output.path().display()));
     }
     Ok(())
 }
 
-pub fn convert(ConvertArguments { path, output, ball, from, to, float32, symmetry }: ConvertArguments) -> Result<()> {
+pub fn convert(arguments: ConvertArguments) -> Result<()> {
+    let ConvertArguments { path, output, ball, from, to, float32, symmetry, force } = arguments;
     let balls = ball.into_iter().map(|[x, y, z, radius]| Ball { center: [x, y, z], radius }).collect();
     let bar = ProgressBar::no_length().with_finish(ProgressFinish::AndClear);
-    let notes = tools::convert(&path, &output, &Crop { balls, times: [from, to], float32, symmetry }, &|done, all| {
-        bar.set_length(all as u64);
-        bar.set_position(done as u64);
-    });
+    let notes =
+        tools::convert(&path, &output, force, &Crop { balls, times: [from, to], float32, symmetry }, &|done, all| {
+            bar.set_length(all as u64);
+            bar.set_position(done as u64);
+        });
     bar.finish_and_clear();
     notes?.iter().for_each(|note| tell(format_args!("note: {note}")));
     let megabytes = output.metadata().map_or(0.0, |file| file.len() as f64 / 1e6);

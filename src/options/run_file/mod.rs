@@ -22,6 +22,14 @@ impl Options {
         Ok(options)
     }
 
+    /// The files, folders and globs that a run reads, and its checkpoint.
+    #[doc(hidden)]
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        let metric =
+            if let Metric::File(slices) | Metric::Live(slices) = &self.metric { Some(&*slices.path) } else { None };
+        [metric, self.start.path.as_deref(), self.resources.checkpoint.as_deref()].into_iter().flatten()
+    }
+
     fn paths(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         let Self { metric, start, resources, .. } = self;
         let metric = match metric {

@@ -68,8 +68,13 @@ impl EntryFile {
         if opening == SIGNATURE && reused {
             entries.index = scan(&entries.file).map_err(|error| entries.failure("read", error))?.into();
         } else if opening == SIGNATURE {
-            let mut aside = path.as_os_str().to_owned();
-            aside.push(".old");
+            let aside = aside(path);
+            let is_free = aside.metadata().map_or(!aside.is_symlink(), |file| file.is_file() && file.len() == 0);
+            require!(
+                is_free || is_checkpoint(&aside),
+                "the checkpoint {name} would be set aside as {}, which is not a lastlight checkpoint; move that away",
+                aside.display()
+            );
             std::fs::rename(path, aside).map_err(|error| entries.failure("set aside", error))?;
             return Self::open(path, true);
         }
@@ -122,6 +127,30 @@ impl EntryFile {
 
     pub fn put(&self, key: Digest, value: &impl Serialize) -> Result<()> {
         self.write(key, &encode(value))
+    }
+}
+
+/// The name under which a checkpoint is kept while a run that did not resume it is under way.
+fn aside(checkpoint: &Path) -> PathBuf {
+    let mut name = checkpoint.as_os_str().to_owned();
+    name.push(".old");
+    name.into()
+}
+
+fn is_checkpoint(path: &Path) -> bool {
+    let mut opening = [0; SIGNATURE.len()];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut opening)).is_ok()
+        && opening == SIGNATURE
+}
+
+/// Removes the checkpoint of a run that has succeeded, and one that was set aside for it. Any other file that has
+/// either name stays.
+#[cfg(feature = "cli")]
+pub fn remove_checkpoint(checkpoint: &Path) {
+    for path in [&aside(checkpoint), checkpoint].into_iter().filter(|path| is_checkpoint(path)) {
+        // One that cannot be removed does no harm.
+        let _ = std::fs::remove_file(path);
     }
 }
 

@@ -5,7 +5,7 @@
 //!
 //! The first rank keeps the file for all, so it is the same for any number of ranks. Every rank makes every call.
 
-mod file;
+pub(super) mod file;
 
 use super::ranks::Ranks;
 use super::{Digest, Portable, digest, locked};
