@@ -10,7 +10,8 @@ use std::path::Path;
 /// How many times its size a file may take in memory while it is decoded.
 const COPIES: f64 = 5.0;
 
-/// Reads a file of at most `limit` bytes. Lines end in `\n`, and bytes that are not Unicode become U+FFFD.
+/// Reads a file of at most `limit` bytes. It is UTF-8, unless a byte-order mark says UTF-16. Lines end in `\n`, and
+/// bytes that are not Unicode become U+FFFD.
 pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
     let unreadable = |error| invalid!("cannot be read: {error}");
     let (mut file, mut bytes) = (std::fs::File::open(path).map_err(unreadable)?, Vec::new());
@@ -25,30 +26,15 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
         read_to(limit + 1, &mut bytes).map_err(unreadable)?;
     }
     require!(size.max(bytes.len() as u64) <= limit, "is over the limit of {limit} bytes for a text file");
-    let text = with_plain_lines(&decode(bytes));
+    let text = with_plain_lines(&encoding_rs::UTF_8.decode(&bytes).0);
     if let Some(offset) = text.find('\0') {
         let line = line_at(&text, offset);
-        return Err(invalid!("line {line} has zero bytes: the file is not text, or a crash left it unfinished"));
+        return Err(invalid!(
+            "line {line} has zero bytes: a crash left the file unfinished, or it is not text in UTF-8, or in UTF-16 with \
+             a byte-order mark"
+        ));
     }
     Ok(text)
-}
-
-fn decode(bytes: Vec<u8>) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    let utf32 = |unit: fn([u8; 4]) -> u32| {
-        let letter = |&bytes| char::from_u32(unit(bytes)).unwrap_or(char::REPLACEMENT_CHARACTER);
-        bytes.as_chunks().0.iter().map(letter).collect()
-    };
-    // Without a byte-order mark, the zero bytes of the first letter give the encoding away.
-    match bytes[..] {
-        [0xff, 0xfe, 0, 0, ..] => utf32(u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, ..] => utf32(u32::from_be_bytes),
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()),
-    }
 }
 
 /// Drops byte-order marks and the DOS end-of-file mark, and ends every line with `\n`.

@@ -100,7 +100,7 @@ fn fuzz(sample: &str, cases: u64, attempt: impl Fn(&[u8]) -> lastlight::Result<(
     assert!(0 < taken && taken < cases, "{taken} of {cases}");
 }
 
-const EVERY_TABLE: &str = "A title\n# a comment\nmetric = { source = 'kerr-schild', mass = 1.0D0, spin = [0, 0, .5] }
+const EVERY_TABLE: &str = "# a comment\nmetric = { source = 'kerr-schild', mass = 1.0D0, spin = [0, 0, .5] }
 start = { time = 2, center = [0, 0, 0.1], semi_axes = [1.9, 1.9, 1.8] }
 mesh = { level = 0, angles = \"flat\" }\ntrace = { end_time = 1, tolerance = 1e-4, log_energy = True }
 record = { dt_fine = 0.25, dt_coarse = 0.5, t_fine = 1.2, t_coarse = 1.6 }
@@ -174,8 +174,8 @@ fn long_odd_files_are_refused_in_one_pass() {
     let lines = |line: fn(usize) -> String| (0..100_000).map(line).collect::<String>();
     let holes = format!("metric = {{ source = 'kastor-traschen', holes = [{}] }}", "{ MASS = 1 }, ".repeat(10_000));
     for (run, cause) in [
-        (lines(|index| format!("key{index} = 1\n")), "unknown field `key0`"),
-        (holes, "unknown field `MASS`"),
+        (lines(|index| format!("key{index} = 1\n")), "line 1: key0: unknown key"),
+        (holes, "\"position\" is missing"),
         (format!("start.center = {}", "[".repeat(100_000)), "line 1"),
         (format!("mesh{} = 1", ".a".repeat(100_000)), "line 1"),
     ] {

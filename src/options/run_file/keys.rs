@@ -1,164 +1,94 @@
-//! From a TOML table to options. What serde refuses is mended if only its letter case is wrong, and otherwise traced
-//! to a key. The right names come from serde's complaints, so no list of keys is kept here.
+//! From a run file's tree to options, or else to the key that is at fault.
 
-use crate::options::Options;
-use crate::text::{excerpt, folded, nearest};
-use toml::{Table, Value};
+use super::deserializer::Objection;
+use super::tree::{Mistake, Node, Value};
+use crate::options::{Metric, Options};
+use crate::text::{excerpt, folded};
+use serde::Deserialize;
+use serde_path_to_error::{Path, Segment};
 
-/// Tracing a complaint takes an attempt for each key, so in a file with more keys it is passed on as it is.
-const MOST_TRACED: usize = 256;
+/// The key of `[metric]` that decides which others it has.
+const TAG: &str = "source";
 
-/// Why a table was refused, and the keys that lead to the cause.
-pub(super) struct Refusal {
-    pub keys: Vec<String>,
-    pub reason: String,
-}
+/// The way from a node to one below it, as the index of each child.
+type Place = Vec<usize>;
 
-pub(super) fn options(mut table: Table) -> Result<Options, Refusal> {
+pub(super) fn options(mut root: Node) -> Result<Options, Mistake> {
     loop {
-        let complaint = match attempt(&table) {
+        let error = match serde_path_to_error::deserialize(&root) {
             Ok(options) => return Ok(options),
-            Err(complaint) => complaint,
+            Err(error) => error,
         };
-        if key_count(&table) > MOST_TRACED {
-            return Err(Refusal { keys: Vec::new(), reason: in_plain_words(&complaint) });
+        let place = place_of(&root, error.path(), error.inner());
+        let node = place.iter().fold(&mut root, |node, &index| &mut node.children[index]);
+        // Text cannot be folded beforehand as keys are, since only serde knows a choice from a path.
+        match choice_meant(node, error.inner()) {
+            Some(choice) => node.value = Value::Text(choice.into()),
+            None => return Err(mistake(&root, place, error.into_inner())),
         }
-        let keys = culprit(table.clone(), &complaint);
-        mend(&mut table, keys, &complaint)?;
     }
 }
 
-fn key_count(table: &Table) -> usize {
-    let within = |value: &Value| match value {
-        Value::Array(items) => items.iter().filter_map(Value::as_table).map(key_count).sum(),
-        other => other.as_table().map_or(0, key_count),
+/// The choice that a node differs from only in what people vary freely.
+fn choice_meant(node: &Node, objection: &Objection) -> Option<&'static str> {
+    let Objection::UnknownChoice { choice, known } = objection else { return None };
+    let meant = known.iter().copied().find(|name| folded(name) == folded(choice));
+    meant.filter(|_| node.value == Value::Text(choice.clone()))
+}
+
+fn place_of(root: &Node, path: &Path, objection: &Objection) -> Place {
+    let (mut node, mut place) = (root, Place::new());
+    for segment in path {
+        let index = match segment {
+            Segment::Seq { index } => Some(*index).filter(|&index| index < node.children.len()),
+            Segment::Map { key } => node.children.iter().position(|child| child.is_named(key)),
+            Segment::Enum { .. } | Segment::Unknown => None,
+        };
+        let Some(index) = index else { break };
+        place.push(index);
+        node = &node.children[index];
+    }
+    // Serde copies all of [metric] before it knows the source, and so its path ends there.
+    if node.is_named("metric") && !matches!(objection, Objection::MissingKey(_)) {
+        place.extend(culprit(node, &|metric| Metric::deserialize(&metric).err().as_ref() == Some(objection)));
+    }
+    place
+}
+
+/// The deepest node that still `fails` when all others but the [`TAG`] are taken away.
+fn culprit(node: &Node, fails: &dyn Fn(Node) -> bool) -> Place {
+    let tag = node.children.iter().find(|child| child.is_named(TAG));
+    let fails_alone = |child: Node| {
+        let children = tag.cloned().into_iter().chain([child]).collect();
+        fails(Node { key: node.key.clone(), offset: node.offset, value: node.value.clone(), children })
     };
-    table.len() + table.values().map(within).sum::<usize>()
+    match node.children.iter().position(|child| !child.is_named(TAG) && fails_alone(child.clone())) {
+        Some(index) => [vec![index], culprit(&node.children[index], &fails_alone)].concat(),
+        None => Place::new(),
+    }
 }
 
-fn attempt(table: &Table) -> Result<Options, String> {
-    table.clone().try_into::<Options>().map_err(|error| error.message().to_owned())
-}
-
-fn subtable<'a>(table: &'a mut Table, keys: &[String]) -> Option<&'a mut Table> {
-    keys.iter().try_fold(table, |table, key| table.get_mut(key)?.as_table_mut())
-}
-
-/// The deepest key without which the complaint goes away. Serde itself loses the place inside a tagged enum.
-fn culprit(mut table: Table, original: &str) -> Vec<String> {
-    let mut keys = Vec::new();
-    'descend: while let Some(names) = subtable(&mut table, &keys).map(|inner| inner.keys().cloned().collect::<Vec<_>>())
+fn mistake(root: &Node, place: Place, objection: Objection) -> Mistake {
+    let (mut node, mut keys) = (root, Vec::new());
+    for index in place {
+        node = &node.children[index];
+        keys.extend(node.key.as_deref());
+    }
+    let mut reason = objection.to_string();
+    // A misspelt tag is missed before its own name is objected to.
+    if let Objection::MissingKey(needed) = objection
+        && let Some((child, key)) = misspelling(node, needed)
     {
-        for name in names {
-            let mut without = table.clone();
-            subtable(&mut without, &keys).and_then(|inner| inner.remove(&name));
-            match attempt(&without) {
-                Err(same) if same == original => table = without,
-                Err(other) if other == format!("missing field `{name}`") => {}
-                _ => {
-                    keys.push(name);
-                    continue 'descend;
-                }
-            }
-        }
-        break;
+        reason = format!("unknown key {key:?}; the nearest is {needed:?}");
+        keys.push(key);
+        node = child;
     }
-    keys
+    Mistake { offset: node.offset, reason: format!("{}: {reason}", excerpt(&keys.join("."))) }
 }
 
-/// The first table, at or under `keys`, that has an entry which `wanted` accepts. Extends `keys` to that entry.
-fn search<'a>(
-    table: &'a mut Table,
-    keys: &mut Vec<String>,
-    depth: usize,
-    wanted: &dyn Fn(&str, &Value) -> bool,
-) -> Option<&'a mut Table> {
-    let on_the_way = |keys: &[String], name: &str| keys.get(depth).is_none_or(|key| key == name);
-    let found =
-        table.iter().find(|(name, value)| depth + 1 >= keys.len() && on_the_way(keys, name) && wanted(name, value));
-    if let Some(name) = found.map(|entry| entry.0.clone()) {
-        keys.truncate(depth);
-        keys.push(name);
-        return Some(table);
-    }
-    let given = keys.clone();
-    for (name, value) in table.iter_mut().filter(|entry| on_the_way(&given, entry.0)) {
-        let inner: Vec<&mut Table> = match value {
-            Value::Array(items) => items.iter_mut().filter_map(Value::as_table_mut).collect(),
-            other => other.as_table_mut().into_iter().collect(),
-        };
-        for inner in inner {
-            keys.extend((keys.len() == depth).then(|| name.clone()));
-            if let Some(found) = search(inner, keys, depth + 1, wanted) {
-                return Some(found);
-            }
-            keys.clone_from(&given);
-        }
-    }
-    None
-}
-
-/// The name that serde met and those that it expected, from a complaint that starts with `opening`.
-fn names<'a>(complaint: &'a str, opening: &str) -> Option<(&'a str, Vec<&'a str>)> {
-    let rest = complaint.strip_prefix(opening)?.strip_prefix(" `")?;
-    let (met, expected) = rest.rsplit_once("`, expected").or_else(|| rest.rsplit_once('`'))?;
-    Some((met, expected.split('`').skip(1).step_by(2).collect()))
-}
-
-fn mend(table: &mut Table, mut keys: Vec<String>, complaint: &str) -> Result<(), Refusal> {
-    let same = |met: &str, expected: &[&str]| {
-        expected.iter().find(|name| **name != met && folded(name) == folded(met)).map(|name| name.to_string())
-    };
-    let advice = |met: &str, expected: &[&str], kind: &str| match nearest(met, expected.iter().copied()) {
-        Some(best) => format!("; the nearest is {best:?}, and the {kind} here are {}", expected.join(", ")),
-        None => format!("; there are no more {kind} here"),
-    };
-    let reason = if let Some((met, expected)) = names(complaint, "unknown field") {
-        match (search(table, &mut keys, 0, &|name, _| name == met), same(met, &expected)) {
-            (Some(owner), Some(right)) => return rename(owner, keys, right),
-            _ => format!("unknown key {:?}{}", excerpt(met), advice(met, &expected, "keys")),
-        }
-    } else if let Some((met, expected)) = names(complaint, "unknown variant") {
-        match (search(table, &mut keys, 0, &|_, value| value.as_str() == Some(met)), same(met, &expected)) {
-            (Some(owner), Some(right)) => {
-                owner.insert(keys[keys.len() - 1].clone(), right.into());
-                return Ok(());
-            }
-            _ => format!("unknown choice {:?}{}", excerpt(met), advice(met, &expected, "choices")),
-        }
-    } else if let Some((needed, _)) = names(complaint, "missing field") {
-        let alike = |name: &str, _: &Value| name != needed && strsim::damerau_levenshtein(&folded(name), needed) <= 2;
-        match (search(table, &mut keys, 0, &alike), keys.last()) {
-            (Some(owner), Some(met)) if folded(met) == needed => return rename(owner, keys, needed.into()),
-            (Some(_), Some(met)) => format!("unknown key {:?}; the nearest is {needed:?}", excerpt(met)),
-            _ => format!("the key {needed:?} is missing"),
-        }
-    } else {
-        in_plain_words(complaint)
-    };
-    Err(Refusal { keys, reason })
-}
-
-fn rename(owner: &mut Table, keys: Vec<String>, right: String) -> Result<(), Refusal> {
-    if owner.contains_key(&right) {
-        return Err(Refusal { keys, reason: format!("{right:?} is given twice, in two spellings") });
-    }
-    let value = keys.last().and_then(|wrong| owner.remove(wrong));
-    owner.extend(value.map(|value| (right, value)));
-    Ok(())
-}
-
-fn in_plain_words(complaint: &str) -> String {
-    let Some((found, expected)) = complaint.rsplit_once(", expected ") else { return excerpt(complaint) };
-    let expected = match expected {
-        "f64" => "a number",
-        "i32" | "i64" => "a whole number",
-        "u8" | "u16" | "u32" | "u64" | "usize" => "a whole number, not negative and not huge",
-        _ if expected.starts_with("struct ") || expected.contains(" enum ") => "a table of keys",
-        _ if expected.starts_with("fewer") || expected.ends_with("in sequence") => {
-            "a shorter list; a decimal comma makes two numbers of one"
-        }
-        _ => expected,
-    };
-    format!("{}; expected {expected}", excerpt(found))
+/// A setting of a table, with its key, that is within two letters of `name`.
+fn misspelling<'a>(table: &'a Node, name: &str) -> Option<(&'a Node, &'a str)> {
+    let mut settings = table.children.iter().filter_map(|child| Some((child, child.key.as_deref()?)));
+    settings
+        .find(|(_, key)| key.len().abs_diff(name.len()) <= 2 && strsim::damerau_levenshtein(&folded(key), name) <= 2)
 }

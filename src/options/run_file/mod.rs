@@ -1,14 +1,15 @@
 //! Options as TOML text.
 
+mod deserializer;
 mod keys;
-mod spelling;
+mod tree;
 
 use super::{Metric, Options};
 use crate::error::{Error, Result, invalid, one_line};
 use crate::limits;
-use crate::text::{self, excerpt, folded, line_at};
+use crate::text::{self, excerpt, line_at};
 use std::path::{Path, PathBuf};
-use toml::de::{DeTable, DeValue};
+use tree::{Mistake, Node};
 
 impl Options {
     /// Reads a run file. Paths in it are relative to it.
@@ -42,20 +43,8 @@ impl Options {
 
     /// Parses the text of a run file. The values are checked when a finder is made.
     pub fn parse(text: &str) -> Result<Self> {
-        let typed = text::with_plain_lines(text);
-        let strict = spelling::strict_toml(&typed);
-        let refuse = |offset: usize, reason: &str| refusal(&typed, line_at(&strict, offset), reason);
-        let malformed = |error: toml::de::Error| refuse(error.span().map_or(0, |span| span.start), error.message());
-        let placed = DeValue::Table(DeTable::parse(&strict).map_err(malformed)?.into_inner());
-        if let Some(offset) = undecoded_string(&placed) {
-            return Err(refuse(offset, "this text is in an unknown code page; save the file as UTF-8"));
-        }
-        keys::options(strict.parse().map_err(malformed)?).map_err(|keys::Refusal { keys, reason }| {
-            match offset_of(&placed, &keys) {
-                None if keys.is_empty() => invalid!("{reason}"),
-                offset => refuse(offset.unwrap_or(0), &format!("{}: {reason}", excerpt(&keys.join(".")))),
-            }
-        })
+        let text = text::with_plain_lines(text);
+        Node::parse(&text).and_then(keys::options).map_err(|mistake| refusal(&text, &mistake))
     }
 
     pub(crate) fn to_text(&self) -> Result<String> {
@@ -68,39 +57,25 @@ impl Options {
     }
 }
 
-fn refusal(typed: &str, line: usize, reason: &str) -> Error {
-    let content = typed.lines().nth(line - 1).unwrap_or_default();
-    let setting = content.split('#').next().unwrap_or_default();
+fn refusal(text: &str, Mistake { offset, reason }: &Mistake) -> Error {
+    let line = line_at(text, *offset);
+    let content = text.lines().nth(line - 1).unwrap_or_default();
+    let advice = advice(content).map(|advice| format!("; {advice}")).unwrap_or_default();
+    Error::InvalidInput(format!("line {line}: {}{advice}\n    {}", one_line(reason), excerpt(content)))
+}
+
+/// What may have gone wrong in the typing of a line that is refused.
+fn advice(line: &str) -> Option<&'static str> {
+    let setting = line.split('#').next().unwrap_or_default().trim();
+    let is_key = |words: &str| words.split('.').all(|word| word.split_whitespace().count() == 1);
     let decimal_comma = |marks: &[u8]| marks[1] == b',' && marks[0].is_ascii_digit() && marks[2].is_ascii_digit();
-    let hint = if setting.contains(['“', '”', '‘', '’']) {
-        "; use straight quotes"
-    } else if !setting.contains(['[', '"']) && setting.as_bytes().windows(3).any(decimal_comma) {
-        "; a comma in a number could mark decimals or thousands, so write 1.5 or 1500"
+    if setting.starts_with(char::is_alphabetic) && !setting.split_once('=').is_some_and(|(key, _)| is_key(key)) {
+        Some("write a setting as key = value or table.key = value, and put # before a title or a remark")
+    } else if setting.contains(['“', '”', '‘', '’']) {
+        Some("use straight quotes")
+    } else if !setting.contains(['"', '\'']) && setting.as_bytes().windows(3).any(decimal_comma) {
+        Some("a comma in a number could mark decimals or thousands, so write 1.5 or 1500")
     } else {
-        ""
-    };
-    Error::InvalidInput(format!("line {line}: {}{hint}\n    {}", one_line(reason), excerpt(content)))
-}
-
-/// Where the last of `keys` is written. Those before it may have been mended, and so differ in case.
-fn offset_of(value: &DeValue, keys: &[String]) -> Option<usize> {
-    match (value, keys) {
-        (DeValue::Array(items), _) => items.iter().find_map(|item| offset_of(item.get_ref(), keys)),
-        (DeValue::Table(table), [first, rest @ ..]) => {
-            let mut alike = table.iter().filter(|(name, _)| folded(name.get_ref()) == folded(first));
-            alike.find_map(|(name, inner)| match rest {
-                [] => Some(name.span().start),
-                _ => offset_of(inner.get_ref(), rest),
-            })
-        }
-        _ => None,
+        None
     }
-}
-
-/// Where a string has bytes that were not Unicode. In a comment they do no harm.
-fn undecoded_string(value: &DeValue) -> Option<usize> {
-    value.as_table()?.values().find_map(|inner| match inner.get_ref() {
-        DeValue::String(text) if text.contains(char::REPLACEMENT_CHARACTER) => Some(inner.span().start),
-        other => undecoded_string(other),
-    })
 }
