@@ -46,12 +46,12 @@ impl Output {
 
     /// Refuses, before the work, an output that may not or could not be written.
     pub fn check(&self) -> Result<()> {
-        self.require_replaceable()?;
         let target = self.target();
         let folder = folder_of(&target);
         if self.kind.is_hdf5() && folder.to_str().is_none() {
             return Err(self.refusal("is in a folder whose name is not Unicode, which HDF5 cannot be given"));
         }
+        self.require_replaceable()?;
         tempfile::tempfile_in(folder).map(drop).map_err(|error| self.refusal(&format!("cannot be written: {error}")))
     }
 
