@@ -67,9 +67,11 @@ fn refusal(text: &str, Mistake { offset, reason }: &Mistake) -> Error {
 /// What may have gone wrong in the typing of a line that is refused.
 fn advice(line: &str) -> Option<&'static str> {
     let setting = line.split('#').next().unwrap_or_default().trim();
+    // A table's heading and the later lines of a list begin otherwise.
+    let begins_key = |letter: char| !letter.is_ascii_digit() && !"[]{}\"'+-.".contains(letter);
     let is_key = |words: &str| words.split('.').all(|word| word.split_whitespace().count() == 1);
     let decimal_comma = |marks: &[u8]| marks[1] == b',' && marks[0].is_ascii_digit() && marks[2].is_ascii_digit();
-    if setting.starts_with(char::is_alphabetic) && !setting.split_once('=').is_some_and(|(key, _)| is_key(key)) {
+    if setting.starts_with(begins_key) && !setting.split_once('=').is_some_and(|(key, _)| is_key(key)) {
         Some("write a setting as key = value or table.key = value, and put # before a title or a remark")
     } else if setting.contains(['“', '”', '‘', '’']) {
         Some("use straight quotes")
