@@ -21,7 +21,7 @@ pub(crate) use progress::Phase;
 use progress::Progress;
 pub(crate) use ranks::Ranks;
 use ranks::pieces;
-#[cfg(test)]
+#[cfg(all(test, feature = "hdf5"))]
 pub(crate) use ranks::tests::on_ranks;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 pub(crate) use scratch::ScratchSpace;
