@@ -60,15 +60,26 @@ pub(crate) fn interval_of(times: &[f64], time: f64) -> usize {
 impl Window {
     /// Centres the window on the interval from `record` to the next.
     pub fn move_to(&mut self, source: Frames, record: usize) -> Result<()> {
-        let records = lagrange::stencil(record, WIDTH, source.times().len());
+        self.move_over(source.times(), record, WIDTH, |record| source.frame(record))
+    }
+
+    /// As [`move_to`](Self::move_to), for frames at ascending `times` that `read` gives by their index. The window holds
+    /// `width` of them: at least four, and at most [`WIDTH`].
+    pub fn move_over(
+        &mut self,
+        times: &[f64],
+        record: usize,
+        width: usize,
+        read: impl Fn(usize) -> Result<Frame>,
+    ) -> Result<()> {
+        let records = lagrange::stencil(record, width, times.len());
         let held = |record: usize| self.frames.get(record.checked_sub(self.first)?).cloned();
         let held: Vec<Option<Frame>> = records.clone().map(held).collect();
         // A new frame can then take the memory of an old one.
         self.frames.clear();
-        let frame = |(record, held): (usize, Option<Frame>)| held.map_or_else(|| source.frame(record), Ok);
+        let frame = |(record, held): (usize, Option<Frame>)| held.map_or_else(|| read(record), Ok);
         self.frames = records.clone().zip(held).map(frame).collect::<Result<_>>()?;
-        (self.first, self.earlier, self.times) =
-            (records.start, record - records.start, source.times()[records].to_vec());
+        (self.first, self.earlier, self.times) = (records.start, record - records.start, times[records].to_vec());
         for (scale, &node) in self.scales.iter_mut().zip(&self.times) {
             *scale =
                 self.times.iter().filter(|&&other| other != node).map(|other| node - other).product::<f64>().recip();

@@ -12,6 +12,7 @@ use crate::spacetime::Spacetime;
 use crate::start::{Response, respond};
 use crate::trace::{FrameStore, Sample};
 use nalgebra::Matrix3;
+use std::ops::RangeInclusive;
 
 /// `G` and its derivatives at one event.
 pub(crate) struct Delay {
@@ -30,7 +31,7 @@ impl Delay {
     }
 
     /// With `p = -omega dt + Pi_i dx^i`, a ray's momentum on the new slice is `Pi_i + omega G_,i / (1 + G_,t)`.
-    pub fn momentum(&self, momentum: &Vector, velocity: &Vector) -> Vector {
+    fn momentum(&self, momentum: &Vector, velocity: &Vector) -> Vector {
         momentum + self.gradient * (momentum.dot(velocity) / (1.0 + self.rate))
     }
 
@@ -140,27 +141,50 @@ pub(crate) fn frames(
     for record in (0..paths.times().len()).rev() {
         let (target, mut samples) = (paths.times()[record], vec![Sample::ABSENT; portion.before(joins.len())]);
         let is_stored = stored.contains(&target);
-        for interval in
-            interval_of(times, target - bump.amplitude.max(0.0))..=interval_of(times, target - bump.amplitude.min(0.0))
-        {
+        for interval in intervals(times, bump, target) {
             window.move_to(own, interval)?;
-            let found = front.runtime.map(samples.len(), |vertex| {
-                let [early, late] =
-                    [0, 1].map(|end| window.span()[end] + delay(window.span()[end], &window.ends()[end][vertex]));
-                let here = (early <= target || interval == 0) && (target < late || interval == last - 1);
-                let guess =
-                    window.span()[0] + (window.span()[1] - window.span()[0]) * (target - early) / (late - early);
-                (here && (limits[0]..=limits[1]).contains(&guess))
-                    .then(|| transform(&window, bump, vertex, [target, guess], is_stored))
-                    .transpose()
-            });
+            let found = front.runtime.map(samples.len(), |vertex| generator(&window, bump, vertex, target, is_stored));
             for (sample, found) in samples.iter_mut().zip(found) {
-                *sample = found?.unwrap_or(*sample);
+                *sample = found?.map_or(*sample, |found| found.sample);
             }
         }
         paths.append_own(record, joins.len(), samples)?;
     }
     Ok(paths)
+}
+
+/// The intervals of `times` in which generators may reach `t' = target`.
+pub(crate) fn intervals(times: &[f64], bump: &ResliceOptions, target: f64) -> RangeInclusive<usize> {
+    interval_of(times, target - bump.amplitude.max(0.0))..=interval_of(times, target - bump.amplitude.min(0.0))
+}
+
+/// A generator on a slice of the new time.
+pub(crate) struct Resliced {
+    pub sample: Sample,
+    /// `dx/dt'`.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only pictures need it"))]
+    pub velocity: Vector,
+}
+
+/// A generator at `t' = target`, if it gets there within the window's interval. The first and the last interval of a run
+/// reach out by their own length. The sample has the front's metric only `with_lengths`.
+pub(crate) fn generator(
+    window: &Window,
+    bump: &ResliceOptions,
+    vertex: usize,
+    target: f64,
+    with_lengths: bool,
+) -> Result<Option<Resliced>> {
+    let span = window.span();
+    let [early, late] =
+        [0, 1].map(|end| span[end] + Delay::new(bump, span[end], &window.ends()[end][vertex].place()).value);
+    let (is_first, is_last) = (window.earlier == 0, window.earlier + 2 == window.times.len());
+    let is_here = (early <= target || is_first) && (target < late || is_last);
+    let share = (target - early) / (late - early);
+    let guess = span[0] + (span[1] - span[0]) * share;
+    (is_here && (-1.0..=2.0).contains(&share))
+        .then(|| transform(window, bump, vertex, [target, guess], with_lengths))
+        .transpose()
 }
 
 /// One generator at `t' = target`. The density takes the factor that leaves the area element as it was.
@@ -170,12 +194,12 @@ fn transform(
     vertex: usize,
     [target, mut time]: [f64; 2],
     with_lengths: bool,
-) -> Result<Sample> {
+) -> Result<Resliced> {
     let mut steps = 0;
     loop {
         let (sample, velocity) = window.generator(vertex, time);
         if !sample.is_present() {
-            return Ok(sample);
+            return Ok(Resliced { sample, velocity });
         }
         let delay = Delay::new(bump, time, &sample.place());
         require_spacelike(delay.steepness(&velocity), time, sample.place())?;
@@ -188,7 +212,8 @@ fn transform(
             // A step along the generator has no length, so a tangent is as long as its shadow on the old slice.
             let shadow = Matrix3::identity() + velocity * delay.gradient.transpose() / (1.0 + delay.rate);
             let metric = with_lengths.then(|| front_metric(window, vertex, time)).flatten();
-            return Ok(metric.map_or(sample, |metric| sample.with_front_metric(&shadow.tr_mul(&(metric * shadow)))));
+            let sample = metric.map_or(sample, |metric| sample.with_front_metric(&shadow.tr_mul(&(metric * shadow))));
+            return Ok(Resliced { sample, velocity: velocity / pace });
         }
         time -= miss / pace;
     }

@@ -12,6 +12,9 @@ use plotters::style::text_anchor::HPos;
 /// Beyond this many, events are marked but not described.
 const MOST_LABELS: usize = 8;
 const MOST_DOTS: usize = 60;
+/// The joins are mapped on so many reference spheres at most, one below another, each with so many rows of pixels.
+const MOST_SPHERES: usize = 8;
+const SPHERE_HEIGHT: usize = 800;
 const BLUES: [Tint; 3] = [Tint::new(0.1, 0.4, 0.8), Tint::new(0.1, 0.7, 0.7), Tint::new(0.1, 0.15, 0.4)];
 const GREY: Tint = Tint::new(0.86, 0.86, 0.88);
 const KINDS: [(&str, Tint); 3] = [("on the horizon throughout", GREY), ("caustic", PURPLE), ("crossover", ORANGE)];
@@ -83,14 +86,20 @@ pub(super) fn area(stored: &Stored) -> Result<Figure> {
     })
 }
 
-/// One hemisphere in Lambert's equal-area projection. `paint` has a triangle's generators and their weights.
-fn hemisphere(stored: &Stored, eye: &Vector, right: &Vector, paint: impl Fn([usize; 3], [f64; 3]) -> Tint) -> Canvas {
+/// Half of one reference sphere in Lambert's equal-area projection. `paint` has a triangle's generators and their weights.
+fn hemisphere(
+    stored: &Stored,
+    sphere: usize,
+    eye: &Vector,
+    right: &Vector,
+    paint: impl Fn([usize; 3], [f64; 3]) -> Tint,
+) -> Canvas {
     const DIAMETER: usize = 360;
     let rotation = Camera::rotation(eye, right);
     let flat =
         Camera { rotation: nalgebra::Matrix3::identity(), middle: Vector::zeros(), scale: DIAMETER as f64 / 2.0 };
     let mut canvas = Canvas::new([DIAMETER; 2], flat);
-    for &triangle in &stored.triangles {
+    for &triangle in stored.triangles.iter().filter(|triangle| stored.spheres[triangle[0]] == sphere) {
         let turned = triangle.map(|corner| rotation * stored.directions[corner]);
         if turned.iter().any(|direction| direction.z > -0.1) {
             let corners = turned.map(|direction| direction / (1.0 + direction.z).sqrt());
@@ -123,14 +132,23 @@ pub(super) fn joins(stored: &Stored, axes: &Axes) -> Result<Figure> {
     let [long, _, short] = axes.directions;
     let eye = Vector::ith(short.iamax(), 1.0);
     let right = Vector::ith((long - eye * long.dot(&eye)).iamax(), 1.0);
-    Figure::draw([1020, 850], |pen| {
+    let spheres = stored.sphere_count().clamp(1, MOST_SPHERES);
+    Figure::draw([1020, 50 + SPHERE_HEIGHT * spheres], |pen| {
         pen.text("Joins, by each generator's direction on the start surface", [400.0, 22.0], HPos::Center, 21.0)?;
-        for (left, side) in [(20.0, 1.0), (410.0, -1.0)] {
-            let [eye, right] = [eye * side, right * side];
-            pen.paste(&hemisphere(stored, &eye, &right, by_time), [left, 50.0])?;
-            pen.paste(&hemisphere(stored, &eye, &right, by_kind), [left, 430.0])?;
-            let caption = format!("seen from {}, with {} to the right", direction_name(&eye), direction_name(&right));
-            pen.text(&caption, [left + 180.0, 818.0], HPos::Center, 17.0)?;
+        for sphere in 0..spheres {
+            let top = (50 + SPHERE_HEIGHT * sphere) as f64;
+            if stored.sphere_count() > 1 {
+                let name = format!("surface {} of {}", sphere + 1, stored.sphere_count());
+                pen.text(&name, [395.0, top + 370.0], HPos::Center, 17.0)?;
+            }
+            for (left, side) in [(20.0, 1.0), (410.0, -1.0)] {
+                let [eye, right] = [eye * side, right * side];
+                pen.paste(&hemisphere(stored, sphere, &eye, &right, by_time), [left, top])?;
+                pen.paste(&hemisphere(stored, sphere, &eye, &right, by_kind), [left, top + 380.0])?;
+                let caption =
+                    format!("seen from {}, with {} to the right", direction_name(&eye), direction_name(&right));
+                pen.text(&caption, [left + 180.0, top + 768.0], HPos::Center, 17.0)?;
+            }
         }
         pen.text(if span.is_some() { "join time" } else { "no joins" }, [800.0, 65.0], HPos::Left, 19.0)?;
         let level = |time: f64| 390.0 - 300.0 * (time - low) / (high - low);

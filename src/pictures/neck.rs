@@ -3,17 +3,26 @@
 use super::canvas::Camera;
 use super::figure::Figure;
 use super::scenes::{self, Axes, PANEL};
-use super::stored::Stored;
+use super::stored::{Ray, Stored};
 use crate::error::Result;
 use crate::formats::events::StoredEvent;
 use crate::numerics::Vector;
 use crate::options::ResliceOptions;
+use std::cmp::max_by;
+use std::collections::BTreeMap;
 
 /// The camera that looks at an event through the gap between its sheets, and sees `reach` above and below it.
 fn camera(stored: &Stored, event: &StoredEvent, right: impl Fn(&Vector) -> Vector, reach: f64) -> Result<Camera> {
+    // Every reference sphere has the event's direction. Its own is the one whose generator there is at the event.
     let closeness = |vertex: &usize| stored.directions[*vertex].dot(&event.direction);
-    let nearest = (0..stored.directions.len()).max_by(|a, b| closeness(a).total_cmp(&closeness(b))).unwrap_or(0);
-    let normal = stored.rays(event.time)?.get(nearest).map(|ray| ray.normal).filter(|it| it.norm().is_normal());
+    let mut candidates = BTreeMap::new();
+    for (vertex, &sphere) in stored.spheres.iter().enumerate() {
+        let best = candidates.entry(sphere).or_insert(vertex);
+        *best = max_by(*best, vertex, |a, b| closeness(a).total_cmp(&closeness(b)));
+    }
+    let (rays, distance) = (stored.rays(event.time)?, |ray: &Ray| (ray.position - event.position).norm());
+    let present = candidates.into_values().map(|vertex| rays[vertex]).filter(|ray| ray.normal.norm().is_normal());
+    let normal = present.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|ray| ray.normal);
     let eye = normal.unwrap_or(Vector::z());
     let rotation = Camera::rotation(&eye, &right(&eye));
     Ok(Camera { rotation, middle: rotation * event.position, scale: 0.5 * PANEL[1] as f64 / reach })

@@ -4,25 +4,37 @@ use crate::error::{Result, require};
 use crate::formats::events::{self, StoredEvent};
 use crate::formats::h5;
 use crate::formats::result::Reader;
-use crate::horizon::reslice::Delay;
-use crate::numerics::{Vector, lagrange};
+use crate::front::{Window, interval_of};
+use crate::horizon::reslice::{self, Delay};
+use crate::numerics::Vector;
 use crate::options::{Options, ResliceOptions};
+use crate::trace::{Frame, Sample};
 use std::cell::RefCell;
-use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
-/// Records that are interpolated between.
-const STENCIL: usize = 4;
+/// Stored times in a polynomial. They can be far sparser and more uneven than working times: between the ten of the
+/// head-on example a cubic errs by 0.01 at most, and a polynomial through eight by 0.4.
+const WIDTH: usize = 4;
 
 /// A generator at one time.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Ray {
     pub position: Vector,
     /// The unit normal of the front, in coordinate space.
     pub normal: Vector,
     pub velocity: Vector,
+    /// It is known only at the stored times of the first time coordinate, and else NaN.
     pub expansion: f64,
+}
+
+impl Ray {
+    fn new(sample: &Sample, velocity: Vector) -> Self {
+        Self { position: sample.place(), normal: sample.normal(), velocity, expansion: f64::NAN }
+    }
+
+    fn absent() -> Self {
+        Self::new(&Sample::ABSENT, Vector::repeat(f64::NAN))
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -49,15 +61,18 @@ pub(super) struct Stored {
     path: PathBuf,
     file: Reader,
     pub times: Vec<f64>,
+    /// Each generator's direction on its own reference sphere.
     pub directions: Vec<Vector>,
     pub triangles: Vec<[usize; 3]>,
+    /// The reference sphere of each generator, counted from zero. There is one for each start surface.
+    pub spheres: Vec<usize>,
     pub joins: Vec<Join>,
     pub horizon: Measures,
     pub resliced: Option<Measures>,
     /// If this is the view in the second time coordinate.
     pub slicing: Option<ResliceOptions>,
-    /// The last records that were read.
-    recent: RefCell<VecDeque<(usize, Rc<Vec<Ray>>)>>,
+    /// The frames about the time that was last asked for.
+    window: RefCell<Window>,
 }
 
 impl Stored {
@@ -67,7 +82,7 @@ impl Stored {
 
     fn read(path: &Path) -> Result<Self> {
         let file = Reader::open(path)?;
-        let times = column(&file, "/times", None)?;
+        let times = file.column("/times", None)?;
         require!(
             times.len() >= 2 && times.is_sorted_by(|a, b| a < b) && times.iter().all(|time| time.abs() < 1e100),
             "/times does not hold two or more ascending times"
@@ -78,14 +93,16 @@ impl Stored {
             triangles.as_flattened().iter().all(|corner| (0.0..directions.len() as f64).contains(corner)),
             "/mesh/triangles names a generator that /mesh/directions lacks"
         );
-        let (kinds, places) = (column(&file, "/joins/kind", count)?, file.table("/joins/position", count)?);
-        let joins = (column(&file, "/joins/time", count)?.into_iter().zip(kinds).zip(places))
+        let (kinds, places) = (file.column("/joins/kind", count)?, file.table("/joins/position", count)?);
+        let joins = (file.column("/joins/time", count)?.into_iter().zip(kinds).zip(places))
             .map(|((time, kind), position)| Join { time, kind: kind as u8, position: position.into() });
         let measures = |group| Measures::read(&file, group, times.len());
         let is_resliced = h5::exclusively(|| h5::open(path).map(|file| file.link_exists("resliced")))?;
+        let triangles: Vec<_> = triangles.iter().map(|corners| corners.map(|corner| corner as usize)).collect();
         Ok(Self {
             path: path.into(),
-            triangles: triangles.iter().map(|corners| corners.map(|corner| corner as usize)).collect(),
+            spheres: connected_parts(directions.len(), &triangles),
+            triangles,
             joins: joins.collect(),
             horizon: measures("horizon")?,
             resliced: is_resliced.then(|| measures("resliced")).transpose()?,
@@ -93,7 +110,7 @@ impl Stored {
             directions,
             times,
             file,
-            recent: RefCell::default(),
+            window: RefCell::default(),
         })
     }
 
@@ -118,7 +135,7 @@ impl Stored {
         if !self.file.has("/horizon/creases/time")? {
             return Ok(creases);
         }
-        let column = |name: &str, rows| column(&self.file, &format!("/horizon/creases/{name}"), rows);
+        let column = |name: &str, rows| self.file.column(&format!("/horizon/creases/{name}"), rows);
         let (times, hinges) = (column("time", None)?, column("hinge_angle", None)?);
         let places = self.file.table::<3>("/horizon/creases/position", Some(hinges.len()))?;
         let mut points = places.into_iter().zip(hinges);
@@ -131,7 +148,7 @@ impl Stored {
 
     /// Each piece's area, while there are several.
     pub fn piece_areas(&self) -> Result<Vec<Curve>> {
-        let areas = column(&self.file, "/horizon/pieces/area", None)?;
+        let areas = self.file.column("/horizon/pieces/area", None)?;
         let rows = || self.times.iter().zip(areas.chunks((areas.len() / self.times.len()).max(1)));
         let is_divided = |row: &[f64]| row.iter().filter(|area| area.is_finite()).count() > 1;
         let curve = |piece: usize| {
@@ -146,9 +163,9 @@ impl Stored {
         if !self.file.has("/apparent/time")? {
             return Ok(Vec::new());
         }
-        let times = column(&self.file, "/apparent/time", None)?;
+        let times = self.file.column("/apparent/time", None)?;
         let [indices, areas] =
-            ["/apparent/horizon", "/apparent/area"].map(|name| column(&self.file, name, Some(times.len())));
+            ["/apparent/horizon", "/apparent/area"].map(|name| self.file.column(name, Some(times.len())));
         let (indices, areas, [first, last]) = (indices?, areas?, self.span());
         let curve = |(index, name): (usize, &str)| {
             let rows = (0..times.len()).filter(|&row| indices[row] == index as f64 && areas[row].abs() < 1e100);
@@ -161,89 +178,84 @@ impl Stored {
         [self.times[0], self.times[self.times.len() - 1]]
     }
 
-    fn record(&self, record: usize) -> Result<Rc<Vec<Ray>>> {
-        let mut recent = self.recent.borrow_mut();
-        if let Some((_, rays)) = recent.iter().find(|entry| entry.0 == record) {
-            return Ok(rays.clone());
-        }
-        let rays = self.read_record(record).map_err(|error| error.within(self.path.display()))?;
-        recent.truncate(STENCIL - 1);
-        recent.push_front((record, Rc::new(rays)));
-        Ok(recent[0].1.clone())
+    /// One stored time of an array of the generators, which has `width` numbers for each.
+    fn row(&self, name: &str, record: usize, width: usize) -> Result<Vec<f64>> {
+        let row = self.file.row(&format!("/generators/{name}"), record, width * self.directions.len());
+        row.map_err(|error| error.within(self.path.display()))
     }
 
-    fn read_record(&self, record: usize) -> Result<Vec<Ray>> {
-        let count = self.directions.len();
-        let part = |name: &str, width: usize| self.file.row(&format!("/generators/{name}"), record, width * count);
-        let (positions, momenta, expansions) = (part("position", 3)?, part("momentum", 3)?, part("expansion", 1)?);
-        let ray = |index: usize| Ray {
-            position: positions.as_chunks().0[index].into(),
-            normal: Vector::from(momenta.as_chunks().0[index]).normalize(),
-            velocity: Vector::zeros(),
-            expansion: expansions[index],
-        };
-        Ok((0..count).map(ray).collect())
+    /// Only the positions and the momenta are read.
+    fn frame(&self, record: usize) -> Result<Frame> {
+        let (positions, momenta) = (self.row("position", record, 3)?, self.row("momentum", record, 3)?);
+        let pairs = positions.as_chunks().0.iter().zip(momenta.as_chunks().0);
+        Ok(Frame::new(pairs.map(|(&position, &momentum)| Sample { position, momentum, ..Sample::ABSENT }).collect()))
     }
 
-    /// Every generator at any time within the span.
+    /// Every generator at any time within the span. One that is outside the data is NaN.
     pub fn rays(&self, time: f64) -> Result<Vec<Ray>> {
-        let Some(bump) = &self.slicing else { return self.rays_in_first_time(time) };
-        // G is between zero and its amplitude. A polynomial through that span gives each generator at its own time.
-        let nodes = [0.0, 0.25, 0.75, 1.0].map(|part| time - part * bump.amplitude);
-        let frames = nodes.iter().map(|&node| self.rays_in_first_time(node)).collect::<Result<Vec<_>>>()?;
-        let ray = |vertex: usize| {
-            let (mut ray, mut own) = (frames[0][vertex], time);
-            for _ in 0..8 {
-                let delay = Delay::new(bump, own, &ray.position);
-                let step = (own + delay.value - time) / (1.0 - delay.steepness(&ray.velocity));
-                if step.is_nan() || step.abs() <= 1e-9 * bump.amplitude.abs() {
-                    break;
+        let (window, mut rays) = (&mut *self.window.borrow_mut(), vec![Ray::absent(); self.directions.len()]);
+        if let Some(bump) = &self.slicing {
+            for interval in reslice::intervals(&self.times, bump, time) {
+                window.move_over(&self.times, interval, WIDTH, |record| self.frame(record))?;
+                for (vertex, ray) in rays.iter_mut().enumerate() {
+                    // The run has checked the slices. If a path between sparse times seems to cross one twice, it is not drawn.
+                    if let Ok(Some(found)) = reslice::generator(window, bump, vertex, time, false) {
+                        *ray = Ray::new(&found.sample, found.velocity);
+                    }
                 }
-                own = (own - step).clamp(nodes[3].min(time), nodes[3].max(time));
-                let (mut weights, mut slopes) = ([0.0; STENCIL], [0.0; STENCIL]);
-                lagrange::basis(&nodes, own, &mut weights, &mut slopes);
-                let mix = |part: fn(&Ray) -> Vector| (0..STENCIL).map(|i| part(&frames[i][vertex]) * weights[i]).sum();
-                ray = Ray {
-                    position: mix(|it| it.position),
-                    normal: mix(|it| it.normal),
-                    velocity: mix(|it| it.velocity),
-                    ..ray
-                };
             }
-            let normal = Delay::new(bump, own, &ray.position).momentum(&ray.normal, &ray.velocity).normalize();
-            Ray { normal: if normal.x.is_nan() { ray.normal } else { normal }, expansion: f64::NAN, ..ray }
-        };
-        Ok((0..self.directions.len()).map(ray).collect())
-    }
-
-    /// Exact at a recording time, and cubic between them.
-    fn rays_in_first_time(&self, time: f64) -> Result<Vec<Ray>> {
-        let before = self.times.partition_point(|&other| other <= time).saturating_sub(1);
-        let stencil = lagrange::stencil(before, STENCIL, self.times.len());
-        let (mut weights, mut slopes) = ([0.0; STENCIL], [0.0; STENCIL]);
-        lagrange::basis(&self.times[stencil.clone()], time, &mut weights, &mut slopes);
-        let mut rays = vec![Ray::default(); self.directions.len()];
-        for (index, record) in stencil.enumerate() {
-            for (sum, ray) in rays.iter_mut().zip(self.record(record)?.iter()) {
-                sum.velocity += ray.position * slopes[index];
-                // A generator that has left the data is NaN on records that have no weight.
-                if weights[index] != 0.0 {
-                    sum.position += ray.position * weights[index];
-                    sum.normal += ray.normal * weights[index];
-                    sum.expansion += ray.expansion * weights[index];
-                }
+            return Ok(rays);
+        }
+        let interval = interval_of(&self.times, time);
+        window.move_over(&self.times, interval, WIDTH, |record| self.frame(record))?;
+        let stored_end = window.span().iter().position(|&end| end == time);
+        let expansions = stored_end.map(|end| self.row("expansion", interval + end, 1)).transpose()?;
+        for (vertex, ray) in rays.iter_mut().enumerate() {
+            let (between, velocity) = window.generator(vertex, time);
+            if let Some((end, expansions)) = stored_end.zip(expansions.as_ref()) {
+                *ray = Ray { expansion: expansions[vertex], ..Ray::new(&window.ends()[end][vertex], velocity) };
+            } else if window.ends()[0][vertex].is_present() {
+                *ray = Ray::new(&between, velocity);
             }
         }
         Ok(rays)
     }
+
+    pub fn sphere_count(&self) -> usize {
+        self.spheres.iter().max().map_or(0, |last| last + 1)
+    }
+}
+
+/// For each of `count` vertices, which of the parts that `triangles` connect it is in, in the order of their first vertices.
+fn connected_parts(count: usize, triangles: &[[usize; 3]]) -> Vec<usize> {
+    // Each vertex leads to a lower one of its part, or else is the lowest.
+    let mut lower: Vec<usize> = (0..count).collect();
+    for triangle in triangles {
+        let lowest = triangle.map(|mut vertex| {
+            while lower[vertex] != vertex {
+                lower[vertex] = lower[lower[vertex]];
+                vertex = lower[vertex];
+            }
+            vertex
+        });
+        lowest.iter().for_each(|&vertex| lower[vertex] = lowest[0].min(lowest[1]).min(lowest[2]));
+    }
+    let (mut parts, mut found) = (Vec::with_capacity(count), 0);
+    for (vertex, &lower) in lower.iter().enumerate() {
+        parts.push(if lower == vertex { found } else { parts[lower] });
+        found += usize::from(lower == vertex);
+    }
+    parts
 }
 
 impl Measures {
     fn read(file: &Reader, group: &str, records: usize) -> Result<Self> {
-        Ok(Self { areas: column(file, &format!("/{group}/area"), Some(records))?, events: events::read(file, group)? })
+        Ok(Self { areas: file.column(&format!("/{group}/area"), Some(records))?, events: events::read(file, group)? })
     }
 }
 
-fn column(file: &Reader, name: &str, rows: Option<usize>) -> Result<Vec<f64>> {
-    file.column(name, rows)
+#[test]
+fn triangles_that_share_a_vertex_are_in_one_part() {
+    let triangles = [[7, 8, 9], [1, 3, 5], [0, 2, 4], [4, 6, 8]];
+    assert_eq!(connected_parts(11, &triangles), [0, 1, 0, 1, 0, 1, 0, 0, 0, 0, 2]);
 }

@@ -175,6 +175,37 @@ fn pictures_show_two_holes_before_the_merger_and_one_after() {
     assert!(!folder.path().join("r-horizon.vtkhdf").exists());
 }
 
+#[test]
+fn a_result_with_two_reference_spheres_is_drawn_as_two_holes() {
+    let folder = tempdir().unwrap();
+    let run = "metric.source = 'kerr-schild'\nstart = { time = 1, radius = 2 }\ntrace.end_time = 0\nmesh.level = 2";
+    fs::write(folder.path().join("run.toml"), run).unwrap();
+    lastlight(folder.path(), &["find", "run.toml", "-o", "r.h5"], 0, &[]);
+    // Each array, its axis of generators or triangles, and what is added to it for a second hole beside the first.
+    let arrays = [
+        ("mesh/directions", 0, 0.0),
+        ("mesh/triangles", 0, 92.0),
+        ("joins/time", 0, 0.0),
+        ("joins/kind", 0, 0.0),
+        ("joins/position", 0, 0.0),
+        ("generators/position", 1, 4.0),
+        ("generators/momentum", 1, 0.0),
+        ("generators/expansion", 1, 0.0),
+    ];
+    for (name, axis, shift) in arrays {
+        edit(folder.path().join("r.h5"), |file| {
+            let first = file.dataset(name)?.read_dyn::<f64>()?;
+            let both = ndarray::concatenate(ndarray::Axis(axis), &[first.view(), (&first + shift).view()])?;
+            file.unlink(name)?;
+            file.new_dataset_builder().with_data(both.as_standard_layout().view()).create(name).map(drop)
+        });
+    }
+    lastlight(folder.path(), &["plot", "r.h5", "--times", "0.51"], 0, &[]);
+    assert_eq!(orange_pieces(&folder.path().join("r-horizon.png")), 2);
+    let joins = png::Decoder::new(std::io::Cursor::new(fs::read(folder.path().join("r-joins.png")).unwrap()));
+    assert_eq!(joins.read_info().unwrap().info().height, 1650);
+}
+
 /// The worst relative error in a hole's area, from `lastlight find FOLDER`.
 pub fn area_error(folder: &Path, hole: &crate::Kerr) -> f64 {
     let elsewhere = tempfile::tempdir().unwrap();
