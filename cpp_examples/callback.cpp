@@ -8,7 +8,6 @@
 #include <cmath>
 #include <cstdio>
 #include <lastlight.hpp>
-#include <string>
 
 #include "kastor_traschen.hpp"
 
@@ -24,11 +23,10 @@ static void interpolate(double time, size_t count, const double* points, double*
 }
 
 int main() try {
-  const std::string run = std::string("metric = { source = 'callback', fields = 'spacetime' }\n") + example::run_settings;
   lastlight::Options options;
-  options.run_text = run.c_str();
-  options.mesh_level = 4;  // of the first round
-  options.accuracy = 1e-3;
+  options.run_text = "metric = { source = 'callback', fields = 'spacetime' }";
+  options.start_time = example::last_time;
+  options.end_time = example::first_time;
   lastlight::Finder finder(options, interpolate);
   finder.step();
   finder.detect_joins();
@@ -36,7 +34,7 @@ int main() try {
   const lastlight::Summary summary = finder.summary();
   std::printf("merger at t = %.6f +- %.0e (exact %.6f), from %zu generators\n", summary.merger_time,
               summary.merger_time_error, example::merger_time, summary.generators);
-  return summary.converged && std::abs(summary.merger_time - example::merger_time) < 1e-3 ? 0 : 1;
+  return summary.converged && std::abs(summary.merger_time - example::merger_time) < 1e-4 ? 0 : 1;
 } catch (const lastlight::Error& error) {
   std::fprintf(stderr, "%s\n", error.what());
   return 1;

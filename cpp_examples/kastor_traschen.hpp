@@ -14,11 +14,7 @@ constexpr double hubble = -0.2;
 constexpr double merger_time = -1.50471242;
 constexpr double final_area = 23.9996323;
 
-// The start sphere is the remnant's horizon.
-constexpr const char* run_settings =
-    "start = { time = 40, radius = 0.3819660112501053 }\n"
-    "trace.end_time = -3\n"
-    "record = { dt_fine = 0.1, dt_coarse = 1, t_fine = 0, t_coarse = 6 }\n";
+constexpr double first_time = -3, last_time = 40;
 
 // The same merger from lastlight's own formula.
 constexpr const char* exact_metric =

@@ -21,9 +21,7 @@ static bool evolve_and_find(MPI_Comm communicator, size_t points) {
 
   lastlight::Options options;
   options.communicator = MPI_Comm_c2f(communicator);
-  options.run_text = example::run_settings;
   options.archive = "mpi_metric";
-  options.mesh_level = 4;
   lastlight::Finder finder(options);
 
   for (const double time : example::output_times()) {
@@ -42,9 +40,11 @@ static bool evolve_and_find(MPI_Comm communicator, size_t points) {
   finder.detect_joins();
 
   // Every rank now holds the whole result, and any one may read or write it alone.
-  const double found = finder.summary().merger_time;
+  const lastlight::Summary summary = finder.summary();
+  const double found = summary.merger_time;
   if (rank == 0) std::printf("merger at t = %.6f (exact %.6f) on %d ranks\n", found, example::merger_time, ranks);
-  return std::abs(found - example::merger_time) < 1e-3;
+  if (rank == 0) std::printf("%s", finder.text("warnings").c_str());
+  return summary.converged && std::abs(found - example::merger_time) < 1e-4;
 }
 
 int main(int argc, char** argv) {
@@ -52,7 +52,7 @@ int main(int argc, char** argv) {
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   bool right = false;
   try {
-    right = evolve_and_find(MPI_COMM_WORLD, argc > 1 ? std::strtoul(argv[1], nullptr, 10) : 11);
+    right = evolve_and_find(MPI_COMM_WORLD, argc > 1 ? std::strtoul(argv[1], nullptr, 10) : 15);
   } catch (const lastlight::Error& error) {
     // Every rank gets here, so there is no need to abort.
     std::fprintf(stderr, "%s\n", error.what());

@@ -13,7 +13,7 @@
 
 int main(int argc, char** argv) try {
   lastlight::Options options;
-  options.run_text = example::run_settings;
+  options.end_time = example::first_time;
   options.symmetry = "axial";
   options.threads = 2;
   lastlight::Finder finder(options);
@@ -42,11 +42,12 @@ int main(int argc, char** argv) try {
 
   const lastlight::Summary summary = finder.summary();
   const double final_area = finder.values("/horizon/area").back();
-  std::printf("merger at t = %.6f (exact %.6f), final area %.5f (exact %.5f)\n", summary.merger_time,
-              example::merger_time, final_area, example::final_area);
-  const bool right = std::abs(summary.merger_time - example::merger_time) < 1e-3 &&
-                     std::abs(final_area / example::final_area - 1) < 1e-3;
-  return right ? 0 : 1;
+  std::printf("merger at t = %.6f +- %.0e (exact %.6f), final area %.5f (exact %.5f)\n%s", summary.merger_time,
+              summary.merger_time_error, example::merger_time, final_area, example::final_area,
+              finder.text("warnings").c_str());
+  const bool right = std::abs(summary.merger_time - example::merger_time) < 1e-4 &&
+                     std::abs(final_area / example::final_area - 1) < 1e-4;
+  return summary.converged && right ? 0 : 1;
 } catch (const lastlight::Error& error) {
   std::fprintf(stderr, "%s\n", error.what());
   return 1;

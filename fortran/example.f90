@@ -1,5 +1,5 @@
 ! A Fortran host that replays its own arrays: a Schwarzschild hole of mass 1 in Kerr-Schild coordinates, on one box.
-! Rays that start outside the hole fall back onto its horizon, whose area is 16 pi.
+! The horizon's area is 16 pi.
 program example
   use, intrinsic :: iso_c_binding
   use lastlight
@@ -12,6 +12,7 @@ program example
   type(c_ptr) :: finder
   type(lastlight_options_t) :: options
   type(lastlight_progress_t) :: progress
+  type(lastlight_summary_t) :: summary
   type(lastlight_patch_t) :: box(1)
   real(c_double) :: time, first_area, last_area
 
@@ -19,13 +20,11 @@ program example
   call describe_box()
 
   call check(lastlight_options_init(options, c_sizeof(options)))
-  options%radius = 2.1_c_double
   options%end_time = 0
-  options%mesh_level = 4
   call check(lastlight_create(options, finder))
 
   call check(lastlight_progress_init(progress, c_sizeof(progress)))
-  time = 50
+  time = 20
   do
     call check(lastlight_step(finder, progress))
     if (progress%finished /= 0) exit
@@ -37,6 +36,9 @@ program example
     end if
   end do
   call check(lastlight_detect_joins(finder))
+  call check(lastlight_summary_init(summary, c_sizeof(summary)))
+  call check(lastlight_get_summary(finder, summary))
+  if (summary%converged == 0) error stop 'the run has not converged'
   call read_areas()
 
   ! A refusal is a status and a message.
@@ -46,7 +48,7 @@ program example
   call check(lastlight_destroy(finder))
   deallocate(lapse, shift, metric)
 
-  print '(3(a, f10.6))', 'the area falls from ', last_area, ' to ', first_area, '; exact ', exact_area
+  print '(3(a, f10.6))', 'the area goes from ', first_area, ' to ', last_area, '; exact ', exact_area
   if (.not. abs(first_area / exact_area - 1) < 1e-4_c_double) error stop 'the area is wrong'
 
 contains

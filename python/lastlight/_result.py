@@ -66,8 +66,13 @@ class Result(Mapping[str, NDArray[Any]]):
 
     @property
     def converged(self) -> bool:
-        """Whether the span of time and the tolerance were reached."""
+        """Whether the span of time was reached, the topology is sure, and the errors are within the tolerance."""
         return self._source.converged()
+
+    @property
+    def valid_until(self) -> float | None:
+        """Later figures depend on the start surface by more than the tolerance. NaN if all do; None if not stored."""
+        return self._source.valid_until()
 
     @property
     def warnings(self) -> list[str]:

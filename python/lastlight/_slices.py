@@ -43,7 +43,7 @@ def _fields(box: Box) -> list[NDArray[Any]]:
 
 
 def replay(run: Run, slices: Sequence[Slice]) -> None:
-    """Takes a run to its end. Each of its passes reads the slices from the last to the first."""
+    """Takes a run to its end. It reads the slices from the last to the first, and again only if it cannot keep them."""
     left = len(slices)
     while (before := run.advance()) is not None:
         if math.isinf(before):

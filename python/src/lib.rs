@@ -111,6 +111,10 @@ impl Run {
         self.with(py, |finder| Ok(finder.summary()?.converged))
     }
 
+    fn valid_until(&self, py: Python) -> PyResult<f64> {
+        self.with(py, |finder| Ok(finder.summary()?.valid_until))
+    }
+
     fn save(&self, py: Python, path: PathBuf, force: bool) -> PyResult<()> {
         let output = Output::new(path, Kind::Result).forced(force).sparing(&self.inputs);
         self.with(py, |finder| finder.write_output(output))

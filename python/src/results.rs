@@ -41,6 +41,10 @@ impl File {
         self.0.converged
     }
 
+    fn valid_until(&self) -> Option<f64> {
+        self.0.valid_until
+    }
+
     fn save(&self, py: Python, path: PathBuf, force: bool) -> PyResult<()> {
         py.detach(|| self.0.save(&path, force)).map_err(raised)
     }

@@ -6,12 +6,16 @@ use crate::error::Result;
 use crate::front::{Front, since};
 use crate::horizon::{Stored, default_count};
 use crate::mesh::{Label, Mesh};
-use crate::options::{Options, RecordOptions, StoredTimes};
-use crate::trace::{Cadence, Schedule, default_step};
+use crate::numerics::simd::instruction_set;
+use crate::options::{Metric, Options, RecordOptions, StoredTimes, TraceOptions};
+use crate::trace::{Cadence, Schedule, Settings, default_step};
 
 /// The stepper's first tolerance, as a part of the run's. Its errors add up over some hundred steps, and a miss costs a
 /// whole pass, while ten times less costs only a third to a half more steps.
 const STEPPER_SHARE: f64 = 1e-5;
+/// The error that steps through slices may have in unit time, as a part of the run's tolerance. Their estimates are then
+/// mostly the jumps of the interpolant between cells, which cancel along a path.
+const DRIFT_SHARE: f64 = 1e-2;
 /// A round shrinks cells until the mesh has grown by at most this factor, since its marks rest on an analysis that it
 /// may overturn.
 const MOST_GROWTH: usize = 8;
@@ -37,8 +41,17 @@ pub(crate) struct Sampling {
 impl Sampling {
     /// Its times are fixed when the first pass starts.
     pub fn new(mesh: Mesh, options: &Options) -> Self {
-        let tolerance = options.trace.tolerance.min((STEPPER_SHARE * Target::new(options).aim).max(1e-13));
+        let tolerance = options.trace.tolerance.unwrap_or((STEPPER_SHARE * Target::new(options).aim).max(1e-13));
         Self { mesh, first_times: Vec::new(), schedule: None, tolerance, floor_factor: 1.0, focus: Vec::new() }
+    }
+
+    pub fn stepper(&self, options: &Options) -> Settings {
+        let TraceOptions { tolerance, log_energy, simd, .. } = options.trace;
+        let is_sliced = matches!(options.metric, Metric::File(_) | Metric::Live(_) | Metric::Replay(_));
+        let share: f64 = std::env::var("DRIFT").map_or(DRIFT_SHARE, |it| it.parse().unwrap());
+        let drift = if is_sliced && tolerance.is_none() { share * Target::new(options).aim } else { 0.0 };
+        let (tolerance, floor_factor) = (self.tolerance, self.floor_factor);
+        Settings { tolerance, drift, floor_factor, log_energy, arch: instruction_set(simd) }
     }
 
     /// Fixes the times of the first pass, for a start surface of this areal radius.

@@ -211,7 +211,7 @@ impl lastlight_options {
         start.harmonics = harmonics.or(start.harmonics.take());
         mesh.level = count(self.mesh_level, "mesh_level")?.or(mesh.level);
         trace.end_time = real(self.end_time).or(trace.end_time);
-        trace.tolerance = real(self.tolerance).unwrap_or(trace.tolerance);
+        trace.tolerance = real(self.tolerance).or(trace.tolerance);
         trace.log_energy = count(self.log_energy, "log_energy")?.map_or(trace.log_energy, |flag| flag != 0);
         record.dt_fine = real(self.dt_fine).or(record.dt_fine);
         record.dt_coarse = real(self.dt_coarse).or(record.dt_coarse);

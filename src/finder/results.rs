@@ -179,7 +179,12 @@ impl Finder {
         let output = output.sparing(self.request.options.inputs());
         self.resources.portion.ranks.together("write_result", || {
             let (texts, runtime) = (self.texts()?, self.resources.runtime());
-            result::write(&output, result::Attributes { texts: &texts, converged, valid_until }, &self.datasets(), runtime)
+            result::write(
+                &output,
+                result::Attributes { texts: &texts, converged, valid_until },
+                &self.datasets(),
+                runtime,
+            )
         })
     }
 }

@@ -5,11 +5,10 @@ use super::resume::confirm_files;
 use super::run::Stage;
 use crate::accuracy::Sampling;
 use crate::error::{Error, Result, require};
-use crate::numerics::simd::instruction_set;
 use crate::runtime::{Checkpoint, Phase, Runtime};
 use crate::spacetime::{Spacetime, Span, is_before};
 use crate::start::{Seed, StartSlice};
-use crate::trace::{Launch, Pass, Schedule, Settings, Spread};
+use crate::trace::{Launch, Pass, Schedule, Spread};
 
 /// The least span of a run, as a part of its times. Below it, working times differ by little more than rounding.
 const LEAST_SPAN: f64 = 1e-7;
@@ -87,9 +86,7 @@ impl Finder {
         let seeds = run.start.seeds(&run.sampling.mesh, run.sampling.mesh.len() - run.pending())?;
         runtime.ranks().require_same("where the generators start", || Seed::numbers(&seeds))?;
         request.files.iter().try_for_each(|path| confirm_files(path, runtime))?;
-        let (Sampling { mesh, tolerance, floor_factor, focus, .. }, trace) = (&run.sampling, &request.options.trace);
-        let (log_energy, arch) = (trace.log_energy, instruction_set(trace.simd));
-        let settings = Settings { tolerance: *tolerance, floor_factor: *floor_factor, log_energy, arch };
+        let (Sampling { mesh, focus, .. }, settings) = (&run.sampling, run.sampling.stepper(&request.options));
         let pass =
             Box::new(Pass::start(Launch { mesh, seeds, span, settings, focus, is_free }, slice.spacetime, runtime)?);
         if run.sampling.schedule.is_none() {

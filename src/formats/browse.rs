@@ -22,6 +22,8 @@ pub struct ResultFile {
     pub entries: Vec<Entry>,
     /// As [`Summary::converged`](crate::Summary::converged). A result of the first release is complete.
     pub converged: bool,
+    /// As [`Summary::valid_until`](crate::Summary::valid_until), unless the result is of a release without it.
+    pub valid_until: Option<f64>,
 }
 
 fn stamp(path: &Path) -> Option<(u64, std::time::SystemTime)> {
@@ -43,12 +45,13 @@ impl ResultFile {
         let open = || {
             let path = std::path::absolute(path).map_err(|error| invalid!("{error}"))?;
             let (stamp, reader, mut entries) = (stamp(&path), Reader::open(&path)?, Vec::new());
-            let converged = h5::exclusively(|| {
+            let (converged, valid_until) = h5::exclusively(|| {
                 let file = h5::open(&path)?;
                 list(&file, 0, &mut entries).map_err(|error| invalid!("it cannot be listed: {error}"))?;
-                Result::Ok(file.attr("converged").and_then(|flag| flag.read_scalar::<i64>()).unwrap_or(1) != 0)
+                let converged = file.attr("converged").and_then(|flag| flag.read_scalar::<i64>()).unwrap_or(1) != 0;
+                Result::Ok((converged, file.attr("valid_until").and_then(|time| time.read_scalar()).ok()))
             })?;
-            Result::Ok(Self { path, reader, stamp, entries, converged })
+            Result::Ok(Self { path, reader, stamp, entries, converged, valid_until })
         };
         open().map_err(|error| error.within(path.display()))
     }

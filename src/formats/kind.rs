@@ -61,8 +61,8 @@ impl Kind {
             Self::Archive => is_hdf5_with(path, |file| says(file, "made_by", ARCHIVE_MARK)),
             Self::Export => is_hdf5_with(path, |file| has_field(file, "join_time") || has_field(file, "hinge_angle")),
             Self::RunFile => is_sealed(&opening(path)),
-            Self::Picture => is_picture(&opening(path)),
-            Self::Film => is_film(&opening(path)),
+            Self::Picture => is_marked_image(&opening(path), PICTURE_MARK),
+            Self::Film => is_marked_image(&opening(path), FILM_MARK),
         }
     }
 }
@@ -94,29 +94,4 @@ const GIF: &[u8] = b"GIF89a";
 
 fn is_marked_image(bytes: &[u8], mark: &str) -> bool {
     (bytes.starts_with(PNG) || bytes.starts_with(GIF)) && bytes.windows(mark.len()).any(|part| part == mark.as_bytes())
-}
-
-/// The width and height of a PNG of 8-bit colour whose header is followed at once by the `chunk` of that name.
-fn size_of_bare_png(bytes: &[u8], chunk: &[u8]) -> Option<[u32; 2]> {
-    let number = |offset: usize| bytes.get(offset..)?.first_chunk().copied().map(u32::from_be_bytes);
-    let is_bare = bytes.starts_with(PNG) && bytes.get(24..29)? == [8, 2, 0, 0, 0] && bytes.get(37..41)? == chunk;
-    is_bare.then_some([number(16)?, number(20)?])
-}
-
-/// The pictures of earlier releases have no mark. They are known by having no metadata, and one of their few sizes.
-fn is_picture(bytes: &[u8]) -> bool {
-    match size_of_bare_png(bytes, b"IDAT") {
-        Some([900, 560] | [1020, 850] | [760, 760]) => true,
-        // Rows of up to three panels, above a key.
-        Some([400 | 800 | 1200, height]) => height % 315 == 45,
-        _ => is_marked_image(bytes, PICTURE_MARK),
-    }
-}
-
-/// The films of earlier releases have no mark. They are known by their size of 640 by 440, and how they begin.
-fn is_film(bytes: &[u8]) -> bool {
-    const UNMARKED_GIF: &[u8] = b"GIF89a\x80\x02\xb8\x01\x80\0\0\0\0\0\0\0\0\x21\xff\x0bNETSCAPE2.0";
-    is_marked_image(bytes, FILM_MARK)
-        || bytes.starts_with(UNMARKED_GIF)
-        || size_of_bare_png(bytes, b"acTL") == Some([640, 440])
 }

@@ -86,8 +86,8 @@ impl MeshOptions {
 pub struct TraceOptions {
     /// By default the time of the first slice.
     pub end_time: Option<f64>,
-    /// The error allowed in one step.
-    pub tolerance: f64,
+    /// The error that one step may have in the first round. By default it follows the run's tolerance.
+    pub tolerance: Option<f64>,
     /// Whether to record `ln(alpha p^0)`.
     pub log_energy: bool,
     /// Whether to use the processor's vector instructions.
@@ -96,7 +96,7 @@ pub struct TraceOptions {
 
 impl Default for TraceOptions {
     fn default() -> Self {
-        Self { end_time: None, tolerance: 1e-9, log_energy: false, simd: true }
+        Self { end_time: None, tolerance: None, log_energy: false, simd: true }
     }
 }
 

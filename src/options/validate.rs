@@ -34,11 +34,12 @@ impl Options {
         }
         self.reslice.iter().try_for_each(|reslice| reslice.validate())?;
         finite("trace.end_time", self.trace.end_time)?;
-        let tolerance = self.trace.tolerance;
-        require!(
-            (1e-15..=1e-2).contains(&tolerance),
-            "trace.tolerance = {tolerance:e} must lie between 1e-15 and 1e-2"
-        );
+        if let Some(tolerance) = self.trace.tolerance {
+            require!(
+                (1e-15..=1e-2).contains(&tolerance),
+                "trace.tolerance = {tolerance:e} must lie between 1e-15 and 1e-2"
+            );
+        }
         if let (Some(start), Some(end)) = (self.start.time, self.trace.end_time) {
             require!(end < start, "trace.end_time = {end} must be before start.time = {start}: tracing runs backward");
             for &time in self.output.listed().unwrap_or_default() {

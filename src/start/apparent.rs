@@ -3,13 +3,13 @@
 //! The expansion of a surface's outgoing rays is found from the rays' own equations, by differences. The time
 //! derivative of the metric then stands in for `K_ij`. A spectral flow (after Gundlach's fast flow) drives it to zero.
 
-use crate::numerics::harmonics::Harmonics;
 use super::pointwise::respond;
 use super::{Shape, Surface, directions};
 use crate::error::Result;
+use crate::numerics::harmonics::{self, Harmonics, LeastSquares};
 use crate::numerics::{Vector, tangent_frame};
 use crate::spacetime::Spacetime;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
@@ -142,26 +142,20 @@ fn misfits(slice: StartSlice, surface: &Surface, directions: &[Vector], size: f6
 
 /// Points on the sphere, and the least-squares map from values there to harmonic coefficients.
 struct Collocation {
-    degree: usize,
     directions: Vec<Vector>,
-    analysis: DMatrix<f64>,
+    least_squares: LeastSquares,
 }
 
 impl Collocation {
     fn new(degree: usize) -> Self {
-        let terms = (degree + 1).pow(2);
-        let directions = directions((1..).find(|&level| 10 * 3_usize.pow(level) >= 3 * terms).unwrap_or(0));
-        let mut basis = DMatrix::zeros(terms, directions.len());
-        for (point, direction) in directions.iter().enumerate() {
-            harmonics::for_each(degree, direction, |term, value, _| basis[(term, point)] = value);
-        }
-        let normal_equations =
-            (&basis * basis.transpose()).cholesky().expect("the points are even, and thrice the terms");
-        Self { degree, directions, analysis: normal_equations.solve(&basis) }
+        let is_enough = |&level: &u32| 10 * 3_usize.pow(level) >= 3 * harmonics::terms(degree);
+        let directions = directions((1..).find(is_enough).unwrap_or(0));
+        let least_squares = LeastSquares::unweighted(degree, directions.iter().copied(), 0.0);
+        Self { directions, least_squares: least_squares.expect("the points are even, and thrice the terms") }
     }
 
     fn fit(&self, values: Vec<f64>) -> Harmonics {
-        Harmonics { degree: self.degree, coefficients: (&self.analysis * DVector::from(values)).as_slice().into() }
+        self.least_squares.series(self.least_squares.degree, &values)
     }
 
     /// The change of the radius's coefficients that would cancel the expansion on a round hole. `None` if part of the

@@ -22,7 +22,10 @@ pub(super) type Progress = [Row; 5];
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
+    /// The error that one step may have.
     pub tolerance: f64,
+    /// It may also have this error in unit time, if that is more.
+    pub drift: f64,
     /// The factor, at most one, on the steps and errors that the data's own coarseness excuses.
     pub floor_factor: f64,
     pub log_energy: bool,
@@ -30,6 +33,10 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    pub(super) fn drift(self) -> f64 {
+        self.drift * self.floor_factor.powi(4)
+    }
+
     /// For steps of fifth order that are half as long.
     pub fn halved(self) -> Self {
         Self { tolerance: (self.tolerance / 32.0).max(1e-15), floor_factor: 0.5 * self.floor_factor, ..self }
@@ -71,6 +78,7 @@ impl Stepper<'_> {
         let excuse = if low_order { 0.0 } else { floor_factor };
         let Scratch { stages, progress, taken } = &mut *self.scratch;
         let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
+        let drift = self.settings.drift();
         taken.clear();
         vectorised_for(
             self.settings.arch,
@@ -89,6 +97,7 @@ impl Stepper<'_> {
                             sum += after[row][lane];
                         }
                         let data_error = excuse.powi(4) * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
+                        let data_error = greater(data_error, drift);
                         // The tolerance turns relative only far away, where rounding would defeat an absolute one.
                         let ratio = errors[lane] / greater(length * data_error, tolerance * (1.0 + 0.01 * distance));
                         let usable = (sum.abs() < f64::INFINITY) & (after[INVERSE_DETERMINANT][lane] > 0.0);

@@ -176,7 +176,7 @@ fn radial_rays_around_a_schwarzschild_hole_keep_to_their_known_path() -> Result<
     let mut source = exact::source(exact::Kerr::new(1.0, [0.0; 3], [0.0; 3], [0.0; 3]), arch);
     let Span::Ready { spacetime, earliest } = source.span_before(0.0)? else { panic!("a formula is always at hand") };
     let seeds = mesh.directions().iter().map(|&normal| Seed { position: normal.map(|x| 3.0 * x), normal }).collect();
-    let settings = Settings { tolerance: 1e-11, floor_factor: 1.0, log_energy: false, arch };
+    let settings = Settings { tolerance: 1e-11, drift: 0.0, floor_factor: 1.0, log_energy: false, arch };
     let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, focus: &[], is_free: true };
     let mut pass = Pass::start(launch, &*spacetime, runtime)?;
     let mut paths = pass.paths(None, vec![-9.0, -4.0, 0.0], runtime);

@@ -266,7 +266,8 @@ impl Packet {
         let (stages, tableau, length) = (&stepper.scratch.stages, stepper.tableau(), from - to);
         if stepper.low_order {
             // The error goes as the fourth power of the step, or a higher one.
-            let ratio = stages.errors[slot / BLOCK][slot % BLOCK] / stepper.settings.tolerance;
+            let allowed = stepper.settings.tolerance.max(length * stepper.settings.drift());
+            let ratio = stages.errors[slot / BLOCK][slot % BLOCK] / allowed;
             let shortening = if ratio.is_nan() { 0.75 } else { (0.9 / ratio.sqrt().sqrt()).clamp(0.01, 0.75) };
             self.progress[ray / BLOCK][LONGEST_LOW_ORDER][ray % BLOCK] = shortening * length;
             return;

@@ -19,6 +19,13 @@ inline void require(bool condition, const char* text, int line) {
 
 #define REQUIRE(condition) require(condition, #condition, __LINE__)
 
+// A mesh and times of the host's own, which make these tests quick.
+constexpr const char* quick_merger =
+    "start = { time = 40, radius = 0.3819660112501053 }\n"
+    "trace.end_time = -3\n"
+    "record = { dt_fine = 0.1, dt_coarse = 1, t_fine = 0, t_coarse = 6 }\n"
+    "mesh.level = 3\n";
+
 // Whether the call throws an Error with this status and these words in its message.
 template <typename Call>
 bool refused(Call call, lastlight_status status, const std::vector<std::string>& words) {

@@ -1,5 +1,7 @@
 // Runs the manual's C++ samples, as scripts/extract-samples cuts them out, on a Schwarzschild hole.
 
+#include <stdexcept>
+
 #include "small_hole.hpp"
 
 namespace {

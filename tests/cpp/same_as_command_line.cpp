@@ -63,7 +63,8 @@ void write_archive(const char* path) {
 
 int main() {
   write_archive("same_metric.h5");
-  std::ofstream("same.toml") << "metric = { source = 'file', path = 'same_metric.h5' }\n" << example::run_settings;
+  std::ofstream("same.toml") << "metric = { source = 'file', path = 'same_metric.h5' }\n"
+                             << "trace.end_time = " << example::first_time;
   shell("'" REPLAY "' same_replay.h5");
   shell("'" COMMAND_LINE "' find same.toml -o same_find.h5 --threads 1");
   REQUIRE(same_results("same_replay.h5", "same_find.h5"));

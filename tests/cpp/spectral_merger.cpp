@@ -10,7 +10,7 @@
 
 namespace {
 
-const std::string settings = std::string(example::run_settings) + "mesh.level = 3\nresources.threads = 2\n";
+const std::string settings = std::string(quick_merger) + "resources.threads = 2\n";
 
 lastlight::Finder make_finder(const std::string& metric) {
   const std::string run = metric + "\n" + settings;

@@ -54,7 +54,7 @@ struct Team {
 };
 
 const std::string coarse = "mesh.level = 3\n";
-const std::string merger = example::run_settings + coarse;
+const std::string merger = quick_merger;
 const std::string short_merger = coarse +
                                  "start = { time = 11, radius = 0.3819660112501053 }\n"
                                  "trace = { end_time = -3, tolerance = 1e-5 }\n"

@@ -116,7 +116,7 @@ fn run_files() {
         fuzz(sample, 1500, |bytes| {
             replace(&path, bytes);
             let mut options = Options::read(&path)?;
-            options.mesh.level = 0;
+            options.mesh.level = Some(0);
             let finder = Finder::new(options)?;
             let text = finder.text("run_file")?;
             assert_eq!(Finder::new(Options::parse(&text).unwrap()).unwrap().text("run_file").unwrap(), text);
@@ -129,7 +129,7 @@ fn run_files() {
 fn settings_that_are_taken_can_be_run() {
     fuzz(EVERY_TABLE, 1500, |bytes| {
         let mut options = Options::parse(&String::from_utf8_lossy(bytes))?;
-        options.mesh.level = options.mesh.level.min(1);
+        options.mesh.level = Some(options.mesh.level.map_or(1, |level| level.min(1)));
         options.refine.get_or_insert_default().by = lastlight::options::Criterion::Stretch;
         let mut finder = Finder::new(options)?;
         if finder.step()? != lastlight::Step::Finished {

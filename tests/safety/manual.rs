@@ -42,7 +42,7 @@ fn commands_and_run_files_work_on_a_small_simulation() {
             if sample.contains("[metric]") { "" } else { "metric = { source = 'file', path = 'merger.h5' }\n" };
         folder.write("run.toml", format!("{metric}{sample}"));
         let mut options = Options::read(folder.path("run.toml")).unwrap();
-        options.mesh.level = 2;
+        options.mesh.level = Some(2);
         let area = crate::common::finish(Finder::new(options).unwrap()).summary().unwrap().areas[0];
         assert!((area / (16.0 * std::f64::consts::PI) - 1.0).abs() < 0.02, "{sample} gives the area {area}");
     }

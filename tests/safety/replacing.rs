@@ -34,7 +34,7 @@ fn assert_spared(folder: &Folder, command: &str, name: &str, words: &str) {
     assert!(folder.names() == names && read(folder.path(name)).unwrap() == bytes, "{command}");
 }
 
-/// A black PNG with no metadata, as earlier releases wrote them.
+/// A black PNG with no metadata.
 fn bare_png([width, height]: [u32; 2], is_film: bool) -> Vec<u8> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width, height);
@@ -78,7 +78,7 @@ fn a_file_of_the_same_format_from_elsewhere_is_spared() {
         result,
         bare_png([800, 600], false),
         bare_gif([640, 480]),
-        bare_png([640, 440], false),
+        bare_png([640, 440], true),
     ];
     for ((command, name), other) in WRITERS.into_iter().zip(others) {
         folder.write(name, other);
@@ -90,15 +90,11 @@ fn a_file_of_the_same_format_from_elsewhere_is_spared() {
 }
 
 #[test]
-fn the_files_of_earlier_releases_are_replaced() {
+fn the_results_of_earlier_releases_are_replaced() {
     let folder = found();
     let earlier = [
         ("find run.toml -o new.h5", "new.h5", include_bytes!("../released/0.1/result.h5").to_vec()),
         ("find run.toml -o new.h5", "new.h5", include_bytes!("../released/2026-12/result.h5").to_vec()),
-        ("plot out.h5 --times 2", "out-joins.png", bare_png([1020, 850], false)),
-        ("plot out.h5 --times 2", "out-horizon.png", bare_png([1200, 675], false)),
-        ("movie out.h5 --frames 2", "out.gif", bare_gif([640, 440])),
-        ("movie out.h5 --frames 2 -o film.png", "film.png", bare_png([640, 440], true)),
     ];
     for (command, name, bytes) in earlier {
         folder.write(name, &bytes);

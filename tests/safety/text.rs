@@ -30,7 +30,7 @@ fn odd_names_come_back_unchanged_from_run_files_and_results_and_never_act_on_a_t
     };
     let stored = Options::parse(&text("run_file")).unwrap();
     assert!(matches!(&stored.metric, Metric::File(file) if file.path.as_os_str() == NAME));
-    assert_eq!((stored.start.horizon.as_deref(), stored.mesh.level), (Some(NAME), 1));
+    assert_eq!((stored.start.horizon.as_deref(), stored.mesh.level), (Some(NAME), Some(1)));
     assert!(is_inert(&text("warnings")));
 
     folder.write(&format!("{NAME}/{NAME}Coefs.dat"), "4 0 0 0 5.7\n5 0 0 0 \u{1b}[2J\n");

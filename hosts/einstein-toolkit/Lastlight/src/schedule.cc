@@ -72,6 +72,7 @@ void report(const lastlight::Finder& found, const std::string& path) {
   if (!std::isnan(summary.merger_time)) {
     CCTK_VINFO("Horizons merge at t = %.6f +- %.1e", summary.merger_time, summary.merger_time_error);
   }
+  CCTK_VINFO("Figures after t = %g depend on the start surface", summary.valid_until);
   pass_on_warnings(found);
   CCTK_VINFO("Wrote %s, which has %s", path.c_str(), summary.converged ? "converged" : "not converged");
 }
