@@ -6,12 +6,15 @@ use super::spacing;
 use super::working_times::{self, Roughness};
 use crate::error::Result;
 use crate::front::Front;
-use crate::mesh::Label;
+use crate::mesh::{Label, Mesh};
 use crate::runtime::Phase;
-use crate::trace::Paths;
+use crate::trace::{Paths, Schedule};
 use nalgebra::Matrix3;
 
 const MOST_WORKING_TIMES: usize = 4096;
+/// A round shrinks cells until the mesh has grown by at most this factor, since its marks rest on an analysis that it
+/// may overturn.
+const MOST_GROWTH: usize = 8;
 /// The error of interpolating paths in time, as a part of the tolerance. Half as many times, as the estimates use, make
 /// it 256 times as large.
 const TIME_SHARE: f64 = 1.0 / 300.0;
@@ -116,6 +119,38 @@ impl Marks {
         }
         let stepper_excess = analysis.verdicts().map(|verdict| verdict.stepper_excess).fold(0.0, f64::max);
         Ok(Self { working_times, stepper_excess, ..Self::new(Cells::Shrink(factors), analysis) })
+    }
+}
+
+impl Sampling {
+    /// As fine as the marks ask. Cells shrink only as far as `most_generators` allow. `None` if nothing would change.
+    pub fn refined(&self, marks: &Marks, most_generators: usize) -> Result<Option<Self>> {
+        let mut next = Self { focus: marks.focus.clone(), ..self.clone() };
+        match &marks.cells {
+            Cells::Shrink(factors) => next.mesh = self.shrunk(factors.clone(), most_generators)?,
+            Cells::Split(iterations) => drop(next.mesh.refine(iterations)?),
+            Cells::Stretch { forms, added } => next.mesh.refine_stretched(forms.clone(), *added)?,
+        }
+        if let Some(working) = &marks.working_times {
+            next.schedule = Some(Schedule::new(working.clone(), self.fixed_stored()));
+        }
+        if marks.stepper_excess > 1.0 {
+            next.tolerance = (next.tolerance / marks.stepper_excess.clamp(10.0, 1e3)).max(1e-15);
+            next.floor_factor = (0.5 * next.floor_factor).max(0.125);
+        }
+        Ok((!self.extends(&next)).then_some(next))
+    }
+
+    fn shrunk(&self, mut factors: Vec<f64>, most_generators: usize) -> Result<Mesh> {
+        let most = most_generators.min(MOST_GROWTH * self.mesh.len().max(Mesh::uniform_len(6)));
+        // With too little room, the greatest demands are met in part.
+        while Cells::splits_any(&factors) {
+            if let Some(mesh) = self.mesh.shrunk(&factors, most)? {
+                return Ok(mesh);
+            }
+            factors.iter_mut().for_each(|factor| *factor = (1.3 * *factor).min(1.0));
+        }
+        Ok(self.mesh.clone())
     }
 }
 

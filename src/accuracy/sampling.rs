@@ -1,6 +1,5 @@
-//! How finely the front is sampled: the mesh, the working times and the stepper's tolerance; and how marks refine them.
+//! How finely the front is sampled: the mesh, the working times and the stepper's tolerance.
 
-use super::marks::{Cells, Marks};
 use super::{Target, working_times};
 use crate::error::Result;
 use crate::front::{Front, since};
@@ -16,9 +15,6 @@ const STEPPER_SHARE: f64 = 1e-5;
 /// The error that steps through slices may have in unit time, as a part of the run's tolerance. Their estimates are then
 /// mostly the jumps of the interpolant between cells, which cancel along a path.
 const DRIFT_SHARE: f64 = 1e-2;
-/// A round shrinks cells until the mesh has grown by at most this factor, since its marks rest on an analysis that it
-/// may overturn.
-const MOST_GROWTH: usize = 8;
 /// The first round has from this many intervals to that many, and a quarter of the start surface's areal radius for
 /// its step if it can. Fewer cost a round for the times alone, and more are seldom all needed.
 const FEWEST_INTERVALS: usize = 128;
@@ -48,8 +44,7 @@ impl Sampling {
     pub fn stepper(&self, options: &Options) -> Settings {
         let TraceOptions { tolerance, log_energy, simd, .. } = options.trace;
         let is_sliced = matches!(options.metric, Metric::File(_) | Metric::Live(_) | Metric::Replay(_));
-        let share: f64 = std::env::var("DRIFT").map_or(DRIFT_SHARE, |it| it.parse().unwrap());
-        let drift = if is_sliced && tolerance.is_none() { share * Target::new(options).aim } else { 0.0 };
+        let drift = if is_sliced && tolerance.is_none() { DRIFT_SHARE * Target::new(options).aim } else { 0.0 };
         let (tolerance, floor_factor) = (self.tolerance, self.floor_factor);
         Settings { tolerance, drift, floor_factor, log_energy, arch: instruction_set(simd) }
     }
@@ -75,7 +70,7 @@ impl Sampling {
         self.schedule.as_ref().map_or(&[], |schedule| &schedule.working)
     }
 
-    fn fixed_stored(&self) -> Option<&[f64]> {
+    pub(super) fn fixed_stored(&self) -> Option<&[f64]> {
         self.schedule.as_ref()?.stored.as_deref()
     }
 
@@ -92,35 +87,5 @@ impl Sampling {
     pub fn extends(&self, earlier: &Self) -> bool {
         let steps = |own: &Self| (own.schedule.as_ref().map(Schedule::recorded), own.tolerance, own.floor_factor);
         steps(self) == steps(earlier) && self.mesh.len() >= earlier.mesh.len()
-    }
-
-    /// As fine as the marks ask. Cells shrink only as far as `most_generators` allow. `None` if nothing would change.
-    pub fn refined(&self, marks: &Marks, most_generators: usize) -> Result<Option<Self>> {
-        let mut next = Self { focus: marks.focus.clone(), ..self.clone() };
-        match &marks.cells {
-            Cells::Shrink(factors) => next.mesh = self.shrunk(factors.clone(), most_generators)?,
-            Cells::Split(iterations) => drop(next.mesh.refine(iterations)?),
-            Cells::Stretch { forms, added } => next.mesh.refine_stretched(forms.clone(), *added)?,
-        }
-        if let Some(working) = &marks.working_times {
-            next.schedule = Some(Schedule::new(working.clone(), self.fixed_stored()));
-        }
-        if marks.stepper_excess > 1.0 {
-            next.tolerance = (next.tolerance / marks.stepper_excess.clamp(10.0, 1e3)).max(1e-15);
-            next.floor_factor = (0.5 * next.floor_factor).max(0.125);
-        }
-        Ok((!self.extends(&next)).then_some(next))
-    }
-
-    fn shrunk(&self, mut factors: Vec<f64>, most_generators: usize) -> Result<Mesh> {
-        let most = most_generators.min(MOST_GROWTH * self.mesh.len().max(Mesh::uniform_len(6)));
-        // With too little room, the greatest demands are met in part.
-        while Cells::splits_any(&factors) {
-            if let Some(mesh) = self.mesh.shrunk(&factors, most)? {
-                return Ok(mesh);
-            }
-            factors.iter_mut().for_each(|factor| *factor = (1.3 * *factor).min(1.0));
-        }
-        Ok(self.mesh.clone())
     }
 }

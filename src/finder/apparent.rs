@@ -1,7 +1,7 @@
 //! Sets the source's apparent horizons beside the event horizon.
 
 use super::Finder;
-use super::run::Request;
+use super::request::Request;
 use crate::accuracy::apparent::{Beside, Comparison};
 use crate::error::Result;
 use crate::formats::dataset::Dataset;

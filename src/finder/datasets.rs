@@ -86,11 +86,10 @@ impl Finder {
     /// How the paths were sampled.
     fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> [Dataset<'a>; 3] {
         let stepper = [self.run.sampling.tolerance, self.run.sampling.floor_factor];
-        let round = |it: &super::Round| [it.generators as f64, it.times as f64, it.event_error, it.area_error];
         [
             Dataset::table("/working/times", Real, &analysis.working, |&time| [time]),
             Dataset::owned("/working/stepper", Real, [stepper].into_iter()),
-            Dataset::table("/working/rounds", Real, &self.run.rounds, round),
+            Dataset::table("/working/rounds", Real, &self.run.rounds, |&round| round),
         ]
     }
 

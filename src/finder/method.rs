@@ -51,7 +51,7 @@ impl Finder {
         if self.pending() == 0 && std::mem::take(&mut self.run.is_round_due) {
             let round = Round::reached(self.analysis()?);
             self.observer.iter_mut().for_each(|observer| observer(&round));
-            self.run.rounds.push(round);
+            self.run.rounds.push([round.generators as f64, round.times as f64, round.event_error, round.area_error]);
         }
         Ok(())
     }

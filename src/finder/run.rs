@@ -1,39 +1,17 @@
-//! What the caller has asked for, and all that a run has settled or found so far.
+//! All that a run has settled or found so far.
 
 use super::goals::Goal;
+use super::request::Request;
 use super::slicing::Slicing;
 use super::start::Start;
-use crate::accuracy::{Analysis, Obstacle, Round, Sampling};
+use crate::accuracy::{Analysis, Obstacle, Sampling};
 use crate::error::{Error, Result, require};
 use crate::mesh::Mesh;
 use crate::options::{Metric, Options};
 use crate::runtime::Runtime;
 use crate::spacetime::{Slices, Source, same_time};
-use crate::start::Seed;
 use crate::trace::{Cadence, Pass, Paths};
 use std::collections::VecDeque;
-use std::path::PathBuf;
-
-/// The options, and what later calls have added to them before any tracing.
-pub(super) struct Request {
-    pub options: Options,
-    /// The first mesh, on one sphere.
-    pub mesh: Mesh,
-    /// Where its generators start, if the caller says so itself.
-    pub seeds: Option<Vec<Seed>>,
-    /// The metric's files, if it has any. The path is absolute, since a host may change its working folder.
-    pub files: Option<PathBuf>,
-}
-
-impl Request {
-    pub fn new(options: Options) -> Result<Self> {
-        let files = match &options.metric {
-            Metric::File(slices) | Metric::Live(slices) => std::path::absolute(&slices.path).ok(),
-            _ => None,
-        };
-        Ok(Self { mesh: Mesh::uniform(options.first_level(), options.mesh.angles)?, options, seeds: None, files })
-    }
-}
 
 pub(super) struct Run {
     pub stage: Stage,
@@ -50,7 +28,8 @@ pub(super) struct Run {
     pub goals: VecDeque<Goal>,
     /// Why the errors were not lowered further.
     pub obstacle: Obstacle,
-    pub rounds: Vec<Round>,
+    /// As the result holds them.
+    pub rounds: Vec<[f64; 4]>,
     /// Whether a pass has ended that is not yet among the rounds.
     pub is_round_due: bool,
 }

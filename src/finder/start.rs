@@ -1,7 +1,7 @@
 //! Where and when the generators start: on what the caller gives, or on every outermost horizon of the latest slice that
 //! has one.
 
-use super::run::Request;
+use super::request::Request;
 use crate::error::{Error, Result, require};
 use crate::formats::horizons::choice::{self, Chosen};
 use crate::formats::outermost_horizons;
@@ -9,12 +9,13 @@ use crate::mesh::Mesh;
 use crate::numerics::{Vector, place};
 use crate::options::{Metric, OtherSurface, StartOptions};
 use crate::spacetime::{Slices, Source, is_before};
-use crate::start::{Harmonics, Outermost, Seed, Shape, StartSlice, Surface, outermost};
+use crate::start::{Harmonics, Outermost, Seed, Shape, StartSlice, Surface, outermost, relative_spacing};
 use std::path::Path;
 
-/// Another code's shape is used as it is if the horizon in the metric is within this part of its radius. Its own finder
-/// saw the whole grid, and interpolation moves a horizon by about as much on coarse data.
+/// Another code's shape is used as it is if the horizon in the metric is within this part of its radius, or within that
+/// part of a cell. Its own finder saw the whole grid, and interpolation moves a horizon by about as much.
 const AGREEMENT: f64 = 2e-3;
+const AGREEMENT_IN_CELLS: f64 = 0.25;
 /// So many slices before the last are tried for a horizon. A slice that a dying run has spoilt is in the stencils of three.
 const RETREAT: usize = 4;
 
@@ -95,7 +96,12 @@ impl Start {
         let names = shapes.iter().map(|shape| shape.name.as_str()).collect::<Vec<_>>().join(", ");
         require!(shapes.len() == 1, "start.path holds the separate horizons {names}; choose one with start.horizon");
         let shape = shapes.remove(0);
-        require!(!self.is_stale(&shape), "start.time is after the last shape in start.path, at t = {:?}", shape.time);
+        if let Some(last) = shape.time.filter(|_| self.is_stale(&shape)) {
+            return Err(crate::error::invalid!(
+                "start.time is after the last shape in {}, at t = {last}",
+                path.display()
+            ));
+        }
         self.options.time = self.options.time.or(shape.time);
         self.take_shape(shape);
         Ok(())
@@ -188,7 +194,10 @@ impl Start {
         let doubts: Vec<String> = unfound.iter().map(lacks).collect();
         require!(is_last_resort || doubts.is_empty(), "{}", doubts[0]);
         self.doubts = doubts;
-        let agrees = |shape: &Surface| surfaces.iter().any(|own| shape.distance_from(own) < AGREEMENT);
+        let slack = |own| Ok(AGREEMENT.max(AGREEMENT_IN_CELLS * relative_spacing(slice, own)?));
+        let slacks = surfaces.iter().map(slack).collect::<Result<Vec<f64>>>()?;
+        let agrees =
+            |shape: &Surface| surfaces.iter().zip(&slacks).any(|(own, &slack)| shape.distance_from(own) < slack);
         let objection = match (&shapes[..], shapes.iter().find(|shape| self.is_stale(shape))) {
             (_, Some(Chosen { name, time: Some(time), .. })) => Some(format!("the shapes of {name} end at t = {time}")),
             ([], _) => fault.map(|fault| fault.to_string()),

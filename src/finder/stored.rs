@@ -1,7 +1,8 @@
 //! A finder made from a result file.
 
 use super::Finder;
-use super::run::{Request, Run, Stage};
+use super::request::Request;
+use super::run::{Run, Stage};
 use super::slicing::Slicing;
 use super::start::Start;
 use crate::accuracy::Sampling;
@@ -66,6 +67,7 @@ impl Finder {
         });
         let source = source.unwrap_or_else(|error| Box::new(Lost(error)));
         run.goals.clear();
+        run.rounds = if file.has("/working/rounds")? { file.table("/working/rounds", None)? } else { Vec::new() };
         run.take_slicing(Slicing::unchecked(options.reslice));
         let mut paths = read_paths(&file, &times, run.sampling.mesh.len(), runtime)?;
         let has_twins = file.has("/twins/generator")?;

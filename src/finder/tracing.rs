@@ -4,7 +4,7 @@ use super::Finder;
 use super::resume::confirm_files;
 use super::run::Stage;
 use crate::accuracy::Sampling;
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::runtime::{Checkpoint, Phase, Runtime};
 use crate::spacetime::{Spacetime, Span, is_before};
 use crate::start::{Seed, StartSlice};
@@ -36,7 +36,7 @@ impl Finder {
             && (self.run.start.time().is_some() || live.has_begun())
         {
             let why = "a live finder traces back from its last slice; finish the feed before the first step";
-            return Err(Error::CallOrder(why.into()));
+            return Err(crate::Error::CallOrder(why.into()));
         }
         while self.pending() > 0 {
             let Some(start) = self.run.start.time().or(self.source.extent()[1]) else {

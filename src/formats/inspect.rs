@@ -150,8 +150,8 @@ impl Inspection {
             let missing = self.lines.iter().filter_map(|line| line.strip_prefix("missing")).map(str::trim);
             missing.fold(error, |error, what| invalid!("{error}: {what}"))
         })?;
-        let mut options = Options::default();
-        options.metric = Metric::File(SlicedMetric { path: self.path.clone(), ..SlicedMetric::default() });
+        let metric = Metric::File(SlicedMetric { path: self.path.clone(), ..SlicedMetric::default() });
+        let mut options = Options { metric, ..Options::default() };
         options.start.path = self.has_horizons.then(|| self.path.clone());
         Ok(options)
     }

@@ -69,7 +69,7 @@ pub(crate) trait Spacetime: Send + Sync {
         &[]
     }
 
-    /// Boxes around some of the data, if they do not fill all of space.
+    /// Boxes around the parts of the data that may resolve a black hole, if the data do not fill all of space.
     fn regions(&self) -> Result<Vec<Bounds>> {
         Ok(Vec::new())
     }

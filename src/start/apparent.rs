@@ -3,11 +3,11 @@
 //! The expansion of a surface's outgoing rays is found from the rays' own equations, by differences. The time
 //! derivative of the metric then stands in for `K_ij`. A spectral flow (after Gundlach's fast flow) drives it to zero.
 
-use super::pointwise::respond;
+use super::pointwise::{Response, respond};
 use super::{Shape, Surface, directions};
 use crate::error::Result;
 use crate::numerics::harmonics::{self, Harmonics, LeastSquares};
-use crate::numerics::{Vector, tangent_frame};
+use crate::numerics::{Vector, place, tangent_frame};
 use crate::spacetime::Spacetime;
 use nalgebra::DVector;
 use std::f64::consts::PI;
@@ -18,10 +18,14 @@ static STAGES: LazyLock<[Stage; 2]> = LazyLock::new(|| {
     [
         Stage { grid: Collocation::new(4), goal: 1e-3, accepted: NEAR },
         // A flow that stalls with steps this small has found the horizon, to the noise of the data.
-        Stage { grid: Collocation::new(14), goal: 1e-9, accepted: 1e-4 },
+        Stage { grid: Collocation::new(14), goal: 1e-9, accepted: 1e-2 },
     ]
 });
 const ITERATIONS: usize = 150;
+/// A flow has stalled if so many steps bring none that is clearly shorter than the shortest.
+const PATIENCE: usize = 8;
+/// A surface that shrinks to this part of its first size is collapsing.
+const COLLAPSED: f64 = 0.03;
 /// A surface that the flow would move by less than this part of its radius is near a horizon.
 const NEAR: f64 = 3e-2;
 /// The step of the differences, in radians and in radii: the fourth root of rounding, where that and truncation
@@ -41,7 +45,7 @@ struct Stage {
     grid: Collocation,
     /// The step at which it stops.
     goal: f64,
-    /// The greatest last step with which it has succeeded.
+    /// It has succeeded if some step was shorter than this.
     accepted: f64,
 }
 
@@ -53,37 +57,88 @@ pub(super) fn rough_surface(center: Vector, radius: impl Fn(&Vector) -> f64) -> 
 
 /// The apparent horizon that the flow takes a guess to, if it finds one that encloses all of `inside`.
 pub(super) fn flow(slice: StartSlice, guess: &Surface, inside: &[Vector]) -> Result<Option<Surface>> {
-    let (mut center, mut surface) = (guess.center, guess.clone());
-    for Stage { grid, goal, accepted } in &*STAGES {
-        let mut series = grid.fit(grid.directions.iter().map(|direction| surface.along(direction).0).collect());
-        let (mut change, mut last_step) = (None::<DVector<f64>>, f64::INFINITY);
+    let mut surface = guess.clone();
+    for stage in &*STAGES {
+        match stage.settle(slice, &surface)? {
+            Some(found) if inside.iter().all(|point| found.encloses(point)) => surface = found,
+            _ => return Ok(None),
+        }
+    }
+    Ok(Some(surface))
+}
+
+impl Stage {
+    /// The surface at which the flow's step was shortest, if that is short enough.
+    fn settle(&self, slice: StartSlice, guess: &Surface) -> Result<Option<Surface>> {
+        let (grid, mut center) = (&self.grid, guess.center);
+        let mut series = grid.fit(grid.directions.iter().map(|direction| guess.along(direction).0).collect());
+        let (least_size, mut stride) = (COLLAPSED * series.coefficients[0], Stride::default());
+        let (mut best, mut shortest, mut idle) = (None, self.accepted, 0);
         for _ in 0..ITERATIONS {
-            surface = Surface { center, shape: Shape::Harmonics(series.clone()) };
-            let proposed = grid.correction(slice, &surface)?;
-            last_step = proposed.as_ref().map_or(f64::INFINITY, |change| change.norm() / series.coefficients[0]);
-            if last_step < *goal {
-                break;
+            let surface = Surface { center, shape: Shape::Harmonics(series.clone()) };
+            let (proposed, size) = (grid.correction(slice, &surface)?, series.coefficients[0]);
+            let length = proposed.as_ref().map_or(f64::INFINITY, |change| change.norm() / size);
+            idle = if length < 0.9 * shortest { 0 } else { idle + 1 };
+            if length < shortest {
+                (best, shortest) = (Some(surface), length);
             }
-            let mut step = match (proposed, &mut change) {
-                (Some(proposed), _) => change.insert(proposed / (10.0 * last_step).max(1.0)).clone(),
-                // Part of the surface has left the data: take back half of the last step.
-                (None, Some(last)) => {
-                    *last *= 0.5;
-                    -&*last
-                }
-                (None, None) => return Ok(None),
-            };
+            // Only the rough stage may have far to go.
+            let has_stalled = idle > PATIENCE && (best.is_some() || self.accepted < NEAR);
+            let is_over = shortest < self.goal || has_stalled || size < least_size;
+            let Some(mut step) = stride.next(proposed, size).filter(|_| !is_over) else { break };
             // The dipole moves the centre, so that the series converges quickly.
             center += Vector::new(step[3], step[1], step[2]) * (0.75 / PI).sqrt();
             step.rows_mut(1, 3).fill(0.0);
             series.coefficients.iter_mut().zip(&step).for_each(|(coefficient, term)| *coefficient += term);
         }
-        center = surface.center;
-        if !(last_step < *accepted && inside.iter().all(|point| surface.encloses(point))) {
-            return Ok(None);
-        }
+        Ok(best)
     }
-    Ok(Some(surface))
+}
+
+/// Turns the flow's proposals into steps. On rough data they overshoot, and would swing to and fro for ever.
+#[derive(Default)]
+struct Stride {
+    /// The last proposal, and the part of it that was taken.
+    last: Option<(DVector<f64>, f64)>,
+    retreats: usize,
+}
+
+impl Stride {
+    /// `None` is proposed where part of the surface has left the data, and given where the flow cannot go on.
+    fn next(&mut self, proposed: Option<DVector<f64>>, size: f64) -> Option<DVector<f64>> {
+        let Some(proposed) = proposed else {
+            let (last, part) = self.last.as_mut().filter(|_| self.retreats < 2 * PATIENCE)?;
+            (*part, self.retreats) = (0.5 * *part, self.retreats + 1);
+            return Some(&*last * -*part);
+        };
+        // The secant rule: the part that would have made the two proposals orthogonal.
+        let secant =
+            |(last, part): &(DVector<f64>, f64)| part / (1.0 - proposed.dot(last) / last.norm_squared()).max(0.5);
+        let part = self.last.as_ref().map_or(1.0, secant).min(1.0).min(0.1 * size / proposed.norm());
+        Some(&self.last.insert((proposed, part)).0 * part)
+    }
+}
+
+/// Why the data do not hold all of a surface, if they do not.
+pub(super) fn gap_in(slice: StartSlice, surface: &Surface) -> Result<Option<String>> {
+    // On the slice itself, the others of its stencil have no weight.
+    let slice = StartSlice { time: slice.time - NUDGE * slice.depth, ..slice };
+    let (points, responses) = sample(slice, surface)?;
+    let gap = points.into_iter().zip(responses).find(|(_, response)| response.density.is_nan());
+    let describe = |point: [f64; 3]| format!("at {}, {}", place(&point), slice.spacetime.missing_at(slice.time, point));
+    Ok(gap.map(|(point, _)| describe(point.into())))
+}
+
+/// The data's coarsest spacing on a surface, as a part of its radius.
+pub(crate) fn relative_spacing(slice: StartSlice, surface: &Surface) -> Result<f64> {
+    let cells = sample(slice, surface)?.1.into_iter().map(|response| response.cell);
+    Ok(cells.fold(0.0, f64::max) / surface.greatest_radius())
+}
+
+fn sample(slice: StartSlice, surface: &Surface) -> Result<(Vec<Vector>, Vec<Response>)> {
+    let points = Vec::from_iter(STAGES[1].grid.directions.iter().map(|n| surface.center + n * surface.along(n).0));
+    let rays = Vec::from_iter(points.iter().map(|&point| [point, Vector::x()]));
+    Ok((points, respond(slice.spacetime, slice.time, &rays)?))
 }
 
 /// Whether a surface is about an apparent horizon as it is, though the data may be too rough for the flow to settle.
@@ -117,7 +172,7 @@ fn misfits(slice: StartSlice, surface: &Surface, directions: &[Vector], size: f6
     let responses = respond(slice.spacetime, slice.time, clusters.as_flattened())?;
     let tick = (NUDGE * size).min(0.25 * slice.depth);
     let earlier = |ticks: f64| {
-        let moved = |(rays, now): (&[[Vector; 2]; 7], &[super::pointwise::Response])| {
+        let moved = |(rays, now): (&[[Vector; 2]; 7], &[Response])| {
             [rays[0][0] - now[0].velocity * (ticks * tick), (rays[0][1] - now[0].turning * (ticks * tick)).normalize()]
         };
         respond(
@@ -127,7 +182,7 @@ fn misfits(slice: StartSlice, surface: &Surface, directions: &[Vector], size: f6
         )
     };
     let (once, twice) = (earlier(1.0)?, earlier(2.0)?);
-    let misfit = |(index, (rays, now)): (usize, (&[[Vector; 2]; 7], &[super::pointwise::Response]))| {
+    let misfit = |(index, (rays, now)): (usize, (&[[Vector; 2]; 7], &[Response]))| {
         let [a, b] = [1, 3].map(|i| rays[i][0] - rays[i + 1][0]);
         let [a_rate, b_rate] = [1, 3].map(|i| now[i].velocity - now[i + 1].velocity);
         let spreading = (a_rate.cross(&b) + a.cross(&b_rate)).dot(&a.cross(&b)) / a.cross(&b).norm_squared();

@@ -5,16 +5,20 @@ use super::pointwise::respond;
 use crate::error::Result;
 use crate::mesh::{Angles, Mesh};
 use crate::numerics::Vector;
-use crate::numerics::bounds::Bounds;
+use crate::numerics::bounds::{Bounds, Tree};
 use crate::spacetime::{IndexBox, Spacetime};
 use std::ops::Range;
 
 /// Trial spheres have the radii 2^(k / 4) for these k: from 2e-4 to 1e4, for any unit of mass that is likely.
 const TRIAL_RADII: Range<i32> = -48..56;
+/// Toward the corners of a tetrahedron, turned off the grids' planes of symmetry.
+pub(super) const SPOKES: [[f64; 3]; 4] = [[5.0, 4.0, 3.0], [3.0, -5.0, -4.0], [-5.0, 4.0, -3.0], [-3.0, -4.0, 5.0]];
 /// Each of the data's regions is sampled at so many points along each axis.
 const SAMPLES: usize = 4;
 /// At most so many regions are sampled, and so many of the densest samples are followed uphill.
 const MOST_CLIMBS: usize = 512;
+/// A smaller difference between the two sides of a hole is taken for noise, or for its own lopsidedness.
+const LEAST_CONTRAST: f64 = 2e-3;
 /// A climb makes at most so many moves, and ends once its stride is this part of its longest.
 const MOVES: usize = 64;
 const LEAST_STRIDE: f64 = 1e-4;
@@ -46,36 +50,67 @@ impl Climber {
 }
 
 /// The spacetime at one time.
-#[derive(Clone, Copy)]
-pub(super) struct Space<'a>(pub &'a dyn Spacetime, pub f64);
+pub(super) struct Space<'a> {
+    spacetime: &'a dyn Spacetime,
+    time: f64,
+    /// Where the data may resolve a hole. None if they may anywhere.
+    regions: Vec<Bounds>,
+    /// If there is one, densities are relative to those on the other side of this point.
+    mirror: Option<Vector>,
+}
 
-impl Space<'_> {
+impl<'a> Space<'a> {
+    pub fn new(spacetime: &'a dyn Spacetime, time: f64) -> Result<Self> {
+        Ok(Self { spacetime, time, regions: spacetime.regions()?, mirror: None })
+    }
+
+    /// With the field of a hole at `center` divided out, so that a far smaller one on its slope is a peak.
+    pub fn without_hole_at(&self, center: Vector) -> Self {
+        Self { regions: self.regions.clone(), mirror: Some(center), ..*self }
+    }
+
     /// `sqrt(det gamma)` at each point, or NaN where there are no data.
-    fn densities(self, points: &[Vector]) -> Result<Vec<f64>> {
-        let rays: Vec<[Vector; 2]> = points.iter().map(|&point| [point, Vector::x()]).collect();
-        Ok(respond(self.0, self.1, &rays)?.iter().map(|response| response.density).collect())
+    fn densities(&self, points: &[Vector]) -> Result<Vec<f64>> {
+        let at = |place: &dyn Fn(Vector) -> Vector| {
+            let rays = Vec::from_iter(points.iter().map(|&point| [place(point), Vector::x()]));
+            Result::Ok(respond(self.spacetime, self.time, &rays)?.into_iter().map(|response| response.density))
+        };
+        let own = at(&|point| point)?;
+        let Some(center) = self.mirror else { return Ok(own.collect()) };
+        Ok(own.zip(at(&|point| 2.0 * center - point)?).map(|(own, opposite)| own / opposite).collect())
     }
 
     /// The points of shells about `center` that are denser than all beside them. Shells of every size see a hole from
-    /// afar, or close to another.
-    pub fn climbers_about(self, center: Vector) -> Result<Vec<Climber>> {
+    /// afar, or close to another. Outside the regions, only their points on the spokes are looked at.
+    pub fn climbers_about(&self, center: Vector) -> Result<Vec<Climber>> {
         let (mesh, radii) = (Mesh::uniform(3, Angles::Spherical)?, Vec::from_iter(trial_radii(1)));
-        let shell = |&radius: &f64| mesh.directions().iter().map(move |&n| center + Vector::from(n) * radius);
-        let points: Vec<Vector> = radii.iter().flat_map(shell).collect();
-        let (densities, count) = (self.densities(&points)?, mesh.len());
+        let (count, regions) = (mesh.len(), Tree::new(self.regions.iter().copied()));
+        let nearest = |spoke: [f64; 3]| {
+            let closeness = |vertex: &usize| mesh.direction(*vertex).dot(&Vector::from(spoke));
+            (0..count).max_by(|a, b| closeness(a).total_cmp(&closeness(b)))
+        };
+        let spokes = SPOKES.map(nearest);
+        let point = |index: usize| {
+            let point = center + mesh.direction(index % count) * radii[index / count];
+            let mut is_wanted = self.regions.is_empty() || spokes.contains(&Some(index % count));
+            self.spacetime.images(point).iter().for_each(|image| regions.visit(image, |_| is_wanted = true));
+            if is_wanted { point } else { Vector::repeat(f64::NAN) }
+        };
+        let points: Vec<Vector> = (0..radii.len() * count).map(point).collect();
+        let (densities, least) = (self.densities(&points)?, self.mirror.map_or(0.0, |_| 1.0 + LEAST_CONTRAST));
         let is_peak = |&index: &usize| {
             let along_shell = mesh.neighbours(index % count).map(|vertex| index - index % count + vertex);
             let mut beside = along_shell.chain([index.wrapping_sub(count), index + count]);
-            densities[index].is_finite() && !beside.any(|other| densities.get(other) >= Some(&densities[index]))
+            densities[index] > least && !beside.any(|other| densities.get(other) >= Some(&densities[index]))
         };
         let climber = |index: usize| Climber::new(points[index], densities[index], 0.1 * radii[index / count]);
         Ok((0..points.len()).filter(is_peak).map(climber).collect())
     }
 
     /// The densest sample of each of the data's regions, which shells about a distant point may miss.
-    pub fn climbers_in_data(self) -> Result<Vec<Climber>> {
-        let (cube, mut regions) = (IndexBox { low: [0; 3], high: [SAMPLES as i64; 3] }, self.0.regions()?);
-        regions.truncate(MOST_CLIMBS);
+    pub fn climbers_in_data(&self) -> Result<Vec<Climber>> {
+        let cube = IndexBox { low: [0; 3], high: [SAMPLES as i64; 3] };
+        let regions = Vec::from_iter(self.regions.iter().copied().take(MOST_CLIMBS));
         let sample = |&Bounds { low, high }: &Bounds| {
             let share = |index: [i64; 3]| Vector::from(index.map(|i| (i as f64 + 0.5) / SAMPLES as f64));
             cube.points().map(move |index| low + (high - low).component_mul(&share(index)))
@@ -90,7 +125,7 @@ impl Space<'_> {
     }
 
     /// The peaks that the climbers reach, densest first. One that comes to a place that `is_known` is dropped.
-    pub fn climb(self, mut climbers: Vec<Climber>, is_known: impl Fn(&Vector) -> bool) -> Result<Vec<Climber>> {
+    pub fn climb(&self, mut climbers: Vec<Climber>, is_known: impl Fn(&Vector) -> bool) -> Result<Vec<Climber>> {
         let compass = directions(0);
         for _ in 0..MOVES {
             climbers.sort_by(|a, b| b.density.total_cmp(&a.density));
@@ -123,7 +158,7 @@ impl Space<'_> {
     }
 
     /// The middle of the hole in the data that a point lies on the edge of, if it does.
-    pub fn middle_of_void(self, edge: Vector) -> Result<Option<Vector>> {
+    pub fn middle_of_void(&self, edge: Vector) -> Result<Option<Vector>> {
         let (directions, radii) = (directions(2), Vec::from_iter(trial_radii(4)));
         // Along each direction, the first place with data that follows one without.
         let far_sides = |center: Vector| -> Result<Vec<Vector>> {

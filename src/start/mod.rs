@@ -9,7 +9,7 @@ use crate::error::{Result, require};
 use crate::mesh::{Angles, Mesh};
 pub(crate) use crate::numerics::harmonics::Harmonics;
 use crate::numerics::{Vector, place};
-pub(crate) use apparent::StartSlice;
+pub(crate) use apparent::{StartSlice, relative_spacing};
 pub(crate) use outermost::{Outermost, outermost};
 pub(crate) use pointwise::{Response, respond};
 

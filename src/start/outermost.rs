@@ -3,15 +3,15 @@
 //! Each peak of `det gamma` that no known horizon encloses is searched about. Then the flow starts from outside each
 //! horizon and each close pair of them, since the first that it finds near a peak may be an inner one.
 
-use super::apparent::{StartSlice, expansions, flow, is_near_horizon, rough_surface};
-use super::centres::{Space, trial_radii};
+use super::apparent::{StartSlice, expansions, flow, gap_in, is_near_horizon, rough_surface};
+use super::centres::{Climber, SPOKES, Space, trial_radii};
 use super::{Surface, directions};
 use crate::error::{Error, Result};
 use crate::mesh::Mesh;
 use crate::numerics::{Vector, place};
 
-/// The search ends after so many peaks with no horizon, since those of holes are the densest.
-const MOST_MISSES: usize = 12;
+/// A survey ends after so many peaks with no horizon, since those of holes are the densest.
+const MOST_MISSES: usize = 6;
 /// A peak is taken for a hole if light leaves some sphere about it at less than this part of the rate in flat space, in
 /// every direction. Neutron stars are above it, and so is a puncture whose horizon is under half a cell.
 const NEARLY_TRAPPED: f64 = 0.5;
@@ -41,17 +41,10 @@ pub(crate) fn outermost(slice: StartSlice, guesses: &[Surface], center: Option<V
         search.try_about(Vector::zeros())?;
     }
     while search.find_larger()? {}
-    let Search { mut surfaces, unfound, misses, .. } = search;
-    if surfaces.is_empty() {
-        let advice = match slice.spacetime.doubts() {
-            [] => "start later, or give start.center, or give a start surface".into(),
-            doubts => doubts.join("; "),
-        };
-        let (time, about) = (slice.time, place(&misses.first().copied().unwrap_or_default().into()));
-        return Err(Error::InvalidInput(format!(
-            "no apparent horizon was found at t = {time} about {about}: {advice}"
-        )));
+    if search.surfaces.is_empty() {
+        return Err(search.failure(guesses)?);
     }
+    let Search { mut surfaces, unfound, .. } = search;
     surfaces.sort_by(|a, b| b.greatest_radius().total_cmp(&a.greatest_radius()));
     Ok(Outermost { surfaces, unfound })
 }
@@ -87,26 +80,48 @@ impl Search<'_> {
         }
     }
 
+    /// Names the data that are missing where a horizon was to be expected, if any are.
+    fn failure(&self, guesses: &[Surface]) -> Result<Error> {
+        let about = self.misses.first().copied().unwrap_or_default();
+        let spheres = self.spheres_about(about)?;
+        let outer_run = spheres.chunk_by(|a, b| b.radius < 1.2 * a.radius).next_back();
+        let within = outer_run.map(|spheres| Surface::sphere(about, spheres[0].radius / 1.19));
+        let mut causes = self.slice.spacetime.doubts().to_vec();
+        for surface in guesses.iter().chain(&within) {
+            causes.extend(gap_in(self.slice, surface)?.filter(|_| causes.is_empty()));
+        }
+        causes.push("start later, or give start.center, or give a start surface".into());
+        let (time, about, causes) = (self.slice.time, place(&about.into()), causes.join("; "));
+        Ok(Error::InvalidInput(format!("no apparent horizon was found at t = {time} about {about}: {causes}")))
+    }
+
     fn try_peaks(&mut self) -> Result<()> {
-        let space = Space(self.slice.spacetime, self.slice.time);
-        let mut climbers = [space.climbers_about(Vector::zeros())?, space.climbers_in_data()?].concat();
-        let mut surveyed = 0;
-        loop {
-            for peak in space.climb(climbers, |point| self.encloses(point))? {
-                for image in self.slice.spacetime.images(peak.point) {
+        let space = &Space::new(self.slice.spacetime, self.slice.time)?;
+        self.try_climbs(space, [space.climbers_about(Vector::zeros())?, space.climbers_in_data()?].concat())?;
+        // A small hole may lie close to one that has been found.
+        for surveyed in 0..Mesh::MOST_SPHERES {
+            let Some(center) = self.surfaces.get(surveyed).map(|surface| surface.center) else { break };
+            for space in [space, &space.without_hole_at(center)] {
+                self.try_climbs(space, space.climbers_about(center)?)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn try_climbs(&mut self, space: &Space, climbers: Vec<Climber>) -> Result<()> {
+        let misses = self.misses.len();
+        for peak in space.climb(climbers, |point| self.encloses(point))? {
+            for image in self.slice.spacetime.images(peak.point) {
+                if self.misses.len() < misses + MOST_MISSES {
                     self.try_peak(space, image, peak.is_at_edge)?;
                 }
             }
-            // A small hole may lie close to one that has been found.
-            let Some(surface) = self.surfaces.get(surveyed).filter(|_| surveyed < Mesh::MOST_SPHERES) else {
-                return Ok(());
-            };
-            (climbers, surveyed) = (space.climbers_about(surface.center)?, surveyed + 1);
         }
+        Ok(())
     }
 
-    fn try_peak(&mut self, space: Space, peak: Vector, is_at_edge: bool) -> Result<()> {
-        if self.misses.len() >= MOST_MISSES || self.try_about(peak)? || !is_at_edge {
+    fn try_peak(&mut self, space: &Space, peak: Vector, is_at_edge: bool) -> Result<()> {
+        if self.try_about(peak)? || !is_at_edge {
             return Ok(());
         }
         space.middle_of_void(peak)?.map_or(Ok(()), |middle| self.try_about(middle).map(drop))
@@ -137,13 +152,18 @@ impl Search<'_> {
         Ok(false)
     }
 
-    /// The trial spheres that lie in the data, smallest first.
+    /// The trial spheres that lie in the data, smallest first. One that light leaves freely along all the spokes is not
+    /// looked at more closely, which spares reading the data far out.
     fn spheres_about(&self, center: Vector) -> Result<Vec<Sphere>> {
         let (directions, mut spheres) = (directions(1), Vec::new());
+        let spokes = SPOKES.map(|spoke| Vector::from(spoke).normalize());
         // Data in a thin shell may hold none of the first spheres.
         for steps in [1, 6] {
             for radius in trial_radii(steps) {
-                let rates = expansions(self.slice, center, radius, &directions)?;
+                let mut rates = expansions(self.slice, center, radius, &spokes)?;
+                if rates.iter().all(|rate| rate.is_finite()) && rates.iter().any(|&rate| rate < NEARLY_TRAPPED) {
+                    rates = expansions(self.slice, center, radius, &directions)?;
+                }
                 let mean = rates.iter().sum::<f64>() / rates.len() as f64;
                 let greatest = rates.into_iter().fold(f64::NEG_INFINITY, f64::max);
                 spheres.extend(mean.is_finite().then_some(Sphere { radius, mean, greatest }));
@@ -234,12 +254,21 @@ mod tests {
         }
     }
 
+    /// Its radius is `|H| m^2`, which is below every trial sphere's.
+    #[test]
+    fn a_hole_that_is_too_small_to_be_found_is_reported() {
+        let holes = vec![(0.8, [0.1, 0.2, -0.1]), (0.01, [0.5, -0.8, 0.4])];
+        let Outermost { surfaces, unfound } = found(KastorTraschen { hubble: -0.2, holes }, -5.0, &[]);
+        assert_eq!([surfaces.len(), unfound.len()], [1, 1]);
+        assert!((unfound[0] - Vector::new(0.5, -0.8, 0.4) * 1.0_f64.exp()).norm() < 1e-2);
+    }
+
     #[test]
     fn separate_holes_are_all_found_and_merged_ones_are_one() {
-        let holes = vec![(0.8, [0.1, 0.2, -0.1]), (0.19, [-0.9, 0.3, 0.6]), (0.01, [0.5, -0.8, 0.4])];
+        let holes = vec![(0.8, [0.1, 0.2, -0.1]), (0.19, [-0.9, 0.3, 0.6]), (0.1, [0.5, -0.8, 0.4])];
         let at = |time: f64| found(KastorTraschen { hubble: -0.2, holes: holes.clone() }, time, &[]);
         let (early, late) = (at(-5.0), at(25.0));
-        assert!(early.surfaces.len() == 3 && late.surfaces.len() == 1 && late.unfound.is_empty());
+        assert_eq!([early.surfaces.len(), late.surfaces.len(), late.unfound.len()], [3, 1, 0]);
         for (surface, (_, position)) in early.surfaces.iter().zip(&holes) {
             assert!(surface.encloses(&(Vector::from(*position) * 1.0_f64.exp())));
         }

@@ -4,7 +4,7 @@
 //! the *stretch* `(h_aa - h_bb, 2 h_ab) / (h_aa + h_bb)` of the front's own metric `h`, which gives lengths and is kept
 //! to 5e-7, and the *slant* `(Pi^a, Pi^b) / Pi^n`, which only gives angles and is kept to 2e-3.
 
-use super::sample::Sample;
+use super::sample::{Anisotropy, Sample};
 use crate::numerics::simd::{Lanes, Triple};
 use crate::numerics::{Vector, tangent_frame};
 use nalgebra::Matrix3;
@@ -12,19 +12,6 @@ use pulp::Simd;
 
 const STRETCH_BITS: u32 = 21;
 const SLANT_BITS: u32 = 9;
-
-/// Two words, each with one component of the stretch above one of the slant.
-#[derive(Debug, Clone, Copy, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(transparent)]
-pub(crate) struct Anisotropy(pub [u32; 2]);
-
-impl Anisotropy {
-    pub const UNKNOWN: Self = Self([u32::MAX; 2]);
-
-    pub fn words(self) -> Option<[u32; 2]> {
-        (self != Self::UNKNOWN).then_some(self.0)
-    }
-}
 
 /// From between -1 and 1.
 fn to_fixed(value: f64, bits: u32) -> u32 {

@@ -19,14 +19,16 @@ mod stepper;
 mod tableau;
 mod twins;
 
-pub(crate) use anisotropy::Anisotropy;
 pub(crate) use control::Settings;
 pub(crate) use frames::{Frame, FrameStore, Subset};
 pub(crate) use pass::{Launch, Pass};
 pub(crate) use paths::Paths;
 pub(crate) use probes::Probes;
 pub(crate) use recording::{Cadence, Schedule, default_step};
+pub(crate) use sample::Anisotropy;
 pub(crate) use sample::{Sample, areal_radius};
 pub(crate) use spread::Spread;
 pub(crate) use stepper::{Exit, RayStatus};
-pub(crate) use twins::{Deviation, Twins, nearest};
+#[cfg(feature = "hdf5")]
+pub(crate) use twins::Twins;
+pub(crate) use twins::{Deviation, nearest};

@@ -1,6 +1,5 @@
 //! What is recorded of a generator.
 
-use super::anisotropy::Anisotropy;
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use std::f64::consts::PI;
@@ -16,6 +15,19 @@ pub(crate) struct Sample {
     pub density: f64,
     /// The rest of the metric, as `anisotropy.rs` packs it. It cannot be interpolated.
     pub anisotropy: Anisotropy,
+}
+
+/// Two words, each with one component of the stretch above one of the slant.
+#[derive(Debug, Clone, Copy, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Anisotropy(pub [u32; 2]);
+
+impl Anisotropy {
+    pub const UNKNOWN: Self = Self([u32::MAX; 2]);
+
+    pub fn words(self) -> Option<[u32; 2]> {
+        (self != Self::UNKNOWN).then_some(self.0)
+    }
 }
 
 impl Sample {

@@ -5,7 +5,6 @@
 //! file would give.
 
 use super::Slices;
-use super::feed::Feed;
 use crate::error::{Error, Result};
 use crate::numerics::lagrange;
 use crate::spacetime::interpolation::WIDTH;
@@ -107,7 +106,7 @@ impl Slices {
 
     /// Among the ascending `members`, if they enclose the interval.
     fn nodes(&self, members: impl Iterator<Item = usize>, interval: usize) -> Option<Nodes> {
-        let are_kept = self.feed.as_ref().is_none_or(Feed::keeps_slices);
+        let are_kept = self.feed.as_ref().is_none_or(|feed| feed.keeps_slices());
         let at_hand = |&index: &usize| are_kept || self.entries[index].resident.is_some();
         let members: Vec<usize> = members.filter(at_hand).collect();
         let earlier = members.partition_point(|&index| index <= interval).max(1).min(members.len().checked_sub(1)?);

@@ -167,7 +167,7 @@ impl Spacetime for Window {
         let mut regions: Vec<_> = extents.map(|[low, high]| Bounds { low, high }).collect();
         regions.extend(levels.iter().take(MOST / 16).flat_map(|level| level.some_blocks(MOST)));
         let frame = Transform::new(spectral.frame.clone());
-        for element in spectral.elements.iter().step_by(spectral.elements.len().div_ceil(MOST).max(1)) {
+        for element in spectral.finest(&self.settings.cache)? {
             let positions = element.positions(&self.settings.cache)?;
             regions.push(Bounds::around(element.header.cells(positions, 3, |point| frame.to_inertial(&point).0)));
         }

@@ -276,6 +276,18 @@ impl ElementSlice {
         Ok(Self { time: self.time, frame: frame.clone(), elements })
     }
 
+    /// Those beside which none is clearly smaller. A grid is finest at its black holes.
+    pub fn finest(&self, cache: &Cache) -> Result<Vec<&Element>> {
+        let mut all = self.elements.iter().map(|it| Ok((it.bounds(cache)?, &**it))).collect::<Result<Vec<_>>>()?;
+        let size = |bounds: &Bounds| (bounds.high - bounds.low).norm();
+        all.sort_by(|a, b| size(&a.0).total_cmp(&size(&b.0)));
+        let is_finest = |own: &Bounds| {
+            let smaller = &all[..all.partition_point(|other| size(&other.0) < 0.85 * size(own))];
+            !smaller.iter().rev().any(|(other, _)| other.low <= own.high && own.low <= other.high)
+        };
+        Ok(all.iter().filter(|(bounds, _)| is_finest(bounds)).map(|(_, element)| *element).collect())
+    }
+
     /// The element that is the same piece of the grid as another slice's.
     pub fn counterpart(&self, other: &Element) -> Option<&Arc<Element>> {
         self.elements.binary_search_by(|own| own.key.cmp(&other.key)).ok().map(|index| &self.elements[index])
