@@ -20,7 +20,7 @@ pub(crate) struct Measurement {
     pub errors: Errors,
     pub(super) verdict: Verdict,
     warnings: Vec<String>,
-    /// The greatest turn of the normal along an edge.
+    /// The greatest turn of the normal along an edge, where the horizon is not simply round.
     pub(super) sharpest_turn: f64,
     /// For each generator, the factor by which the next round should shrink its cell.
     pub(super) shrinkage: Vec<f64>,
@@ -65,7 +65,7 @@ impl Measurement {
         let shrinkage = |front: Front| spacing::shrinkage(front, &joins.all, &horizon, &verdict.demands, turns);
         let shrinkage = front.phase(Phase::Estimate, shrinkage)?;
         let warnings = warnings::falling_area(&horizon, &errors).into_iter().collect();
-        let sharpest_turn = turns.iter().copied().fold(0.0, f64::max);
+        let sharpest_turn = spacing::sharpest_bend(front.mesh, turns);
         Ok(Self { joins, horizon, errors, verdict, warnings, sharpest_turn, shrinkage, roughness: Vec::new() })
     }
 

@@ -104,3 +104,12 @@ pub(crate) fn near(mesh: &Mesh, generators: &[Label]) -> Vec<usize> {
     }
     vertices
 }
+
+/// The greatest of the vertices' `turns` that is more than twice a sphere's on the same cell. A round horizon hides no
+/// hole, however coarse its mesh.
+pub(super) fn sharpest_bend(mesh: &Mesh, turns: &[f64]) -> f64 {
+    let is_bent = |&(vertex, &turn): &(usize, &f64)| {
+        mesh.neighbours(vertex).all(|other| turn > 2.0 * (mesh.direction(vertex) - mesh.direction(other)).norm())
+    };
+    turns.iter().enumerate().filter(is_bent).map(|(_, &turn)| turn).fold(0.0, f64::max)
+}

@@ -76,9 +76,11 @@ impl Resources {
         let threads = if threads == 0 && ranks.count() > 1 { cores } else { threads };
         let threads = if ranks.allow_threads() { threads } else { 1 };
         let started = if threads == 0 { cores } else { threads };
-        let free = limits::free_memory(if started > 1 { started } else { 0 }, ranks.on_machine()?);
+        // The command line has one more, which waits for signals.
+        let free = limits::free_memory(if started > 1 { started + 1 } else { 1 }, ranks.on_machine()?);
         scratch.budget = scratch.budget.min((free as f64 * MOST_BUDGET) as usize);
-        let fitting = ranks.gather(limits::generators_in(free - scratch.budget as u64))?;
+        // Half of the rest is left for the windows on scratch files, and for what the allocator cannot reuse.
+        let fitting = ranks.gather(limits::generators_in((free - scratch.budget as u64) / 2))?;
         let most_generators = fitting.into_iter().min().unwrap_or_default();
         let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("lastlight-{i}"));
         let pool = (threads != 1).then(|| builder.build()).transpose();
