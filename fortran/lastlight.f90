@@ -186,6 +186,7 @@ module lastlight
     real(c_double) :: merger_time_error
     integer(c_size_t) :: warnings
     integer(c_int64_t) :: converged
+    real(c_double) :: valid_until
   end type
 
   abstract interface

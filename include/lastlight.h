@@ -303,7 +303,7 @@ typedef struct lastlight_options {
    */
   double end_time;
   /**
-   * `trace.tolerance`.
+   * `trace.tolerance`, for one step of one ray. The tolerance of the result is `accuracy`.
    */
   double tolerance;
   /**
@@ -323,7 +323,7 @@ typedef struct lastlight_options {
    */
   double t_coarse;
   /**
-   * `mesh.level`.
+   * `mesh.level`. Unless `accuracy` is set too, the finder then makes one round on this mesh, and refines nothing.
    */
   int32_t mesh_level;
   /**
@@ -352,8 +352,8 @@ typedef struct lastlight_options {
    */
   int32_t communicator;
   /**
-   * `accuracy.tolerance`. With it the finder chooses the mesh and the times, in rounds: a replaying host is asked for
-   * its slices again in each.
+   * `accuracy.tolerance`: the whole error that event times and areas may have. Without it the finder aims at 1e-4, and
+   * has converged within 1e-3.
    */
   double accuracy;
 } lastlight_options;
@@ -727,7 +727,7 @@ typedef struct lastlight_summary {
    */
   double merger_position[3];
   /**
-   * The estimated error of `merger_time`.
+   * The whole estimated error of `merger_time`.
    */
   double merger_time_error;
   /**
@@ -735,9 +735,14 @@ typedef struct lastlight_summary {
    */
   size_t warnings;
   /**
-   * 1 if the whole span of time was reached, and the tolerance if there is one. Otherwise 0, and a warning says why.
+   * 1 if the whole span of time was reached, the topology is sure, and the whole errors are within the tolerance up to
+   * `valid_until`, which lies after the last event. Otherwise 0, and a warning says why.
    */
   int64_t converged;
+  /**
+   * Later figures depend on the start surface by more than the tolerance. NaN if all do.
+   */
+  double valid_until;
 } lastlight_summary;
 
 #ifdef __cplusplus

@@ -3,7 +3,7 @@
 mod common;
 use common::four_metric::*;
 use common::*;
-use lastlight::{CartesianPatch, Error, Finder, Grid, Step};
+use lastlight::{CartesianPatch, Finder, Grid, Step};
 
 /// Feeds `boxes(time)`, a level for each, at each of the descending `times` as the finder asks.
 fn replay(mut finder: Finder, hole: Kerr, times: &[f64], boxes: impl Fn(f64) -> Vec<Grid>) -> Finder {
@@ -107,7 +107,7 @@ fn drifting(half: f64, shift: f64) -> Finder {
 }
 
 #[test]
-fn leaving_the_data_is_an_error_only_on_the_horizon() {
+fn leaving_the_data_cuts_the_result_short_only_on_the_horizon() {
     let finder = finish(drifting(2.0, 0.0));
     let (summary, exits, positions) = (
         finder.summary().unwrap(),
@@ -123,7 +123,9 @@ fn leaving_the_data_is_an_error_only_on_the_horizon() {
 
     let mut carried = drifting(2.0, 4.0);
     carried.step().unwrap();
-    let Err(Error::MissingData(message)) = carried.detect_joins() else { panic!("the horizon left the box") };
+    carried.detect_joins().unwrap();
+    let (summary, message) = (carried.summary().unwrap(), carried.text("warnings").unwrap());
+    assert!(!summary.converged && summary.times[0] > -0.4, "{summary:?}");
     assert!(message.contains("t = -0.3") && message.contains("x = (2.5") && message.contains("no patch"), "{message}");
     assert!(drifting(1.0, 0.0).step().unwrap_err().to_string().contains("start surface is outside the data"));
 }

@@ -50,9 +50,11 @@ fn a_stored_result_is_resliced_as_a_fresh_run_is() {
     let slicing = "reslice = { amplitude = 0.05, time = -1.5, sigma_across = 0.5 }";
     assert_eq!(lastlight(folder.path(), &pair(), "find run.toml -o plain.h5").0, 0);
     let (status, said) = lastlight(folder.path(), slicing, "reslice plain.h5 run.toml -o again.h5");
-    assert!(status == 0 && said.contains("resliced     components 2 to 1"), "{said}");
     let fresh = find(&(pair() + slicing));
-    for dataset in fresh.datasets() {
+    let expected = if fresh.summary().unwrap().converged { 0 } else { 3 };
+    assert!(status == expected && said.contains("resliced     components 2 to 1"), "{said}");
+    // The rounds are those of the run, which had no second slicing.
+    for dataset in fresh.datasets().iter().filter(|dataset| dataset.name() != "/working/rounds") {
         assert!(
             stored(&folder.path().join("again.h5"), dataset.name()) == bits(&fresh, dataset.name()),
             "{} differs",

@@ -76,9 +76,12 @@ fn no_spin_passes_for_good_in_mid_merger() {
 }
 
 #[test]
-fn paths_that_hold_the_energy_give_no_spin() {
-    let finder = kerr(1.0, Vector::z() * 0.5, Vector::zeros(), "mesh.level = 3\ntrace.log_energy = true");
-    assert!(values(&finder, "/horizon/pieces/spin").iter().all(|part| part.is_nan()));
+fn recording_the_energy_changes_no_spin() {
+    let [plain, with_energy] = [false, true].map(|wanted| {
+        let run = format!("mesh.level = 3\ntrace.log_energy = {wanted}");
+        values(&kerr(1.0, Vector::z() * 0.5, Vector::zeros(), &run), "/horizon/pieces/spin")
+    });
+    assert!((plain[2] - 0.5).abs() < 1e-3 && worst(plain.iter().zip(with_energy).map(|(a, b)| a - b)) < 1e-6);
 }
 
 /// Equal holes with no spin leave about 0.69.

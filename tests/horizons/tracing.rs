@@ -169,7 +169,8 @@ fn with_no_start_surface_the_apparent_horizon_is_found() {
         ));
         println!("{:.1e}", offset(&finder, hole, 4));
         assert!(offset(&finder, hole, 4) < 1e-6);
-        assert!(finder.summary().unwrap().warnings.iter().any(|warning| warning.contains("too early")));
+        // The apparent horizon of a hole that does not change is its event horizon.
+        assert!(finder.summary().unwrap().converged);
     }
     let merged = find(
         &(Merger::pair(orientations()[1]).run(58.0).replace(&format!(", radius = {KT_RADIUS}"), "")

@@ -46,14 +46,14 @@ fn a_folder_goes_from_inspection_to_a_result() {
         "4, from t = 0 to 1.5, 0.5 apart",
         "spacing [0.25, 0.25, 0.25]",
         "x -3.5 to 3.5",
-        "ah1 at t = 1\n",
+        "ah1 at t = 1.5\n",
     ];
     lastlight(folder.path(), &["inspect", name, "--run-file", "run.toml"], 0, &facts);
     let run = folder.path().join("run.toml");
-    fs::write(&run, fs::read_to_string(&run).unwrap().replace("level = 6", "level = 3")).unwrap();
+    fs::write(&run, fs::read_to_string(&run).unwrap() + "# Mine.\n").unwrap();
     lastlight(folder.path(), &["inspect", name, "--run-file", "run.toml"], 2, &["run.toml exists"]);
     lastlight(folder.path(), &["find", "run.toml", "-o", "result.h5"], 0, &[]);
-    lastlight(folder.path(), &["inspect", "result.h5"], 0, &["from t = 0 to 1,", "272: 0 joined", "0 event(s)"]);
+    lastlight(folder.path(), &["inspect", "result.h5"], 0, &["from t = 0 to 1.5,", "7292: 0 joined", "0 event(s)"]);
     let positions = hdf5::File::open(folder.path().join("result.h5"))
         .unwrap()
         .dataset("generators/position")
@@ -61,7 +61,7 @@ fn a_folder_goes_from_inspection_to_a_result() {
         .read_raw()
         .unwrap();
     assert!(
-        worst(positions.chunks(3).take(272).map(|point| TILTED.miss(0.0, &Vector::from_column_slice(point)))) < 2e-3
+        worst(positions.chunks(3).take(7292).map(|point| TILTED.miss(0.0, &Vector::from_column_slice(point)))) < 2e-3
     );
     lastlight(folder.path(), &["plot", "result.h5"], 0, &["result-pants.png"]);
     lastlight(folder.path(), &["inspect", "absent"], 2, &["absent"]);
@@ -146,7 +146,7 @@ fn pictures_show_two_holes_before_the_merger_and_one_after() {
     let run = include_str!("../../examples/headon.toml");
     fs::write(folder.path().join("run.toml"), run.replace("..", env!("CARGO_MANIFEST_DIR"))).unwrap();
     lastlight(folder.path(), &["find", "run.toml", "-o", "r.h5"], 0, &["merger       t = 4.4752", "still rings"]);
-    assert!(fs::metadata(folder.path().join("r.h5")).unwrap().len() < 7_000_000);
+    assert!(fs::metadata(folder.path().join("r.h5")).unwrap().len() < 14_000_000);
     for (time, pieces) in [("3", 2), ("6", 1)] {
         lastlight(
             folder.path(),

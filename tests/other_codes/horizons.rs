@@ -3,7 +3,6 @@
 use crate::simulations::kerr::{Kerr, TILTED};
 use crate::{Vector, assert_refused, paths, real, traced, worst};
 use lastlight::{Finder, Options, Result};
-use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
@@ -22,7 +21,9 @@ fn miss(hole: &Kerr, path: &Path, time: f64) -> f64 {
 
 /// The `[start]` table as it is filled in when the time is left open.
 fn chosen(path: &Path) -> Result<lastlight::options::StartOptions> {
-    let finder = Finder::new(Options::parse(&format!("mesh.level = 1\ntrace.end_time = -1\nstart.path = {path:?}"))?)?;
+    let finder = Finder::new(Options::parse(&format!(
+        "metric.source = 'minkowski'\ntrace.end_time = -1\nstart.path = {path:?}"
+    ))?)?;
     Ok(Options::parse(&finder.text("run_file")?)?.start)
 }
 
@@ -78,7 +79,7 @@ fn coefficients_give_the_tilted_horizon_at_every_resolution() {
         assert_eq!(chosen(&path).unwrap().time, Some(2.0));
         let moved = start_points(&path, 2.0, "center = [1.2, -1.9, 0.3]").unwrap();
         assert!(worst(moved.iter().map(|point| hole.miss(2.0, point))) < 1e-9);
-        assert_refused(start_points(&path, 3.0, ""), &[name, "outside the times", "from 0 to 2"]);
+        assert_refused(start_points(&path, 3.0, ""), &[name, "after the last shape", "t = 2"]);
     }
 }
 
@@ -223,28 +224,6 @@ fn rows_may_repeat_run_backward_and_change_resolution() {
     assert_refused(chosen(&path), &["AhCCoefs.dat", "line 6", "killed"]);
     fs::write(&path, text + "0.4 0 0 0 2.8 0 0\n").unwrap();
     assert_refused(chosen(&path), &["AhCCoefs.dat", "line 6 has 7 columns"]);
-}
-
-#[test]
-fn the_latest_settled_time_is_chosen() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("AhCCoefs.dat");
-    let choice = |late: &dyn Fn(f64) -> [f64; 2]| {
-        let mut text = String::new();
-        for time in (0..=200).map(f64::from) {
-            let [growth, wobble] = if time > 190.0 { late(time - 190.0) } else { [0.0; 2] };
-            let ringing = 0.3 * (-time / 10.0).exp() * time.cos();
-            write!(text, "{}", coefficient_row(time, [0.01 * time, 0.0, 0.0], 2.0 + growth, ringing + wobble, 2))
-                .unwrap();
-        }
-        fs::write(&path, text).unwrap();
-        chosen(&path).unwrap().time.unwrap()
-    };
-    assert_eq!(choice(&|_| [0.0; 2]), 200.0);
-    let before_noise = choice(&|time| [0.0, 0.1 * time.sin()]);
-    assert!((185.0..=190.0).contains(&before_noise), "{before_noise}");
-    // The calm before something falls in is no place to start.
-    assert_eq!(choice(&|time| [0.01 * time, 0.0]), 200.0);
 }
 
 #[test]

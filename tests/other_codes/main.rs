@@ -50,19 +50,22 @@ fn paths(finder: &Finder) -> Vec<(f64, Vec<Vector>)> {
     times.into_iter().enumerate().map(|(record, time)| (time, at(record))).collect()
 }
 
-/// Traces through `path` from the hole's own horizon at the time `start`. `more` continues `[metric]`.
+/// Traces through `path` from the hole's own horizon at the time `start`. `more` continues `[metric]`. A result
+/// that is cut short counts as an error.
 fn trace_files(path: &Path, hole: &Kerr, start: f64, more: &str) -> Result<Vec<(f64, Vec<Vector>)>> {
     let folder = tempfile::tempdir().unwrap();
     let shape = folder.path().join("h.t0.ah1.gp");
     std::fs::write(&shape, horizons::shape_file(hole, start, hole.position(start), |_| true)).unwrap();
     let run = format!(
-        "mesh.level = 3\nrecord.dt_fine = 0.25\nstart = {{ time = {start}, path = {shape:?} }}\n\
+        "accuracy = {{}}\nmesh.level = 3\nrecord.dt_fine = 0.25\nstart = {{ time = {start}, path = {shape:?} }}\n\
          [metric]\nsource = 'file'\npath = {path:?}\n{more}"
     );
     let mut finder = traced(&run)?;
-    // This is where a generator that left the data while on the horizon is noticed.
     finder.detect_joins()?;
-    Ok(paths(&finder))
+    match finder.summary()?.warnings.into_iter().find(|warning| warning.contains("reaches back only to")) {
+        Some(cause) => Err(lastlight::Error::MissingData(cause)),
+        None => Ok(paths(&finder)),
+    }
 }
 
 /// How far any generator ever is from the hole's horizon.

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 const FIND: &str = "find run.toml -o out.h5 --threads 1 --resume";
 
 fn merger() -> String {
-    Merger::pair(orientations()[1]).run(-3.0) + "mesh.level = 3\nrecord = { dt_fine = 0.1, t_fine = 0 }\n"
+    Merger::pair(orientations()[1]).run(-3.0) + "mesh.level = 4\nrecord = { dt_fine = 0.1, t_fine = 0 }\n"
 }
 
 /// Sends `signal` once `ripe` holds, unless the run ends first.
@@ -44,7 +44,7 @@ fn a_run_killed_again_and_again_spares_the_earlier_result_and_ends_with_the_same
 
 #[test]
 fn an_interrupt_or_a_termination_saves_and_stops() {
-    let folder = Folder::new(&merger().replace("level = 3", "level = 5"));
+    let folder = Folder::new(&merger().replace("level = 4", "level = 5"));
     let size = || folder.path("out.h5.checkpoint").metadata().map_or(0, |file| file.len());
     for signal in [libc::SIGINT, libc::SIGTERM] {
         let before = size();

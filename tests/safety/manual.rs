@@ -20,7 +20,8 @@ fn samples(language: &str) -> Vec<String> {
 fn commands_and_run_files_work_on_a_small_simulation() {
     let folder = Folder::new("");
     let place = folder.path("");
-    let host = Host::new("live", &place);
+    let grid = lastlight::Grid { origin: [-3.125; 3], spacing: [0.25; 3], shape: [26; 3] };
+    let host = Host { grid, ..Host::new("live", &place) };
     let mut live = Finder::new(host.options()).unwrap();
     (395..=405).for_each(|time| host.feed(&mut live, time.into()).unwrap());
     std::fs::rename(folder.path("archive"), folder.path("my-simulation")).unwrap();
@@ -31,8 +32,6 @@ fn commands_and_run_files_work_on_a_small_simulation() {
     let commands: Vec<&str> = commands.lines().filter_map(|line| line.strip_prefix("lastlight ")).collect();
     for command in &commands {
         folder.expect(command.split(" #").next().unwrap().trim(), 0, "");
-        let run = std::fs::read_to_string(folder.path("run.toml")).unwrap();
-        folder.write("run.toml", run.replace("level = 6", "level = 2"));
     }
     assert!(commands.len() >= 5 && folder.path("result-horizon.vtkhdf").exists());
 

@@ -23,6 +23,7 @@ pub fn fields(mass: f64, point: [f64; 3]) -> [f64; 10] {
 pub struct Host<'a> {
     pub mode: &'a str,
     pub folder: &'a Path,
+    pub grid: Grid,
     /// More of the run file.
     pub keys: &'a str,
     /// The mass that the data have before t = 2. Later it is 1.
@@ -33,7 +34,7 @@ pub struct Host<'a> {
 
 impl<'a> Host<'a> {
     pub fn new(mode: &'a str, folder: &'a Path) -> Self {
-        Self { mode, folder, keys: "", early_mass: 1.0, asked: Arc::default() }
+        Self { mode, folder, grid: GRID, keys: "", early_mass: 1.0, asked: Arc::default() }
     }
 
     pub fn slice_time(index: usize) -> f64 {
@@ -42,7 +43,8 @@ impl<'a> Host<'a> {
 
     pub fn feed(&self, finder: &mut Finder, time: f64) -> Result<()> {
         let mass = if time < 2.0 { self.early_mass } else { 1.0 };
-        let patch = CartesianPatch { grid: GRID, level: 0, fields: &|index| fields(mass, GRID.point(index)) };
+        let grid = self.grid;
+        let patch = CartesianPatch { grid, level: 0, fields: &|index| fields(mass, grid.point(index)) };
         finder.feed_metric_slice(time, &[patch])
     }
 
@@ -60,8 +62,10 @@ impl<'a> Host<'a> {
             _ => String::new(),
         };
         // Recording times fall on some slices and between others.
-        let run = "start = { time = 4, radius = 2.05 }\ntrace.end_time = 0\nrecord.dt_fine = 0.3\nmesh.level = 2";
-        format!("metric = {{ source = '{}'{more} }}\n{run}\n{}\n", self.mode, self.keys)
+        let run = "start = { time = 4, radius = 2.004 }\ntrace.end_time = 0\nrecord.dt_fine = 0.3";
+        // With a tolerance, the first mesh is so coarse that there must be another round.
+        let level = if self.keys.contains("accuracy") { 0 } else { 2 };
+        format!("metric = {{ source = '{}'{more} }}\n{run}\nmesh.level = {level}\n{}\n", self.mode, self.keys)
     }
 
     pub fn options(&self) -> Options {

@@ -4,7 +4,6 @@ use crate::command::Folder;
 use crate::common::{KT_MERGER, find, finish, values, vectors, worst};
 use lastlight::options::ResourceOptions;
 use lastlight::{Finder, Options};
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 fn sample(name: &str) -> PathBuf {
@@ -18,7 +17,8 @@ fn a_result_opens_in_every_command_and_gives_its_merger_again() {
     folder.expect("inspect old.h5", 0, "then 1 piece, genus 0");
     folder.expect("export old.h5", 0, "old-horizon.vtkhdf");
     folder.expect("plot old.h5", 0, "old-horizon.png");
-    folder.expect("reslice old.h5 run.toml -o new.h5", 0, "resliced     components 2 to 1");
+    // It starts in mid ringdown, on a very coarse mesh.
+    folder.expect("reslice old.h5 run.toml -o new.h5", 3, "resliced     components 2 to 1");
     let mut opened = Finder::open_result(sample("0.1/result.h5"), ResourceOptions::default()).unwrap();
     opened.detect_joins().unwrap();
     let file = hdf5::File::open(sample("0.1/result.h5")).unwrap();
@@ -48,24 +48,19 @@ fn an_archive_of_boxes_holds_its_horizon() {
     assert!((area / 50.189 - 1.0).abs() < 1e-3, "{area}");
 }
 
-/// This one was stopped at the first recording time past nine tenths of its first pass.
+/// Today's numerics cannot go on from either.
 #[test]
-fn a_checkpoint_is_resumed_without_tracing_again() {
-    let (folder, mut options) = (Folder::new(""), Options::read(sample("0.1/run.toml")).unwrap());
-    options.refine = None;
-    let mut fresh = Finder::new(options.clone()).unwrap();
-    fresh.step().unwrap();
-    std::fs::copy(sample("0.1/checkpoint"), folder.path("kept")).unwrap();
-    (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
-    let mut resumed = Finder::new(options).unwrap();
-    resumed.observe(|_, done| if done > 0.9 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) });
-    assert!(matches!(resumed.step(), Err(lastlight::Error::Cancelled(_))));
-    // Any work that was done again would have been added to the file.
-    assert!(std::fs::read(folder.path("kept")).unwrap() == std::fs::read(sample("0.1/checkpoint")).unwrap());
-    resumed.observe(|_, _| ControlFlow::Continue(()));
-    resumed.step().unwrap();
-    let [found, expected] = [&resumed, &fresh].map(|finder| values(finder, "/generators/position"));
-    assert!(found.len() == expected.len() && worst(found.iter().zip(expected).map(|(a, b)| a - b)) < 1e-4);
+fn a_checkpoint_of_the_first_format_is_left_intact_and_the_run_starts_afresh() {
+    for (run, checkpoint) in [("0.1/run.toml", "0.1/checkpoint"), ("2026-12/rounds.toml", "2026-12/checkpoint")] {
+        let (folder, mut options) = (Folder::new(""), Options::read(sample(run)).unwrap());
+        let (fresh, kept) = (finish(Finder::new(options.clone()).unwrap()), std::fs::read(sample(checkpoint)).unwrap());
+        folder.write("kept", &kept);
+        (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
+        let resumed = finish(Finder::new(options).unwrap());
+        assert!(resumed.text("warnings").unwrap().contains("starts afresh"));
+        assert!(std::fs::read(folder.path("kept")).unwrap() == kept);
+        assert_eq!(values(&resumed, "/horizon/area"), values(&fresh, "/horizon/area"));
+    }
 }
 
 #[test]
@@ -97,18 +92,4 @@ fn archives_in_parts_and_of_conformal_variables_hold_their_light() {
         let first = vectors(&values(&finder, "/generators/position"))[..finder.summary().unwrap().generators].to_vec();
         assert!(worst(first.iter().map(|point| point.norm() - 0.7)) < 1e-9, "{path:?}");
     }
-}
-
-/// This one has a whole round, with its twins.
-#[test]
-fn a_checkpoint_of_a_round_is_resumed() {
-    let (folder, mut options) = (Folder::new(""), Options::read(sample("2026-12/rounds.toml")).unwrap());
-    let kept = std::fs::read(sample("2026-12/checkpoint")).unwrap();
-    folder.write("kept", &kept);
-    (options.resources.checkpoint, options.resources.resume) = (Some(folder.path("kept")), true);
-    let area = finish(Finder::new(options).unwrap()).summary().unwrap().areas[0];
-    assert!((area / (16.0 * std::f64::consts::PI) - 1.0).abs() < 1e-6, "{area}");
-    // Paths that were traced again would have doubled it.
-    let now = std::fs::read(folder.path("kept")).unwrap();
-    assert!(now.starts_with(&kept) && now.len() < kept.len() * 5 / 4);
 }

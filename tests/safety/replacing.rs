@@ -139,7 +139,7 @@ fn not_even_force_replaces_an_input_by_any_of_its_names() {
 fn reslicing_from_another_folder_spares_the_stored_metric() {
     let folder = evolved();
     folder.expect("convert archive -o small.h5", 0, "small.h5");
-    folder.write("run.toml", "metric = { source = 'file', path = 'small.h5' }\nstart.radius = 2.05\nmesh.level = 1");
+    folder.write("run.toml", "metric = { source = 'file', path = 'small.h5' }\nstart.radius = 2\nmesh.level = 1");
     folder.expect("find run.toml -o out.h5", 0, "merger");
     folder.write("slicing.toml", "reslice = { amplitude = 0.05, time = 2 }");
     let mut command = folder.command("reslice ../out.h5 ../slicing.toml -o ../small.h5 --force");

@@ -72,7 +72,7 @@ fn a_cancelled_call_goes_on_to_the_same_bits_in_every_mode() {
                 assert!(matches!(error, Error::Cancelled(_)), "{mode}: {error}");
                 cancelled += 1;
             }
-            assert!(cancelled > 42 && contents(&finder) == host.find(None).unwrap(), "{mode}");
+            assert!(cancelled > 42 && contents(&finder) == host.find(None).unwrap(), "{mode}, {keys}: {cancelled}");
         }
     }
 }
@@ -107,7 +107,7 @@ fn a_checkpoint_from_other_settings_or_data_is_refused_and_left_as_it_was() {
         host.find(Some(&checkpoint)).unwrap();
         let kept = std::fs::read(&checkpoint).unwrap();
         let other = Host { keys: "trace.tolerance = 0.001", ..Host::new(mode, folder.path()) };
-        assert_refused(other.find(Some(&checkpoint)), "trace.tolerance was 0.000000001, and is now 0.001");
+        assert_refused(other.find(Some(&checkpoint)), "trace.tolerance was unset, and is now 0.001");
         let mut finer = host.finder(Some(&checkpoint)).unwrap();
         finer.refine(Refinement::Triangles(&[5], 1)).unwrap();
         assert_refused(host.drive(&mut finer), "another mesh");

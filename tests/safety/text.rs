@@ -18,11 +18,11 @@ fn odd_names_come_back_unchanged_from_run_files_and_results_and_never_act_on_a_t
     let place = folder.path("");
     Host::new("file", &place).evolve();
     std::fs::rename(folder.path("archive"), folder.path(NAME)).unwrap();
-    folder.write(&format!("{NAME}/{NAME}Coefs.dat"), format!("# {}\n4 0 0 0 5.7\n", NAME.replace('\n', "\n# ")));
+    folder.write(&format!("{NAME}/{NAME}Coefs.dat"), format!("# {}\n4 0 0 0 5.66\n", NAME.replace('\n', "\n# ")));
     assert!(is_inert(&check(folder.command("inspect -o new.toml").arg(NAME).output().unwrap(), 0, "new.toml")));
-    let run = std::fs::read_to_string(folder.path("new.toml")).unwrap().replace("level = 6", "level = 1");
+    let run = format!("mesh.level = 1\n{}", std::fs::read_to_string(folder.path("new.toml")).unwrap());
     folder.write("run.toml", &run);
-    assert!(is_inert(&folder.expect("find run.toml -o out.h5", 0, "does not say which frame")));
+    assert!(is_inert(&folder.expect("find run.toml -o out.h5", 3, "does not say which frame")));
     assert!(is_inert(&folder.expect("inspect out.h5", 0, "does not say which frame")));
 
     let text = |name: &str| -> hdf5::types::VarLenUnicode {
@@ -34,7 +34,7 @@ fn odd_names_come_back_unchanged_from_run_files_and_results_and_never_act_on_a_t
     assert!(is_inert(&text("warnings")));
 
     folder.write(&format!("{NAME}/{NAME}Coefs.dat"), "4 0 0 0 5.7\n5 0 0 0 \u{1b}[2J\n");
-    assert!(is_inert(&folder.expect("find run.toml -o out.h5", 2, "not a number")));
+    assert!(is_inert(&folder.expect("find run.toml -o out.h5", 3, "not a number")));
     folder.write("run.toml", format!("{run}\n\"\\u001b[2J\" = 1"));
     assert!(is_inert(&folder.expect("find run.toml -o out.h5", 2, "unknown key")));
 }

@@ -62,7 +62,7 @@ fn a_wrong_or_missing_answer_is_reported() {
     refused(spoil(10..40, f64::NAN).step(), &["t = 1.9", "derivatives along x"]);
     let mut unanswered = spoil(0..40, f64::NAN);
     unanswered.step().unwrap();
-    refused(unanswered.detect_joins(), &["callback has no data"]);
+    crate::host::cut_short(&mut unanswered, &["callback has no data"]);
     refused(
         Finder::new(Options::parse(&format!("metric.source = 'callback'\n{}", run(MOVING, 4.0))).unwrap()),
         &["function"],

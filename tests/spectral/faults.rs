@@ -42,7 +42,7 @@ fn a_hole_in_the_domain_is_reported_with_its_time_and_place() {
     let holed = |time: f64| (GridFrame::default(), plain(time).1[usize::from(time == 1.0)..].to_vec());
     let (host, mut finder) = (Host::new(AT_REST, &holed), finder(&run(AT_REST, 4.0)));
     replay(&mut finder, &times(4.0, 16), |finder, time| host.feed(finder, time, false)).unwrap();
-    refused(finder.detect_joins(), &["x = (1.", "no patch holds that point on the slices at t = 1"]);
+    crate::host::cut_short(&mut finder, &["x = (1.", "no patch holds that point on the slices at t = 1"]);
     assert!(crate::common::frame(&finder, "/generators/position", 2).iter().all(|point| point.x.is_finite()));
 }
 

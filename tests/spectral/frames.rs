@@ -143,5 +143,5 @@ fn the_stencil_leans_back_where_a_later_grid_has_excised_the_generators() {
     assert!(error < 1e-6, "{error:e}");
     let (domain, mut starved) = (excised(innermost + 0.3), finder(run));
     replay(&mut starved, &times, |finder, time| Host::new(AT_REST, &domain).feed(finder, time, false)).unwrap();
-    refused(starved.detect_joins(), &["no patch holds", "t = 3."]);
+    crate::host::cut_short(&mut starved, &["no patch holds", "t = 3."]);
 }

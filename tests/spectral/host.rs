@@ -297,10 +297,19 @@ pub fn times(end: f64, intervals: usize) -> Vec<f64> {
 pub fn run(hole: Hole, start: f64) -> String {
     let center = hole.velocity.map(|speed| speed * start);
     format!(
-        "start = {{ time = {start}, radius = 1.85, center = {center:?} }}\nmesh.level = 2\n\
+        "start = {{ time = {start}, radius = 1.85, center = {center:?} }}\nmesh.level = 2\naccuracy = {{}}\n\
          trace = {{ end_time = 0, tolerance = 1e-11 }}\nrecord.dt_fine = {}\n",
         start / 4.0
     )
+}
+
+/// Asserts that the result stops short of its end time, with a warning that has all these words.
+#[track_caller]
+pub fn cut_short(finder: &mut Finder, words: &[&str]) {
+    finder.detect_joins().unwrap();
+    let (converged, warnings) = (finder.summary().unwrap().converged, finder.text("warnings").unwrap());
+    assert!(!converged && warnings.contains("reaches back only to"), "{warnings}");
+    assert!(words.iter().all(|word| warnings.contains(word)), "{warnings:?} lacks one of {words:?}");
 }
 
 /// Asserts that the result is an error whose message has all these words.

@@ -45,7 +45,7 @@ fn a_tolerance_tells_what_too_few_modes_cost() {
         let (error, estimate) = ((summary.areas[0] - exact).abs(), summary.area_errors[0].data);
         println!("{points} points: error {error:.1e}, estimate {estimate:.1e}, {:?}", summary.warnings);
         assert!(error < estimate + summary.area_errors[0].total());
-        assert_eq!(summary.warnings.iter().any(|warning| warning.contains("data's spacing")), points == 7);
+        assert_eq!(summary.warnings.iter().any(|warning| warning.contains("the data limit the answer")), points == 7);
         estimate
     });
     assert!(coarse > 30.0 * fine);

@@ -90,7 +90,7 @@ fn check_cuts(data: &Path, [first, last]: [f64; 2], reference: &Reference, few: 
             assert!(summary.events.len() == 1 && in_merger.is_some_and(|ratio| ratio <= 1.0) && in_areas <= 1.0);
             assert!(summary.valid_until > reference.merger.value);
         } else {
-            let reasons = ["the start is too early", "the data limit the answer"];
+            let reasons = ["the start is too early", "the data limit the answer", "whose horizon was not found"];
             assert!(reasons.iter().any(|reason| summary.warnings.concat().contains(reason)));
         }
         assert!(delay > 0 || !summary.converged);

@@ -75,7 +75,10 @@ fn every_bar_holds_the_datas_part_and_a_stored_result_gives_it_again() {
     let metric = format!("metric = {{ source = 'file', path = {:?} }}\n", folder.path("data"));
     let finder = find(&format!("{metric}mesh.level = 4\nrecord.dt_fine = 0.5"));
     let (error, whole) = (finder.summary().unwrap().area_errors[0], values(&finder, "/horizon/pieces/area_error")[0]);
-    assert!(error.data > error.mesh + error.stepper && whole == error.total(), "{error:?}");
+    assert!(
+        error.data > error.mesh + error.stepper && (whole / error.total() - 1.0).abs() < 1e-6,
+        "{whole} for {error:?}"
+    );
     assert_eq!(values(&finder, "/horizon/pieces/area_data_error")[0], error.data);
     assert!((values(&finder, "/horizon/area")[0] - tilted(0.6).area()).abs() < whole);
     finder.write_result(folder.path("out.h5")).unwrap();

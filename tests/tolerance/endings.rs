@@ -67,7 +67,7 @@ fn the_budget_and_the_mesh_bow_to_a_cap_on_memory() {
 
 #[test]
 fn a_shortfall_names_its_own_cause() {
-    let run = "metric.source = 'kerr-schild'\nstart = { time = 5, radius = 2 }\ntrace.end_time = 0\nmesh.level = 3\n";
+    let run = "metric = { source = 'kerr-schild', spin = [0.3, 0.4, 0.5] }\nstart.time = 5\ntrace.end_time = 0\nmesh.level = 3\n";
     for (keys, cause) in [
         ("accuracy.tolerance = 1e-12", "rounding limits the answer"),
         ("accuracy = { tolerance = 1e-7, max_generators = 272 }", "accuracy.max_generators = 272"),

@@ -86,7 +86,8 @@ fn another_codes_shapes_are_a_guess() {
         let summary = finder.summary().unwrap();
         assert!(summary.converged && summary.times[1] == 12.0 && (summary.areas[1] / hole.area() - 1.0).abs() < 1e-4);
         assert!(summary.warnings.concat().contains(warning), "{summary:?}");
-        assert!([summary.warnings.is_empty(), start_of(&finder).horizon.is_some()] == [warning.is_empty(); 2]);
+        let is_replaced = summary.warnings.concat().contains("so the start was found in the metric");
+        assert_eq!([!is_replaced, start_of(&finder).horizon.is_some()], [warning.is_empty(); 2]);
     }
     folder.expect("find data --tolerance 1e-2", 0, "so the start was found in the metric at t = 12");
 }
