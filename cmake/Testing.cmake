@@ -19,6 +19,14 @@ if(LASTLIGHT_SANITIZE)
   add_link_options(-fsanitize=address,undefined -no-pie)
 endif()
 
+# For a whole merger, which the sanitizers' allocator slows threefold. The tests on a small hole make the same calls
+# under them. CTest starts the costliest first.
+function(lastlight_long_test name seconds)
+  target_compile_options(${name} PRIVATE -fno-sanitize=all)
+  target_link_options(${name} PRIVATE -fno-sanitize=all)
+  set_tests_properties(${name} PROPERTIES COST ${seconds})
+endfunction()
+
 # lastlight_test(NAME SOURCE [LIBRARY]): a program that CTest runs.
 function(lastlight_test name source)
   set(library lastlight::lastlight)

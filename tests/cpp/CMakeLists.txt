@@ -19,11 +19,8 @@ if(LASTLIGHT_HDF5)
       COMMAND_LINE="${lastlight_output}/lastlight" REPLAY="$<TARGET_FILE:replay>")
   endforeach()
   add_dependencies(same_as_command_line replay)
-  # This one is long, and calls nothing that the live example does not.
-  target_compile_options(spectral_merger PRIVATE -fno-sanitize=all)
-  target_link_options(spectral_merger PRIVATE -fno-sanitize=all)
-  # CTest starts the costliest first.
-  set_tests_properties(spectral_merger PROPERTIES COST 70)
+  lastlight_long_test(spectral_merger 70)
+  lastlight_long_test(real_orbit 30)
 
   file(GLOB pages "${PROJECT_SOURCE_DIR}/README.md" "${PROJECT_SOURCE_DIR}/docs/*.md")
   add_custom_command(OUTPUT README-lastlight.cpp.txt DEPENDS ${pages}

@@ -14,7 +14,7 @@ void require_horizon(lastlight::Finder& finder, double tolerance) {
 
 // What a host has that keeps boxes at t = 0, 1, ..., 4.
 double t = 5;
-const std::vector<lastlight::Patch> patches{hole::box()};
+const std::vector<lastlight::Patch> patches{hole::box<26>()};
 bool has_earlier_slice() { return t > 0; }
 double next_time() { return --t; }
 std::vector<lastlight::Patch> next_patches() { return patches; }

@@ -24,12 +24,13 @@ inline int32_t interpolate(void*, double, size_t count, const double* points, do
   return 0;
 }
 
-inline lastlight::Patch box() {
-  constexpr size_t side = 14;
+template <size_t side = 14>
+lastlight::Patch box() {
+  constexpr double spacing = 6.5 / (side - 1);
   static const std::vector<double> values = [] {
     std::vector<double> all(10 * side * side * side);
     for (size_t point = 0; point < side * side * side; ++point) {
-      const auto at = [](size_t index) { return 0.5 * static_cast<double>(index % side) - 3.25; };
+      const auto at = [](size_t index) { return spacing * static_cast<double>(index % side) - 3.25; };
       const double x[3] = {at(point), at(point / side), at(point / side / side)};
       metric(x, &all[10 * point]);
     }
@@ -39,7 +40,7 @@ inline lastlight::Patch box() {
   for (size_t axis = 0; axis < 3; ++axis) {
     patch.shape[axis] = side;
     patch.origin[axis] = -3.25;
-    patch.spacing[axis] = 0.5;
+    patch.spacing[axis] = spacing;
   }
   for (size_t i = 0; i < 10; ++i) patch.spacetime_metric[i] = lastlight::array(&values[i], 10, 10 * side, 10 * side * side);
   return patch;

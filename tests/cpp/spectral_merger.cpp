@@ -82,7 +82,8 @@ int main() {
   double nodes = 0;
   replay(7, false, &nodes);
   std::ofstream("merger.toml") << "metric = { source = 'file', path = 'merger_metric' }\n" << settings;
-  shell("'" COMMAND_LINE "' find merger.toml -o merger_find.h5");
+  // The mesh is too coarse to converge.
+  shell("'" COMMAND_LINE "' find merger.toml -o merger_find.h5; [ $? = 3 ]");
   REQUIRE(same_results("merger_live.h5", "merger_replay.h5") && same_results("merger_live.h5", "merger_find.h5"));
 
   const double medium = live(11) - exact, medium_joins = worst_join_error();

@@ -53,7 +53,9 @@ class Package(unittest.TestCase):
         self.enterContext(warnings.catch_warnings(action="ignore"))
 
     def test_the_command_line_gives_the_same_bits(self) -> None:
-        subprocess.run([os.environ["LASTLIGHT"], "find", "run.toml", "-o", "command.h5"], cwd=self.folder, check=True)
+        command = [os.environ["LASTLIGHT"], "find", "run.toml", "-o", "command.h5"]
+        status = subprocess.run(command, cwd=self.folder, check=False).returncode
+        self.assertEqual(status, 0 if self.found.converged else 3)
         self.found.save(self.folder / "python.h5")
         self.assertAlmostEqual(self.found.merger_time or 0, -1.5047, delta=0.01)
         with h5py.File(self.folder / "command.h5") as file:
