@@ -16,7 +16,7 @@ foreach(source cpp_examples/mpi.cpp tests/mpi/host.cpp tests/mpi/single.cpp)
 endforeach()
 
 set(launch "${MPIEXEC_EXECUTABLE}" ${MPIEXEC_PREFLAGS} ${MPIEXEC_NUMPROC_FLAG})
-add_test(NAME mpi_example COMMAND ${launch} 2 $<TARGET_FILE:lastlight_mpi> 7)
+add_test(NAME mpi_example COMMAND ${launch} 2 $<TARGET_FILE:lastlight_mpi> 13)
 add_test(NAME mpi_host COMMAND ${launch} 3 $<TARGET_FILE:lastlight_host>)
 add_test(NAME mpi_single COMMAND ${launch} 2 $<TARGET_FILE:lastlight_single>)
 add_test(NAME mpi_command COMMAND "${PROJECT_SOURCE_DIR}/tests/mpi/command" "${lastlight_output}/lastlight" ${launch})
