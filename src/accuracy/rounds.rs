@@ -58,6 +58,7 @@ pub(crate) enum Obstacle {
     /// It holds so many generators.
     Memory(usize),
     Noise,
+    Start,
     /// The steps are as short as they may be, and no cell is marked.
     NothingToRefine,
 }
@@ -75,6 +76,7 @@ impl std::fmt::Display for Obstacle {
             }
             Self::Memory(most) => format!("the memory that this process may use holds only {most} generators"),
             Self::Noise => "further rounds gained nothing, so noise limits the answer; use a larger tolerance".into(),
+            Self::Start => "no further round is worth making from this start".into(),
             Self::NothingToRefine => "the steps are as short as they can usefully be; use a larger tolerance".into(),
         };
         formatter.write_str(&reason)
@@ -144,6 +146,8 @@ impl Rounds {
         let lost = self.lost.filter(|lost| !earlier.is_some_and(|earlier| earlier.overlaps(lost)));
         if standing.is_resolved() && !analysis.verdicts().any(Verdict::wants_more) && lost.is_none() {
             return Ok(Next::Done);
+        } else if analysis.plain.verdict.is_hopeless() {
+            return Ok(Next::GiveUp(Obstacle::Start));
         } else if self.standings.len() >= most {
             return Ok(Next::GiveUp(Obstacle::MaxRounds(most)));
         } else if self.gain_nothing(standing) {

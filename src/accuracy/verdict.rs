@@ -14,6 +14,8 @@ const OWN_MESH_BOUND: f64 = 1e-2;
 /// No round lowers an error below this part of what the start surface and the data cost, or of the bound where they
 /// leave no more of it. That would refine noise.
 const NEGLIGIBLE: f64 = 0.1;
+/// Events that the start surface moves by more than this are not worth resolving.
+const HOPELESS: f64 = 0.1;
 /// Rounding leaves areas and times about this uncertain, so no round aims lower.
 const ROUNDING: f64 = 3e-8;
 /// A piece that is born from nothing is held to the tolerance as if it had at least this part of the final area. With
@@ -163,6 +165,12 @@ impl Verdict {
     /// Whether more generators or shorter steps are called for.
     pub fn wants_more(&self) -> bool {
         !self.demands.is_empty() || self.stepper_excess > 1.0
+    }
+
+    /// Whether there are events, and the start surface leaves all of them far off.
+    pub fn is_hopeless(&self) -> bool {
+        let costs = self.figures.iter().filter(|figure| figure.is_event()).map(|figure| figure.error.start);
+        costs.reduce(f64::min).is_some_and(|least| least > HOPELESS.max(self.target.bound))
     }
 
     /// The figures that must be within the bound: all up to `valid_until`, or to the last event or the first time if

@@ -251,7 +251,9 @@ impl Start {
 
     /// The generators have been put on the slice.
     pub fn settle(&mut self) {
-        let spoilt = self.retreat.take().filter(|retreat| retreat.spoilt > 0).zip(self.time());
+        // Going back to a slice with every level is the usual thing with subcycling, unless the holes were apart then.
+        let is_notable = |retreat: &Retreat| retreat.spoilt > 0 || !self.options.others.is_empty();
+        let spoilt = self.retreat.take().filter(is_notable).zip(self.options.time);
         let warning = |(retreat, time): (Retreat, f64)| {
             format!("the run starts at t = {time}, since the later slices do not serve: {}", retreat.error)
         };
