@@ -23,15 +23,9 @@ const FIT_SHARE: f64 = 0.2;
 /// usual order is five or more.
 const DIFFERENCE_SHARE: f64 = 0.25;
 
-/// The part of the differences' scatter in time that counts as well. Along a crease they are noise, which falls more
-/// slowly with the mesh than their smooth part does.
-const SCATTER_SHARE: f64 = 0.4;
-
-/// From the least and the greatest difference. From one of a hundredth of the area on, no order is assumed.
-fn area_error([least, greatest]: [f64; 2], area: f64) -> f64 {
-    let difference = greatest.max(-least);
-    let scatter = if difference.is_finite() { SCATTER_SHARE * (greatest - least) } else { 0.0 };
-    (difference * (DIFFERENCE_SHARE + 100.0 * difference / area) + scatter).min(difference) + ROUNDING * area
+/// From a difference of a hundredth of the area on, no order is assumed.
+fn area_error(difference: f64, area: f64) -> f64 {
+    difference * (DIFFERENCE_SHARE + 100.0 * difference / area).min(1.0) + ROUNDING * area
 }
 
 /// The mesh's part of each error. It is infinite if there are too few generators or times to leave any out.
@@ -73,7 +67,7 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon) -> Result
         (Front { frames: front.frames.at(&working), ..front }, joins),
     ];
     let event_errors = events.iter().map(|event| event_error(coarser, &other.history, event));
-    let total = |record: usize, index: usize| Some(horizon.area(record) - other.area(index));
+    let total = |record: usize, index: usize| Some((horizon.area(record) - other.area(index)).abs());
     let piece_error = |record: usize, column: usize, piece: &Piece| {
         // The piece may merge with a larger one in between.
         let difference = |other_record: usize, index: usize| {
@@ -98,21 +92,20 @@ pub(super) fn compare(front: Front, joins: &[Join], horizon: &Horizon) -> Result
     })
 }
 
-/// The range of the differences at the times near `record` that both horizons have. One alone can vanish by chance.
+/// The largest difference at the times near `record` that both horizons have. One alone can vanish by chance.
 /// `difference` takes a record of the full horizon and the same time's in the coarse one.
-fn nearby(records: &[usize], record: usize, difference: impl Fn(usize, usize) -> Option<f64>) -> [f64; 2] {
+fn nearby(records: &[usize], record: usize, difference: impl Fn(usize, usize) -> Option<f64>) -> f64 {
     let (middle, reach) =
         (records.partition_point(|&own| own < record), if records.len() > MANY_TIMES / 2 { 2 } else { 1 });
     let around = middle.saturating_sub(reach)..records.len().min(middle + reach + 1);
-    let ranges = around.filter_map(|index| difference(records[index], index)).map(|own| [own; 2]);
-    ranges.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([f64::INFINITY; 2])
+    around.filter_map(|index| difference(records[index], index)).reduce(f64::max).unwrap_or(f64::INFINITY)
 }
 
 /// From the piece of the other horizon that is nearest.
 fn piece_difference(piece: &Piece, other: &Horizon, record: usize) -> f64 {
     let distance = |theirs: &&Piece| (theirs.centroid - piece.centroid).norm();
     let nearest = other.pieces[record].iter().flatten().min_by(|a, b| distance(a).total_cmp(&distance(b)));
-    piece.area - nearest.map_or(0.0, |theirs| theirs.area)
+    (piece.area - nearest.map_or(0.0, |theirs| theirs.area)).abs()
 }
 
 /// A touch is solved for again on the `coarser` fronts, of fewer generators and of fewer times, whether or not their

@@ -87,7 +87,8 @@ fn a_sphere_and_an_ellipsoid_are_born_once_with_the_right_areas() {
     check_areas(&sphere, 1e-7, |time| Some(4.0 * PI * (0.93 + time).max(0.0).powi(2)));
 
     // A spheroid with the radius 1.5 and the height 1. At depth d the part with sqrt(cos^2 + sin^2 / 1.5^2) > d is left.
-    let oblate = flat_front("", orientations()[1], ellipsoid([1.5, 1.5, 1.0]));
+    // The error along its crease is noise, which a bar covers only if it has close times to compare.
+    let oblate = flat_front("record.dt_fine = 0.01", orientations()[1], ellipsoid([1.5, 1.5, 1.0]));
     check_time(&events(&oblate, "horizon", &[[0, 0], [1, 0]])[0], -1.0, 0.0, 1e-7);
     check_areas(&oblate, 2e-5, |time| {
         let edge = (((1.0 - time * time) / (1.0 - 1.0 / 2.25)).clamp(0.0, 1.0)).sqrt().asin();
