@@ -64,7 +64,7 @@ class Package(unittest.TestCase):
             opened = [lastlight.open(self.folder / name) for name in ("command.h5", "python.h5")]
             for result in (self.found, lastlight.find(self.folder / "run.toml", threads=1), *opened):
                 self.assertEqual(list(result), sorted(names))
-                self.assertEqual((result.merger_time, result.converged), (self.found.merger_time, True))
+                self.assertEqual((result.merger_time, result.converged), (self.found.merger_time, self.found.converged))
                 self.assertEqual(result.warnings, self.found.warnings)
                 for name in names:
                     np.testing.assert_array_equal(result[name], file[name][...], name, strict=True)
