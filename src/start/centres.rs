@@ -89,7 +89,8 @@ impl<'a> Space<'a> {
             let closeness = |vertex: &usize| mesh.direction(*vertex).dot(&Vector::from(spoke));
             (0..count).max_by(|a, b| closeness(a).total_cmp(&closeness(b)))
         };
-        let spokes = SPOKES.map(nearest);
+        // The data on the other side of a hole would have to be read too.
+        let spokes = SPOKES.map(|spoke| nearest(spoke).filter(|_| self.mirror.is_none()));
         let point = |index: usize| {
             let point = center + mesh.direction(index % count) * radii[index / count];
             let mut is_wanted = self.regions.is_empty() || spokes.contains(&Some(index % count));
