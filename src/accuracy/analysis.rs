@@ -3,7 +3,7 @@
 use super::apparent::Beside;
 use super::errors::{Budget, Errors};
 use super::spacing::{self, RESOLVED_TURN};
-use super::verdict::Verdict;
+use super::verdict::{Target, Verdict};
 use super::warnings;
 use super::working_times::{self, Roughness};
 use crate::error::Result;
@@ -12,6 +12,7 @@ use crate::horizon::Horizon;
 use crate::joins::Joins;
 use crate::mesh::Stencil;
 use crate::runtime::Phase;
+use crate::trace::{FrameStore, Paths};
 
 /// The horizon in one time coordinate.
 pub(crate) struct Measurement {
@@ -19,7 +20,8 @@ pub(crate) struct Measurement {
     pub horizon: Horizon,
     pub errors: Errors,
     pub(super) verdict: Verdict,
-    warnings: Vec<String>,
+    /// Why the data are too coarse, if they are.
+    pub coarse_data: Option<String>,
     /// The greatest turn of the normal along an edge, where the horizon is not simply round.
     pub(super) sharpest_turn: f64,
     /// For each generator, the factor by which the next round should shrink its cell.
@@ -38,6 +40,15 @@ pub(crate) struct Analysis {
     pub resliced: Option<Result<Measurement>>,
     /// The source's apparent horizons beside it, once the rounds have ended.
     pub apparent: Option<Beside>,
+    /// The generators before the working times, once legs have continued the horizon.
+    pub carried: Option<Carried>,
+}
+
+/// The generators of the mesh at the stored times of the legs. Those on the horizon are carried along by the legs' series,
+/// and the rest are absent.
+pub(crate) struct Carried {
+    pub paths: Paths,
+    pub expansions: FrameStore<f64>,
 }
 
 impl Measurement {
@@ -47,7 +58,7 @@ impl Measurement {
         let turns = front.phase(Phase::Estimate, turns)?;
         let mut found = Self::new(front, joins, horizon, budget, &turns)?;
         let probes = budget.paths.probes_at(&found.horizon.times);
-        found.warnings.extend(warnings::coarse_data(&found.horizon, &found.joins.all, &probes));
+        found.coarse_data = warnings::coarse_data(&found.horizon, &found.joins.all, &probes);
         Ok(found)
     }
 
@@ -64,13 +75,21 @@ impl Measurement {
         let verdict = Verdict::new(budget.target, &horizon, &errors);
         let shrinkage = |front: Front| spacing::shrinkage(front, &joins.all, &horizon, &verdict.demands, turns);
         let shrinkage = front.phase(Phase::Estimate, shrinkage)?;
-        let warnings = warnings::falling_area(&horizon, &errors).into_iter().collect();
         let sharpest_turn = spacing::sharpest_bend(front.mesh, turns);
-        Ok(Self { joins, horizon, errors, verdict, warnings, sharpest_turn, shrinkage, roughness: Vec::new() })
+        Ok(Self { joins, horizon, errors, verdict, coarse_data: None, sharpest_turn, shrinkage, roughness: Vec::new() })
+    }
+
+    /// After it has gained times.
+    pub(super) fn judge_again(&mut self, target: Target) {
+        self.verdict = Verdict::new(target, &self.horizon, &self.errors);
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        warnings::falling_area(&self.horizon, &self.errors).into_iter().chain(self.coarse_data.clone()).collect()
     }
 
     /// Whether the mesh resolves the front, and leaves no doubt of its topology.
-    pub(super) fn is_resolved(&self) -> bool {
+    pub fn is_resolved(&self) -> bool {
         self.sharpest_turn <= RESOLVED_TURN && self.errors.doubts.is_empty()
     }
 
@@ -105,7 +124,7 @@ impl Analysis {
         let absent = self.resliced.iter().filter_map(|resliced| resliced.as_ref().err());
         let absent = absent.map(|error| format!("there is no resliced horizon: {error}"));
         let outside = self.apparent.as_ref().and_then(Beside::warning);
-        self.about_each(|found| found.warnings.clone()).chain(outside).chain(absent).collect()
+        self.about_each(Measurement::warnings).chain(outside).chain(absent).collect()
     }
 
     /// Why the topology is not sure, or the errors are too large. `unrefined` says why there was no further round.
@@ -127,7 +146,7 @@ fn the_bar_covers_the_error_and_only_a_missed_tolerance_asks_for_more() {
                 crate::Options::parse(&format!("metric.source = 'minkowski'\naccuracy.tolerance = {tolerance}"))?;
             let joins = crate::joins::find(front, &paths.statuses)?;
             let horizon = Horizon::measure(front, &joins.all, crate::horizon::Stored::About(20))?;
-            let budget = Budget::new(front, paths, &joins.all, &options)?;
+            let budget = Budget::new(front, paths, &joins.all, &options, false)?;
             let found = Measurement::plain(front, joins, horizon, &budget)?;
             assert!((found.horizon.history.events[0].time + 0.9).abs() <= found.errors.events[0].total());
             assert_eq!(found.shortfalls("").is_empty(), !found.verdict.wants_more());

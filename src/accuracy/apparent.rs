@@ -28,16 +28,26 @@ pub(crate) struct Beside {
 }
 
 impl Beside {
-    pub fn new(front: Front, found: &Measurement, horizons: &[Apparent]) -> Result<Self> {
+    /// A shape outside the front's times has the excess that it has among the `earlier` comparisons, if any.
+    pub fn new(front: Front, found: &Measurement, horizons: &[Apparent], earlier: &[Comparison]) -> Result<Self> {
+        let span = front.times()[0]..=front.times()[front.times().len() - 1];
         let mut rows = Vec::new();
         for (horizon, apparent) in horizons.iter().enumerate() {
             let bare = |&[time, area]: &[f64; 2]| Comparison { horizon, time, area, excess: [f64::NAN; 2] };
             let (mut own, mut window): (Vec<_>, _) = (apparent.areas.iter().map(bare).collect(), Window::default());
             for shape in &apparent.shapes {
-                let excess = shape.excess(front, &found.joins.all, &mut window)? / shape.mean_radius();
+                let known = earlier.iter().find(|row| (row.horizon, row.time) == (horizon, shape.time));
+                let excess =
+                    match span.contains(&shape.time.clamp(found.horizon.times[0], *span.end())) && known.is_none() {
+                        true => [
+                            shape.excess(front, &found.joins.all, &mut window)? / shape.mean_radius(),
+                            allowance(found, shape),
+                        ],
+                        false => known.map_or([f64::NAN; 2], |row| row.excess),
+                    };
                 let index = own.iter().position(|row| row.time == shape.time).unwrap_or(own.len());
                 own.extend((index == own.len()).then(|| bare(&[shape.time, f64::NAN])));
-                own[index].excess = [excess, allowance(found, shape)];
+                own[index].excess = excess;
             }
             own.sort_by(|a, b| a.time.total_cmp(&b.time));
             rows.extend(own);

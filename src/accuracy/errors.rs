@@ -22,8 +22,9 @@ pub(crate) struct Budget<'a> {
 }
 
 impl<'a> Budget<'a> {
-    pub fn new(front: Front, paths: &'a Paths, joins: &[Join], options: &Options) -> Result<Self> {
-        let measure = || StartError::measure(front, joins, &paths.probes_at(front.times()));
+    /// The start of a leg `is_inherited`: its error is that of the horizon before, and is added later.
+    pub fn new(front: Front, paths: &'a Paths, joins: &[Join], options: &Options, is_inherited: bool) -> Result<Self> {
+        let measure = || StartError::measure(front, joins, &paths.probes_at(front.times()), is_inherited);
         let start = front.runtime.phase(Phase::Estimate, |runtime| runtime.piece("start error", 0.0, measure))?;
         Ok(Self { paths, start, target: Target::new(options), radius: front.start_radius()? })
     }
@@ -35,6 +36,8 @@ pub(crate) struct Errors {
     pub areas: Vec<ErrorEstimate>,
     /// Of each piece's area at each of those times; zero where it does not exist.
     pub pieces: Vec<Vec<ErrorEstimate>>,
+    /// The part of an error in the start surface that is left at each of those times.
+    pub remaining: Vec<f64>,
     /// Of each generator's join time, from the mesh alone.
     pub joins: Vec<f64>,
     /// Of the time of each event.
@@ -64,6 +67,7 @@ impl Errors {
                 total.stepper += stepper;
                 total.data += data;
             }
+            errors.remaining.push(budget.start.remaining_at(time));
             errors.areas.push(total);
             errors.pieces.push(row);
         }

@@ -18,8 +18,9 @@ const MOST_GROWTH: usize = 8;
 /// The error of interpolating paths in time, as a part of the tolerance. Half as many times, as the estimates use, make
 /// it 256 times as large.
 const TIME_SHARE: f64 = 1.0 / 300.0;
-/// Working times are not asked to come closer than so many cells of the data: they would resolve only noise.
-const CELLS_IN_STEP: f64 = 4.0;
+/// Working times are not asked to come closer than so many cells of the data, which is about one cell of the way that
+/// light goes near a puncture: they would resolve only noise.
+const CELLS_IN_STEP: f64 = 8.0;
 
 /// How the mesh is to be refined.
 pub(crate) enum Cells {
@@ -163,7 +164,8 @@ fn wanted_steps(
     progress: Progress,
 ) -> Vec<f64> {
     let (cells, is_first) = (paths.probes_at(times).finest_cells(), progress == Progress::FirstRound);
-    let allowed = TIME_SHARE * analysis.verdicts().map(|verdict| verdict.aim).fold(f64::INFINITY, f64::min);
+    let allowed = analysis.verdicts().map(|verdict| (TIME_SHARE * verdict.aim).max(verdict.noise));
+    let allowed = allowed.fold(f64::INFINITY, f64::min);
     let missed_at: Vec<f64> = analysis.verdicts().flat_map(|verdict| verdict.missed_at.clone()).collect();
     let step = |interval: usize| {
         let (from, length) = (times[interval], times[interval + 1] - times[interval]);

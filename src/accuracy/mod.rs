@@ -7,6 +7,7 @@ pub(crate) mod criteria;
 mod errors;
 #[cfg(feature = "hdf5")]
 pub(crate) mod forecast;
+mod legs;
 mod marks;
 mod rounds;
 mod sampling;
@@ -17,12 +18,13 @@ mod verdict;
 mod warnings;
 mod working_times;
 
-pub(crate) use analysis::{Analysis, Measurement};
+pub(crate) use analysis::{Analysis, Carried, Measurement};
 pub(crate) use errors::Budget;
+pub(crate) use legs::Leg;
 pub(crate) use marks::{Cells, Marks};
 pub use rounds::Round;
 pub(crate) use rounds::{Next, Obstacle, Rounds};
-pub(crate) use sampling::Sampling;
+pub(crate) use sampling::{FEWEST_INTERVALS, STEP_IN_RADII, Sampling};
 pub(crate) use verdict::Target;
 
 /// An estimate of one figure's error, by its cause. The errors of the evolution itself are not among them.
@@ -48,6 +50,17 @@ impl ErrorEstimate {
     /// The parts that another round can lower.
     pub(crate) fn refinable(&self) -> f64 {
         self.mesh + self.stepper
+    }
+
+    /// With a `part` of another added.
+    fn plus(&self, other: &Self, part: f64) -> Self {
+        let Self { start, mesh, stepper, data } = other.in_units_of(part.recip());
+        Self {
+            start: self.start + start,
+            mesh: self.mesh + mesh,
+            stepper: self.stepper + stepper,
+            data: self.data + data,
+        }
     }
 
     fn in_units_of(&self, unit: f64) -> Self {

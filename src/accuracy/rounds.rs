@@ -14,7 +14,7 @@ const STALLED: f64 = 0.5;
 /// A round gains if it lowers something to this part. Less gives up on slow creases; more chases noise.
 const LEAST_GAIN: f64 = 0.7;
 /// So many rounds with no gain end the refinement. It gets one more while the front is unresolved, when a round may
-/// well find larger errors than the last, or if the errors are within twice their aim.
+/// well find larger errors than the last, or if the errors have come within twice their aim.
 const PATIENCE: usize = 2;
 
 /// What one round used and reached.
@@ -162,7 +162,7 @@ impl Rounds {
     }
 
     fn gain_nothing(&self, last: Standing) -> bool {
-        let patience = PATIENCE + usize::from(!last.is_resolved() || last.excess < 2.0);
+        let patience = PATIENCE + usize::from(!last.is_resolved() || self.standings.iter().any(|it| it.excess < 2.0));
         let Some(base) = self.standings.len().checked_sub(patience + 1) else { return false };
         !self.standings[base + 1..].iter().any(|later| later.gains_on(&self.standings[base]))
     }

@@ -48,7 +48,7 @@ pub(crate) struct StartError {
 
 impl StartError {
     /// `probes` are those at the front's times.
-    pub fn measure(front: Front, joins: &[Join], probes: &Probes) -> Result<Self> {
+    pub fn measure(front: Front, joins: &[Join], probes: &Probes, is_inherited: bool) -> Result<Self> {
         let (mut remaining, mut left) = (Vec::new(), 1.0);
         for (&time, gaps) in front.times().iter().rev().zip(&probes.gaps) {
             let on_horizon = gaps.iter().zip(joins).filter(|(gap, join)| gap.is_finite() && join.on_horizon_at(time));
@@ -57,7 +57,7 @@ impl StartError {
         }
         remaining.reverse();
         let (times, last) = (front.times(), remaining.len() - 1);
-        if remaining.iter().all(|part| (part - 1.0).abs() < PARALLEL) {
+        if is_inherited || remaining.iter().all(|part| (part - 1.0).abs() < PARALLEL) {
             return Ok(Self { area: 0.0, displacement: 0.0, times: times.into(), remaining });
         } else if front.mesh.sphere_count() > 1 {
             let displacement = BEFORE_MERGER * front.start_radius()?;
@@ -88,7 +88,7 @@ impl StartError {
     }
 
     /// Between two times, the greater of their values.
-    fn remaining_at(&self, time: f64) -> f64 {
+    pub fn remaining_at(&self, time: f64) -> f64 {
         let record = interval_of(&self.times, time);
         self.remaining[record].max(if time > self.times[record] { self.remaining[record + 1] } else { 0.0 })
     }

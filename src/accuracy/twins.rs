@@ -18,8 +18,9 @@ pub(crate) struct Cost {
 }
 
 impl Cost {
+    pub const NONE: Self = Self { stepper: f64::NAN, data: f64::NAN };
+
     /// The twin that shows these costs, as parts of an area, on a round piece of this radius.
-    #[cfg(feature = "hdf5")]
     pub fn as_twin(self, position: Vector, radius: f64) -> Deviation {
         let gaps = [self.stepper, self.data / DATA_SHARE].map(|part| part / area_change(1.0, radius));
         Deviation { position, gaps, swelling: 0.0 }
@@ -29,7 +30,7 @@ impl Cost {
 /// For each piece, as parts of its area.
 pub(super) fn in_areas(paths: &Paths, horizon: &Horizon, record: usize, joins: &[Join]) -> Vec<Cost> {
     let (time, owner) = (horizon.times[record], horizon.history.owner_at(horizon.times[record]));
-    let mut found = vec![Cost { stepper: f64::NAN, data: f64::NAN }; horizon.pieces[record].len()];
+    let mut found = vec![Cost::NONE; horizon.pieces[record].len()];
     for (column, piece) in horizon.alive(record) {
         let on_piece = |&(vertex, _): &(usize, _)| joins[vertex].on_horizon_at(time) && owner(vertex) == Some(column);
         let twins: Vec<Deviation> = paths.twins_at(time).filter(on_piece).map(|twin| twin.1).collect();

@@ -21,10 +21,8 @@ const ROUNDING: f64 = 3e-8;
 /// A piece that is born from nothing is held to the tolerance as if it had at least this part of the final area. With
 /// none its first instant would need endless refinement; with more, small pieces would go unchecked.
 const NEWBORN: f64 = 0.01;
-/// The parts of their room that the mesh and the stepper aim for, once they have missed it. Nearer to one, the next
-/// round would often just miss too; the stepper's is lower since it is cheaper.
-const MESH_AIM: f64 = 0.5;
-const STEPPER_AIM: f64 = 0.2;
+/// The part of their room that the mesh and the stepper each aim for, once together they have missed it.
+const SHARE: f64 = 0.5;
 
 /// The two numbers in which runs differ. Both are errors of event times in units of the final mass, and of each
 /// piece's area relative to itself.
@@ -69,6 +67,8 @@ pub(crate) struct Verdict {
     pub valid_until: f64,
     /// The least error that a round aims for.
     pub aim: f64,
+    /// The errors below which a figure would show only the noise of the data.
+    pub noise: f64,
     pub demands: Vec<Demand>,
     /// The times of the figures that the mesh and the working times are too coarse for.
     pub missed_at: Vec<f64>,
@@ -87,7 +87,9 @@ impl Target {
 
     /// What the mesh and the stepper together may cost a figure. The data cost `noise` to figures of its kind.
     fn room(&self, error: &ErrorEstimate, noise: f64) -> f64 {
-        let (wanted, left) = (self.aim.max(NEGLIGIBLE * (error.start + noise)), self.bound - error.start - error.data);
+        // Past the aim by less than the data cost this figure, a round could not even halve its whole error.
+        let wanted = (self.aim + error.data).max(NEGLIGIBLE * (error.start + noise));
+        let left = self.bound - error.start - error.data;
         let room = if left > 0.0 { wanted.min(left.max(NEGLIGIBLE * self.bound)) } else { wanted };
         room.max(ROUNDING)
     }
@@ -140,10 +142,10 @@ impl Verdict {
             let misses = mesh + stepper > 1.0;
             if misses {
                 excess = excess.max(mesh + stepper);
-                stepper_excess = stepper_excess.max(stepper / STEPPER_AIM);
+                stepper_excess = stepper_excess.max(stepper / SHARE);
             }
             aim = aim.min(room.max(target.aim));
-            let excess = Some(mesh / MESH_AIM).filter(|&excess| misses && excess > 1.0);
+            let excess = Some(mesh / SHARE).filter(|&excess| misses && excess > 1.0);
             let demand = match figure.subject {
                 Subject::Area { record, piece } => excess.map(|excess| Demand::Piece { record, piece, excess }),
                 Subject::Event(index) => {
@@ -159,7 +161,8 @@ impl Verdict {
         }
         let in_doubt = errors.doubts.iter().map(|doubt| doubt.generators.clone());
         demands.extend(in_doubt.map(|generators| Demand::Around { generators, excess: f64::INFINITY }));
-        Self { target, figures, valid_until, aim, demands, missed_at, stepper_excess, excess }
+        let noise = NEGLIGIBLE * noise.event.max(noise.area);
+        Self { target, figures, valid_until, aim, noise, demands, missed_at, stepper_excess, excess }
     }
 
     /// Whether more generators or shorter steps are called for.

@@ -15,12 +15,15 @@ const LOOSE: f64 = 1e-3;
 const UNRESOLVED: f64 = 0.02;
 /// The most by which one round shortens a step, and lengthens one.
 const LEAST_FACTOR: f64 = 1.0 / 16.0;
-const GREATEST_FACTOR: f64 = 4.0;
+const GREATEST_FACTOR: f64 = 16.0;
 /// The times stay as they are unless some step should be shorter than this part of itself: an error six times too
 /// large.
 const WORTH_CHANGING: f64 = 0.8;
 /// A step grows by at most this part of the distance, so that about four in a row are equal.
 const GROWTH: f64 = 0.2;
+/// The first working intervals lie between these multiples of the step that is aimed for, if they can then end on slices.
+const SHORTEST_ON_SLICES: f64 = 0.35;
+const LONGEST_ON_SLICES: f64 = 2.1;
 
 /// How well the paths are interpolated in one interval.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
@@ -130,6 +133,27 @@ pub(crate) fn finer(first: &[f64], times: &[f64], steps: &[f64], most: usize) ->
         steps.iter_mut().for_each(|step| *step *= 1.25);
     }
     None
+}
+
+/// Times about a `step` apart, strictly between the `end` and the `last` that was chosen. They are those of the ascending
+/// `slices`, where rays stop anyway, and of the halves of any interval that is far too long.
+pub(crate) fn on_slices(slices: &[f64], [end, mut last]: [f64; 2], step: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut chosen = Vec::new();
+    for pair in slices.windows(2).rev() {
+        let (length, step) = (pair[1] - pair[0], step(pair[1]));
+        let parts = ((length / (LONGEST_ON_SLICES * step)).ceil() as usize).next_power_of_two();
+        // An interval may be far longer than the run.
+        let [first, beyond] = [end, last].map(|time| ((time - pair[0]) / length * parts as f64).ceil() as usize);
+        for time in (first..beyond.min(parts)).rev().map(|part| pair[0] + length * part as f64 / parts as f64) {
+            // A sliver of a first interval would spoil interpolation in time.
+            if last - time >= SHORTEST_ON_SLICES * step && time - end >= 0.25 * (last - time) {
+                chosen.push(time);
+                last = time;
+            }
+        }
+    }
+    chosen.reverse();
+    chosen
 }
 
 pub(crate) fn subdivided(first: &[f64], times: &[f64], steps: &[f64]) -> Vec<f64> {

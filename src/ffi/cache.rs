@@ -123,7 +123,7 @@ pub unsafe extern "C" fn lastlight_get_cache_counters(
     guard(|| {
         // SAFETY: the caller promises that each is null or valid.
         let (finder, given) = unsafe { (&shared(finder, "finder")?.0, Growable::read(counters)?) };
-        let CacheCounters { patches_read, patches_read_again, patches_read_ahead, bytes_spilled, peak_bytes } =
+        let CacheCounters { patches_read, patches_read_again, patches_read_ahead, bytes_spilled, peak_bytes, .. } =
             finder.cache_counters();
         let found = lastlight_cache_counters {
             patches_read,

@@ -13,17 +13,25 @@ use crate::spacetime::Span;
 use crate::trace::Spread;
 
 impl Finder {
-    /// Once, after the last round. The horizons are those at `start.path`, or else in text files beside the metric.
+    /// Those at `start.path`, or else in text files beside the metric.
+    pub(super) fn apparent_horizons(&self, span: [f64; 2]) -> Result<Vec<Apparent>> {
+        let Request { options, files, .. } = &self.request;
+        let named = options.start.path.as_deref();
+        let beside_metric = files.as_deref().filter(|_| matches!(options.metric, Metric::File(_)));
+        let Some(path) = named.or(beside_metric) else { return Ok(Vec::new()) };
+        self.ranks().ask_first(|| Ok(horizons_within(path, named.is_some(), span)))
+    }
+
+    /// Once, after the last round.
     pub(super) fn compare_apparent_horizons(&mut self) -> Result<()> {
         let Some(analysis) = self.run.stage.analysis().filter(|it| it.apparent.is_none()) else { return Ok(()) };
-        let Request { options, files, .. } = &self.request;
-        let (times, named) = (&analysis.plain.horizon.times, options.start.path.as_deref());
-        let beside_metric = files.as_deref().filter(|_| matches!(options.metric, Metric::File(_)));
-        let (span, Some(path)) = ([times[0], times[times.len() - 1]], named.or(beside_metric)) else { return Ok(()) };
-        let mut horizons = self.ranks().ask_first(|| Ok(horizons_within(path, named.is_some(), span)))?;
+        let times = &analysis.plain.horizon.times;
+        let span = [times[0], times[times.len() - 1]];
+        let mut horizons = self.apparent_horizons(span)?;
         self.measure_areas(&mut horizons, span);
-        let beside = self
-            .with_analysis("apparent horizons", |front, _, analysis| Beside::new(front, &analysis.plain, &horizons))?;
+        let beside = self.with_analysis("apparent horizons", |front, _, analysis| {
+            Beside::new(front, &analysis.plain, &horizons, &self.run.legs.comparisons)
+        })?;
         if let Some(analysis) = self.run.stage.analysis_mut() {
             analysis.apparent = Some(beside);
         }

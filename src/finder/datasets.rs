@@ -1,7 +1,7 @@
 //! The arrays of the result. `docs/results.md` describes each.
 
 use super::Finder;
-use crate::accuracy::{Analysis, ErrorEstimate, Measurement};
+use crate::accuracy::{Analysis, Carried, ErrorEstimate, Measurement};
 use crate::error::{Error, Result, invalid};
 use crate::formats::dataset::Dataset;
 use crate::formats::dataset::Element::{Integer, Real};
@@ -9,8 +9,32 @@ use crate::front::{Frames, Front, Window};
 use crate::horizon::{Piece, irreducible_mass};
 use crate::joins::{Join, Joins, Kind};
 use crate::runtime::{Runtime, locked};
-use crate::trace::{FrameStore, Paths, Probes, Sample};
+use crate::trace::{Frame, FrameStore, Paths, Probes, Sample};
 use std::sync::Mutex;
+
+/// The generators at the stored times.
+#[derive(Clone, Copy)]
+struct Recorded<'a> {
+    times: &'a [f64],
+    paths: &'a Paths,
+    carried: Option<&'a Carried>,
+}
+
+impl<'a> Recorded<'a> {
+    fn carried_at(&self, record: usize) -> Option<&'a Carried> {
+        self.carried.filter(|carried| record < carried.paths.frames.times().len())
+    }
+
+    /// The paths that have a record.
+    fn at(&self, record: usize) -> &'a Paths {
+        self.carried_at(record).map_or(self.paths, |carried| &carried.paths)
+    }
+
+    fn frame(&self, record: usize) -> Result<Frame> {
+        let store = &self.at(record).frames;
+        store.frame_among(1, store.record(self.times[record]), None)
+    }
+}
 
 impl Finder {
     /// The arrays of the result file that exist so far: the mesh at once, the paths as far as every generator has
@@ -23,7 +47,8 @@ impl Finder {
         let analysis = self.run.stage.analysis();
         let times = analysis.map_or(self.run.times(), |analysis| &analysis.plain.horizon.times);
         let Some(paths) = self.run.stage.paths().filter(|_| !times.is_empty()) else { return datasets };
-        let (recorded, statuses) = (Frames::new(&paths.frames, times), &paths.statuses);
+        let recorded = Recorded { times, paths, carried: analysis.and_then(|analysis| analysis.carried.as_ref()) };
+        let statuses = &recorded.at(0).statuses;
         let exit_times = statuses.iter().map(|status| [status.exit.as_ref().map_or(f64::NAN, |exit| exit.time)]);
         datasets.extend([
             Dataset::table("/times", Real, times, |&time| [time]),
@@ -39,13 +64,14 @@ impl Finder {
         anisotropy.element = Integer;
         datasets.push(anisotropy);
         datasets.extend(paths.log_energies.as_ref().map(|store| self.energy_dataset(store, times)));
-        datasets.extend(twin_datasets(paths, times));
-        let Probes { offset, gaps, cells } = paths.probes_at(times);
-        let history = |name: &str, rows: Vec<Vec<f64>>| {
-            Dataset::block(name, Real, &[rows.len(), rows[0].len()], rows.into_iter().rev().flatten().collect())
+        datasets.extend(twin_datasets(recorded));
+        let probes: Vec<Probes> = (0..times.len()).map(|it| recorded.at(it).probes_at(&times[it..=it])).collect();
+        let history = |name: &str, part: fn(&Probes) -> &[f64]| {
+            let values = probes.iter().flat_map(part).copied().collect();
+            Dataset::block(name, Real, &[times.len(), part(&probes[0]).len()], values)
         };
-        let offset = Dataset::owned("/probes/offset", Real, [[offset]].into_iter());
-        datasets.extend([offset, history("/probes/gap", gaps), history("/probes/cell", cells)]);
+        let offset = Dataset::owned("/probes/offset", Real, [[paths.probes.offset]].into_iter());
+        datasets.extend([offset, history("/probes/gap", |it| &it.gaps[0]), history("/probes/cell", |it| &it.cells[0])]);
         if let Some(analysis) = analysis {
             let joins = &analysis.plain.joins.all;
             datasets.extend([
@@ -84,12 +110,13 @@ impl Finder {
     }
 
     /// How the paths were sampled.
-    fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> [Dataset<'a>; 3] {
+    fn working_datasets<'a>(&'a self, analysis: &'a Analysis) -> [Dataset<'a>; 4] {
         let stepper = [self.run.sampling.tolerance, self.run.sampling.floor_factor];
         [
             Dataset::table("/working/times", Real, &analysis.working, |&time| [time]),
             Dataset::owned("/working/stepper", Real, [stepper].into_iter()),
             Dataset::table("/working/rounds", Real, &self.run.rounds, |&round| round),
+            Dataset::owned("/working/bytes_read", Real, [[self.bytes_read as f64]].into_iter()),
         ]
     }
 
@@ -103,24 +130,33 @@ impl Finder {
 
     fn path_dataset<'a, const N: usize>(
         &self,
-        recorded: Frames<'a>,
+        recorded: Recorded<'a>,
         name: &str,
         part: impl Fn(&Sample) -> [f64; N] + Copy + Sync + 'a,
     ) -> Dataset<'a> {
-        let (shape, ranks) = ([recorded.times().len(), self.mesh().len(), N], self.resources.portion.ranks.clone());
+        let (shape, ranks) = ([recorded.times.len(), self.mesh().len(), N], self.resources.portion.ranks.clone());
         Dataset::fetched(name, &shape[..if N == 1 { 2 } else { 3 }], move |record| {
-            let (frame, is_first) = (recorded.in_passing(record)?, ranks.index() == 0);
+            let (frame, is_first) = (recorded.frame(record)?, ranks.index() == 0);
             let own = if is_first { frame.len() } else { 0 };
             Ok(Box::new(move || frame[..own].iter().map(part).collect::<Vec<_>>().into_flattened()))
         })
     }
 
-    fn expansion_dataset<'a>(&'a self, stored: Frames<'a>, analysis: &'a Analysis) -> Dataset<'a> {
+    fn expansion_dataset<'a>(&'a self, stored: Recorded<'a>, analysis: &'a Analysis) -> Dataset<'a> {
         let (mesh, runtime, joins) = (self.mesh(), self.resources.runtime(), &analysis.plain.joins.all);
-        let front = Front { mesh, stencils: &analysis.stencils, frames: stored.at(&analysis.working), runtime };
+        let front = Front {
+            mesh,
+            stencils: &analysis.stencils,
+            frames: Frames::new(&stored.paths.frames, &analysis.working),
+            runtime,
+        };
         let window = Mutex::new(Window::default());
-        Dataset::fetched("/generators/expansion", &[stored.times().len(), mesh.len()], move |record| {
-            let (frame, time) = (stored.in_passing(record)?, stored.times()[record]);
+        Dataset::fetched("/generators/expansion", &[stored.times.len(), mesh.len()], move |record| {
+            if let Some(carried) = stored.carried_at(record) {
+                let all = carried.expansions.frame_among(1, record, None)?;
+                return Ok(Box::new(move || all[runtime.portion().ranks.beside_first(all.len())].to_vec()));
+            }
+            let (frame, time) = (stored.frame(record)?, stored.times[record]);
             let mut own = std::mem::take(&mut *locked(&window));
             let (motions, vertices) =
                 (front.motions(&mut own, time)?, runtime.portion().ranks.beside_first(mesh.len()));
@@ -132,11 +168,11 @@ impl Finder {
 }
 
 /// What a stored result needs to estimate its errors again.
-fn twin_datasets<'a>(paths: &'a Paths, times: &'a [f64]) -> [Dataset<'a>; 2] {
-    let generators: Vec<usize> = paths.twins_at(times[0]).map(|(generator, _)| generator).collect();
+fn twin_datasets(recorded @ Recorded { times, .. }: Recorded) -> [Dataset; 2] {
+    let generators: Vec<usize> = recorded.at(0).twins_at(times[0]).map(|(generator, _)| generator).collect();
     let count = generators.len();
     let deviations = move |rows: std::ops::Range<usize>| {
-        let twins = rows.flat_map(|record| paths.twins_at(times[record]).take(count));
+        let twins = rows.flat_map(|record| recorded.at(record).twins_at(times[record]).take(count));
         Ok(twins.flat_map(|(_, twin)| [twin.gaps[0], twin.gaps[1], twin.swelling]).collect())
     };
     [

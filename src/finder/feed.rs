@@ -225,7 +225,8 @@ impl Finder {
     /// Every rank gets every part, since its rays may need any of them.
     fn replay(&mut self, records: Records, ranks: &Ranks) -> Result<()> {
         let (time, start_time) = (records.time, self.run.start.time());
-        let (is_needed, is_tracing) = (self.pending() > 0, self.run.stage.pass().is_some());
+        let in_legs = self.run.legs.are_under_way();
+        let (is_needed, is_tracing) = (self.pending() > 0 || in_legs, self.run.stage.pass().is_some() || in_legs);
         let has_checkpoint = self.resources.checkpoint.is_some();
         let slices = self.fed_slices()?;
         let (own, parts) = (records.prepare(&slices.settings)?, ranks.gather(records)?);

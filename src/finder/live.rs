@@ -7,7 +7,8 @@ use crate::formats::archive::{self, LiveArchive};
 use crate::options::{Metric, Options};
 use crate::runtime::Ranks;
 use crate::spacetime::slices::Slice;
-use crate::spacetime::spectral::{Element, Header, Loader};
+use crate::spacetime::spectral::{Element, Header};
+use crate::spacetime::{Loader, Values};
 use crate::spacetime::{Records, Slices, Source, check_max_gap, same_time};
 use once_cell::sync::OnceCell;
 use std::collections::VecDeque;
@@ -117,7 +118,7 @@ fn joined_layout(own: &Slice, ranks: &Ranks) -> Result<Slice> {
     let parts = ranks.collect((own.fed.clone(), own.spectral.frame.clone(), elements))?;
     let mut whole = Slice::new(own.time, Vec::new());
     for (rank, (fed, frame, elements)) in parts.into_iter().enumerate() {
-        let unread = || -> Loader { Box::new(|| Ok(Vec::new())) };
+        let unread = || -> Loader { Box::new(|| Ok(Values::Double(Vec::new()))) };
         let element = |(header, origin): (Header, _)| {
             let positions = header.map.is_none().then(unread);
             Element::on_demand(header, origin, positions, unread())

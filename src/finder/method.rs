@@ -1,5 +1,6 @@
 //! The whole method, stage by stage. The sections are those of the paper, arXiv:1606.00437.
 
+use super::tracing::Traced;
 use super::{Finder, Round, Step, resume};
 use crate::accuracy::{Analysis, Budget, Measurement};
 use crate::error::{Error, Result};
@@ -15,11 +16,18 @@ impl Finder {
     pub(super) fn find(&mut self) -> Result<Step> {
         loop {
             // Sections VI and IV: start generators on the final horizon, and trace them backward.
-            if let Some(before) = self.trace()? {
-                return Ok(Step::NeedsSlice { before });
+            match self.trace()? {
+                Traced::Waiting { before } => return Ok(Step::NeedsSlice { before }),
+                Traced::ToReview => {
+                    self.review()?;
+                    continue;
+                }
+                Traced::ToEnd => {}
             }
             if self.run.goals.is_empty() {
-                return Ok(Step::Finished);
+                // Where the pieces are smooth, a few rays go on for the mesh.
+                let Some(step) = self.trace_legs()? else { continue };
+                return Ok(step);
             }
             // Section VII: what has joined is the horizon.
             self.measure_and_estimate()?;
@@ -35,9 +43,10 @@ impl Finder {
         self.measure_and_estimate()?;
         if self.pending() == 0 {
             self.seek_torus_on_this_mesh()?;
+            self.continue_through_legs()?;
             self.compare_apparent_horizons()?;
         }
-        Ok(())
+        self.note_bytes_read()
     }
 
     /// Gives the run an analysis of its paths, unless it has one.
@@ -48,7 +57,7 @@ impl Finder {
             self.run.stage.set_analysis(Some(analysis));
         }
         self.measure_resliced()?;
-        if self.pending() == 0 && std::mem::take(&mut self.run.is_round_due) {
+        if self.pending() == 0 && std::mem::take(&mut self.run.is_round_due) && !self.request.is_leg {
             let round = Round::reached(self.analysis()?);
             self.observer.iter_mut().for_each(|observer| observer(&round));
             self.run.rounds.push([round.generators as f64, round.times as f64, round.event_error, round.area_error]);
@@ -56,16 +65,17 @@ impl Finder {
         Ok(())
     }
 
-    fn analyse(&self) -> Result<Analysis> {
+    pub(super) fn analyse(&self) -> Result<Analysis> {
         let (options, mesh, (paths, frames, runtime)) = (&self.request.options, self.mesh(), self.traced("analysis")?);
         let stencils = Stencil::for_mesh(mesh, runtime)?;
         let front = Front { mesh, stencils: &stencils, frames, runtime };
         let joins = joins::find(front, &paths.statuses)?;
         let front = front.since(joins.earliest);
-        let horizon = Horizon::measure(front, &joins.all, self.run.sampling.stored(front, options))?;
-        let budget = Budget::new(front, paths, &joins.all, options)?;
+        let stored = self.run.sampling.stored(front, options, self.times_in_legs(joins.earliest));
+        let horizon = Horizon::measure(front, &joins.all, stored)?;
+        let budget = Budget::new(front, paths, &joins.all, options, self.request.is_leg)?;
         let (plain, working) = (Measurement::plain(front, joins, horizon, &budget)?, front.times().to_vec());
-        Ok(Analysis { working, stencils, plain, resliced: None, apparent: None })
+        Ok(Analysis { working, stencils, plain, resliced: None, apparent: None, carried: None })
     }
 
     /// The paths, their frames at the working times so far, and the runtime of one computation on them.

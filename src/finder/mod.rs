@@ -6,6 +6,7 @@ mod datasets;
 mod feed;
 mod geometry;
 mod goals;
+mod legs;
 #[cfg(feature = "hdf5")]
 mod live;
 mod method;
@@ -70,6 +71,8 @@ pub struct Finder {
     /// What was left out of the input, or assumed about it or about the machine.
     notes: Vec<String>,
     run: Run,
+    /// From the source's files by all ranks, when joins were last detected.
+    bytes_read: u64,
     observer: Option<RoundObserver>,
 }
 
@@ -111,6 +114,7 @@ impl Finder {
             live,
             notes,
             run,
+            bytes_read: 0,
             observer: None,
         })
     }

@@ -15,6 +15,8 @@ pub(super) struct Request {
     pub seeds: Option<Vec<Seed>>,
     /// The metric's files, if it has any. The path is absolute, since a host may change its working folder.
     pub files: Option<PathBuf>,
+    /// Whether it is the finder's own, for a leg of the caller's run.
+    pub is_leg: bool,
 }
 
 impl Request {
@@ -23,6 +25,12 @@ impl Request {
             Metric::File(slices) | Metric::Live(slices) => std::path::absolute(&slices.path).ok(),
             _ => None,
         };
-        Ok(Self { mesh: Mesh::uniform(options.first_level(), options.mesh.angles)?, options, seeds: None, files })
+        Ok(Self {
+            mesh: Mesh::uniform(options.first_level(), options.mesh.angles)?,
+            options,
+            seeds: None,
+            files,
+            is_leg: false,
+        })
     }
 }

@@ -88,6 +88,7 @@ impl Finder {
     /// The headline figures, once joins have been detected.
     pub fn summary(&self) -> Result<Summary> {
         let (analysis, statuses) = (self.analysis()?, self.run.stage.paths().map_or(&[][..], |paths| &paths.statuses));
+        let statuses = analysis.carried.as_ref().map_or(statuses, |carried| &carried.paths.statuses);
         let plain @ Measurement { joins: Joins { all: joins, .. }, horizon, errors, .. } = &analysis.plain;
         let (ends, count) =
             ([0, horizon.times.len() - 1], |kind| joins.iter().filter(|join| join.kind == kind).count());
@@ -113,6 +114,11 @@ impl Finder {
         self.resources.progress.seconds(phase)
     }
 
+    /// At how many points this process has evaluated the metric to trace rays, in all rounds so far.
+    pub fn evaluations(&self) -> u64 {
+        self.resources.evaluations.load(std::sync::atomic::Ordering::Relaxed)
+    }
+
     fn warnings(&self, analysis: &Analysis) -> Vec<String> {
         let torus = self.torus_warning(analysis).into_iter().collect();
         let as_stored = self.run.retrace.iter().map(|_| AS_STORED.into()).collect();
@@ -120,13 +126,20 @@ impl Finder {
         [inputs, as_stored, analysis.warnings(), torus, self.shortfalls(analysis)].concat()
     }
 
+    /// Why the result does not reach back as far as was asked, if it does not.
+    pub(super) fn why_short(&self, Analysis { plain, carried, .. }: &Analysis) -> Option<String> {
+        let lost =
+            plain.joins.loss.as_ref().map(|(_, cause)| format!("{cause}; supply those data, or set trace.end_time"));
+        let unfinished =
+            self.run.end_time.filter(|&end| end < plain.horizon.times[0]).map(|_| "the paths end there".into());
+        let in_legs = self.run.legs.cut_short.clone().filter(|_| carried.is_some());
+        lost.or(in_legs).or(self.run.cut_short.clone()).or(unfinished)
+    }
+
     /// Why the result has not converged. Empty if it has.
     fn shortfalls(&self, analysis: &Analysis) -> Vec<String> {
-        let Joins { earliest, ref loss, .. } = analysis.plain.joins;
-        let lost = loss.as_ref().map(|(_, cause)| format!("{cause}; supply those data, or set trace.end_time"));
-        let unfinished = self.run.end_time.filter(|&end| end < earliest).map(|_| "the paths end there".into());
-        let cause = lost.or(self.run.cut_short.clone()).or(unfinished);
-        let span = cause.map(|cause| format!("the result reaches back only to t = {earliest}: {cause}"));
+        let (earliest, why) = (analysis.plain.horizon.times[0], self.why_short(analysis));
+        let span = why.map(|cause| format!("the result reaches back only to t = {earliest}: {cause}"));
         let unmet = analysis.shortfalls(&self.run.obstacle.to_string());
         span.into_iter().chain(self.run.start.shortfalls(self.mesh())).chain(unmet).collect()
     }

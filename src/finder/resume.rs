@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Names what the analysis keeps in a checkpoint. The number counts its changes, so that no build takes another's.
-pub(super) const ANALYSIS: (&str, u32) = (env!("CARGO_PKG_VERSION"), 6);
+pub(super) const ANALYSIS: (&str, u32) = (env!("CARGO_PKG_VERSION"), 7);
 
 /// Every key that decides the result must be as it was. Files are judged by what they hold, so they may move.
 pub(super) fn open(options: &Options, notes: &mut Vec<String>, ranks: &Ranks) -> Result<Option<Checkpoint>> {

@@ -4,9 +4,12 @@ use super::goals::Goal;
 use super::request::Request;
 use super::slicing::Slicing;
 use super::start::Start;
-use crate::accuracy::{Analysis, Obstacle, Sampling};
+use crate::accuracy::apparent::Comparison;
+use crate::accuracy::{Analysis, Leg, Obstacle, Sampling};
 use crate::error::{Error, Result, require};
+use crate::horizon::apparent::Apparent;
 use crate::mesh::Mesh;
+use crate::numerics::Vector;
 use crate::options::{Metric, Options};
 use crate::runtime::Runtime;
 use crate::spacetime::{Slices, Source, same_time};
@@ -24,6 +27,9 @@ pub(super) struct Run {
     /// For a stored result that lacks some of what its run worked with: how the next step traces its paths again.
     pub retrace: Option<Sampling>,
     pub slicing: Slicing,
+    pub legs: Legs,
+    /// Legs have failed, and may begin only before this time.
+    pub legs_before: f64,
     /// What is still to be refined for, in order.
     pub goals: VecDeque<Goal>,
     /// Why the errors were not lowered further.
@@ -32,6 +38,31 @@ pub(super) struct Run {
     pub rounds: Vec<[f64; 4]>,
     /// Whether a pass has ended that is not yet among the rounds.
     pub is_round_due: bool,
+}
+
+/// Where a run stands with its legs.
+#[derive(Default)]
+pub(super) struct Legs {
+    /// The first pass is next reviewed at the first working time from this one back.
+    pub review: Option<f64>,
+    /// When generators were first seen to have flown far.
+    pub flown: Option<f64>,
+    /// Where the paths of the mesh end, if that is before legs.
+    pub handover: Option<f64>,
+    pub done: Vec<Leg>,
+    pub next: Option<Box<Next>>,
+    /// Why they end later than the run should, if they do.
+    pub cut_short: Option<String>,
+    pub coarse_data: Option<String>,
+    pub apparent: Vec<Apparent>,
+    pub comparisons: Vec<Comparison>,
+}
+
+/// The leg that is being traced.
+pub(super) struct Next {
+    pub request: Request,
+    pub run: Run,
+    pub centres: Vec<Vector>,
 }
 
 /// Which calls a run allows.
@@ -74,6 +105,8 @@ impl Run {
             sampling: Sampling::new(mesh, options),
             retrace: None,
             slicing: Slicing::default(),
+            legs: Legs::default(),
+            legs_before: f64::INFINITY,
             goals: Goal::all(options),
             obstacle: if options.has_own_mesh() { Obstacle::OwnMesh } else { Obstacle::Unplanned },
             rounds: Vec::new(),

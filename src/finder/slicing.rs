@@ -74,8 +74,9 @@ impl Finder {
         let measured = self.with_analysis("resliced", |front, paths, analysis| {
             self.run.slicing.check.clone().transpose()?;
             let (plain, working) = (&analysis.plain, reslice::working_times(&bump, front.times()));
-            let budget = Budget::new(front, paths, &plain.joins.all, &self.request.options)?;
-            let store = reslice::frames(front, &plain.joins.all, &bump, [&working, &plain.horizon.times])?;
+            let budget = Budget::new(front, paths, &plain.joins.all, &self.request.options, false)?;
+            let stored = since(&plain.horizon.times, front.times()[0]);
+            let store = reslice::frames(front, &plain.joins.all, &bump, [&working, stored])?;
             let front = Front { frames: Frames::new(&store, &working), ..front };
             let joins = joins::find_throughout(front)?.map_err(|loss| loss.error(&paths.statuses))?;
             let stored = Stored::At(since(&plain.horizon.times, front.times()[0]).to_vec());

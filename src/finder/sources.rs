@@ -10,7 +10,7 @@ use crate::spacetime::interpolation::Settings;
 use crate::spacetime::{Cache, Slices, Source, Symmetry};
 use std::sync::Arc;
 
-/// The shares of the memory budget for the patches in use, and for those that a replaying host has fed. Recorded paths
+/// The shares of the memory budget for the patches in use, and for those that later rounds need. Recorded paths
 /// have the other half.
 const CACHE_SHARE: f64 = 0.375;
 const KEPT_SHARE: f64 = 0.125;

@@ -48,6 +48,15 @@ struct Retreat {
     spoilt: usize,
 }
 
+impl StartOptions {
+    pub(super) fn on(time: f64, surfaces: &[Surface]) -> Self {
+        let described = |surface: &Surface| OtherSurface { center: surface.center.into(), harmonics: surface.terms() };
+        let OtherSurface { center, harmonics } = described(&surfaces[0]);
+        let others = surfaces[1..].iter().map(described).collect();
+        Self { time: Some(time), center: Some(center), harmonics: Some(harmonics), others, ..Self::default() }
+    }
+}
+
 impl Start {
     pub fn new(request: &Request, source: &dyn Source) -> Result<Self> {
         let mut start = Self::given(&request.options.start);
@@ -216,15 +225,7 @@ impl Start {
     }
 
     fn take_found(&mut self, surfaces: Vec<Surface>) {
-        let described = |surface: &Surface| OtherSurface { center: surface.center.into(), harmonics: surface.terms() };
-        let OtherSurface { center, harmonics } = described(&surfaces[0]);
-        self.options = StartOptions {
-            time: self.options.time,
-            center: Some(center),
-            harmonics: Some(harmonics),
-            others: surfaces[1..].iter().map(described).collect(),
-            ..StartOptions::default()
-        };
+        self.options = StartOptions::on(self.time().unwrap_or(f64::NAN), &surfaces);
         self.origin = Self::given(&self.options).origin;
     }
 

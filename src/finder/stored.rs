@@ -78,6 +78,7 @@ impl Finder {
         if worked.working() == times && has_twins {
             run.sampling = worked;
         } else if source.is_at_hand() && run.start.can_seed() {
+            run.legs.handover = Some(worked.working()[0]).filter(|&time| time > times[0]);
             run.retrace = Some(worked);
         } else {
             notes.push(super::results::AS_STORED.into());
@@ -85,7 +86,7 @@ impl Finder {
         if run.retrace.is_none() && !file.has("/generators/anisotropy")? {
             notes.push("this result does not hold the metric, so spins and lengths are NaN".into());
         }
-        Ok(Self { request, resources, source, live: None, notes, run, observer: None })
+        Ok(Self { request, resources, source, live: None, notes, run, bytes_read: 0, observer: None })
     }
 }
 
@@ -184,9 +185,8 @@ fn read_sampling(file: &Reader, stored: &[f64], sampling: Sampling) -> Result<Sa
         return Ok(Sampling { first_times: stored.into(), ..sampling });
     }
     let working = file.column("/working/times", None)?;
-    let ends = |times: &[f64]| (times.first().copied(), times.last().copied());
-    let sound = working.is_sorted_by(|a, b| a < b) && ends(&working) == ends(stored);
-    require!(sound, "/working/times must ascend from the first of /times to the last");
+    let sound = working.is_sorted_by(|a, b| a < b) && working.last() == stored.last() && working.len() > 1;
+    require!(sound && working[0] >= stored[0], "/working/times must ascend within /times, up to the last");
     let [tolerance, floor_factor] = file.table::<2>("/working/stepper", Some(1))?[0];
     require!(
         (1e-15..=1e-2).contains(&tolerance) && (0.01..=1.0).contains(&floor_factor),

@@ -25,6 +25,7 @@ fn divided(count: usize, run: &str, folder: &Path, stop: Option<f64>) -> (Result
         });
         finder.step()?;
         finder.detect_joins()?;
+        finder.bytes_read = 0;
         finder.write_result(&path)?;
         let positions = finder.dataset("/generators/position")?.rows(0..1);
         assert!(count == 1 || positions.unwrap_err().to_string().contains("resources.divide_paths"));

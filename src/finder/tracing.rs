@@ -4,7 +4,7 @@ use super::Finder;
 use super::resume::confirm_files;
 use super::run::Stage;
 use crate::accuracy::Sampling;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::runtime::{Checkpoint, Phase, Runtime};
 use crate::spacetime::{Spacetime, Span, is_before};
 use crate::start::{Seed, StartSlice};
@@ -13,14 +13,25 @@ use crate::trace::{Launch, Pass, Schedule, Spread};
 /// The least span of a run, as a part of its times. Below it, working times differ by little more than rounding.
 const LEAST_SPAN: f64 = 1e-7;
 
+/// How far the pending generators have come.
+pub(super) enum Traced {
+    /// The host must first feed a slice earlier than `before`.
+    Waiting {
+        before: f64,
+    },
+    ToReview,
+    ToEnd,
+}
+
 impl Finder {
-    /// Traces the pending generators. If the host must first feed a slice, returns the time that it must be before.
-    pub(super) fn trace(&mut self) -> Result<Option<f64>> {
+    /// Traces the pending generators.
+    pub(super) fn trace(&mut self) -> Result<Traced> {
         if let Some(sampling) = self.run.retrace.take() {
             self.run.sampling = Sampling { mesh: self.mesh().clone(), ..sampling };
             self.run.stage = Stage::Untraced;
         }
-        let resources = self.resources.clone();
+        let (resources, may_refine) = (self.resources.clone(), !(self.run.goals.is_empty() || self.request.is_leg));
+        self.source.slices().into_iter().for_each(|slices| slices.keep_for_later(may_refine));
         resources.runtime().phase(Phase::Trace, |runtime| {
             let outcome = self.together("trace", |finder| finder.trace_spans(runtime));
             if let Stage::Tracing { pass, paths, .. } = &mut self.run.stage {
@@ -30,21 +41,26 @@ impl Finder {
         })
     }
 
-    fn trace_spans(&mut self, runtime: Runtime) -> Result<Option<f64>> {
+    pub(super) fn note_bytes_read(&mut self) -> Result<()> {
+        self.bytes_read = self.ranks().gather(self.cache_counters().bytes_read)?.into_iter().sum();
+        Ok(())
+    }
+
+    fn trace_spans(&mut self, runtime: Runtime) -> Result<Traced> {
         #[cfg(feature = "hdf5")]
         if let (Stage::Feeding, Some(live)) = (&self.run.stage, &self.live)
             && (self.run.start.time().is_some() || live.has_begun())
         {
             let why = "a live finder traces back from its last slice; finish the feed before the first step";
-            return Err(crate::Error::CallOrder(why.into()));
+            return Err(Error::CallOrder(why.into()));
         }
         while self.pending() > 0 {
             let Some(start) = self.run.start.time().or(self.source.extent()[1]) else {
-                return Ok(Some(f64::INFINITY));
+                return Ok(Traced::Waiting { before: f64::INFINITY });
             };
             let (spacetime, earliest) =
                 match self.source.span_before(self.run.stage.pass().map_or(start, |pass| pass.entry))? {
-                    Span::Waiting { before } => return Ok(Some(before)),
+                    Span::Waiting { before } => return Ok(Traced::Waiting { before }),
                     Span::Ready { spacetime, earliest } => (spacetime, earliest),
                 };
             if !self.source.is_at_hand() {
@@ -52,7 +68,9 @@ impl Finder {
                 runtime.checkpoint().map_or(Ok(()), Checkpoint::confirm_slices)?;
             }
             if self.run.stage.pass().is_some() {
-                self.cross(&*spacetime, earliest, runtime)?;
+                if self.cross(&*spacetime, earliest, runtime)? {
+                    return Ok(Traced::ToReview);
+                }
                 continue;
             }
             let slice = StartSlice { spacetime: &*spacetime, time: start, depth: start - earliest };
@@ -65,7 +83,7 @@ impl Finder {
                 self.run.start.retreat(error, [end, start], slices)?;
             }
         }
-        Ok(None)
+        Ok(Traced::ToEnd)
     }
 
     /// Whether the start time is still the finder's to choose.
@@ -87,20 +105,27 @@ impl Finder {
         runtime.ranks().require_same("where the generators start", || Seed::numbers(&seeds))?;
         request.files.iter().try_for_each(|path| confirm_files(path, runtime))?;
         let (Sampling { mesh, focus, .. }, settings) = (&run.sampling, run.sampling.stepper(&request.options));
-        let pass =
-            Box::new(Pass::start(Launch { mesh, seeds, span, settings, focus, is_free }, slice.spacetime, runtime)?);
-        if run.sampling.schedule.is_none() {
+        let pass = Box::new(Pass::start(
+            Launch { mesh, seeds, span, settings, focus, is_free, is_smooth: request.is_leg },
+            slice.spacetime,
+            runtime,
+        )?);
+        let (is_first, radius) = (run.sampling.schedule.is_none(), pass.radius);
+        if is_first {
             run.sampling.schedule(&request.options, span, pass.radius)?;
             run.start.settle();
         }
         let times = run.sampling.schedule.as_ref().map(Schedule::recorded).unwrap_or_default();
         run.stage = Stage::Tracing { paths: pass.paths(run.stage.take_paths(), times, runtime), pass, analysis: None };
+        if is_first {
+            self.plan_review(slice.time - radius, radius);
+        }
         Ok(())
     }
 
     /// The end time and the `start`. Files cannot be asked for what they lack, so a gap in them ends the run.
     fn usable_span(&mut self, start: f64) -> Result<[f64; 2]> {
-        let end = self.run.end_time.unwrap_or(start);
+        let end = self.run.legs.handover.or(self.run.end_time).unwrap_or(start);
         require!(end < start, "trace.end_time = {end} must be before the start time, {start}: tracing runs backward");
         require!(
             start - end > LEAST_SPAN * start.abs(),
@@ -117,29 +142,60 @@ impl Finder {
         }
     }
 
-    /// Takes the pass back to `earliest`, or to its end.
-    fn cross(&mut self, spacetime: &dyn Spacetime, mut earliest: f64, runtime: Runtime) -> Result<()> {
-        let Stage::Tracing { pass, paths, analysis } = &mut self.run.stage else { return Ok(()) };
+    /// Takes the pass back to `earliest`, or to its end. Returns whether it has paused for a review instead.
+    fn cross(&mut self, spacetime: &dyn Spacetime, mut earliest: f64, runtime: Runtime) -> Result<bool> {
+        let Stage::Tracing { pass, paths, analysis } = &mut self.run.stage else { return Ok(false) };
         *analysis = None;
+        let slices = self.source.slices().filter(|_| self.run.sampling.step_on_slices.is_some());
+        if let Some(times) = slices.and_then(|slices| self.run.sampling.follow_slices(&slices.times_from(earliest))) {
+            paths.reschedule(times);
+        }
         if self.source.is_at_hand() {
             // Only a host's slices are checked against the checkpoint as they come. Others need not be read again.
             earliest = earliest.min(pass.saved.time);
         }
-        if !pass.advance(paths, (spacetime, earliest), runtime)? {
-            return Ok(());
+        let review = self.run.legs.next_review(self.run.sampling.working());
+        if !pass.advance(paths, (spacetime, review.map_or(earliest, |time| time.max(earliest))), runtime)? {
+            let is_due = review == Some(pass.time());
+            return if is_due { pass.meet(paths, spacetime, runtime).map(|()| true) } else { Ok(false) };
         }
         let is_first = pass.generators().start == 0;
         let unresolvable = is_first.then(|| paths.last_unresolvable(pass.radius)).transpose()?.flatten();
-        let unkept = self.source.slices().and_then(|slices| slices.unkept());
-        let unkept = runtime.ranks().gather(unkept)?.into_iter().flatten().next();
-        self.source.feed().into_iter().for_each(|slices| slices.end_feed(unkept.clone()));
+        if !self.request.is_leg && (self.run.legs.handover.is_none() || self.unkept_slices()?.is_some()) {
+            self.end_feed()?;
+        }
         self.end_pass();
         if let Some(time) = unresolvable {
             let cause = "before then the generators are so far from the origin that double precision cannot resolve the \
                          horizon; set trace.end_time, or move the origin";
             (self.run.end_time, self.run.cut_short) = (Some(time), Some(cause.into()));
+            self.run.legs = Default::default();
             self.run.adopt(Sampling::new(self.mesh().clone(), &self.request.options));
         }
+        Ok(false)
+    }
+
+    /// Why some rank does not keep the slices that a host feeds, if one does not.
+    pub(super) fn unkept_slices(&self) -> Result<Option<Error>> {
+        let unkept = self.source.slices().and_then(|slices| slices.unkept());
+        Ok(self.ranks().gather(unkept)?.into_iter().flatten().next())
+    }
+
+    /// A replaying host has fed all that the run needs.
+    pub(super) fn end_feed(&mut self) -> Result<()> {
+        let unkept = self.unkept_slices()?;
+        self.source.feed().into_iter().for_each(|slices| slices.end_feed(unkept.clone()));
+        Ok(())
+    }
+
+    /// Ends the pass where it has paused. Its analysis still holds.
+    pub(super) fn end_pass_early(&mut self) -> Result<()> {
+        let Stage::Tracing { pass, paths, analysis } = &mut self.run.stage else { return Ok(()) };
+        pass.end_here(paths, self.resources.runtime())?;
+        let analysis = analysis.take();
+        self.run.sampling.end_at(pass.time());
+        self.end_pass();
+        self.run.stage.set_analysis(analysis.map(|analysis| *analysis));
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, invalid, require};
 use crate::runtime::locked;
-use crate::spacetime::Extents;
+use crate::spacetime::{Extents, Values};
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5_sys::h5e;
 use hdf5_sys::h5f::H5Fget_file_image;
@@ -170,12 +170,30 @@ pub(crate) fn optional<T>(
     has_attribute(place, name).then(|| read(place, name)).transpose()
 }
 
+/// Reads some named datasets, one after another. Single precision stays so if all have it.
+pub(crate) fn values(datasets: &[(&str, hdf5::Dataset)]) -> Result<Values> {
+    fn read<T: hdf5::H5Type + From<f32> + Clone>(datasets: &[(&str, hdf5::Dataset)]) -> Result<Vec<T>> {
+        let mut values = Vec::with_capacity(datasets.iter().map(|(_, dataset)| dataset.size()).sum());
+        for (name, dataset) in datasets {
+            append(dataset, &mut values).map_err(|error| invalid!("{name} cannot be read: {error}"))?;
+        }
+        Ok(values)
+    }
+    match datasets.iter().all(|(_, dataset)| dataset.dtype().is_ok_and(|kind| kind.is::<f32>())) {
+        true => read(datasets).map(Values::Single),
+        false => read(datasets).map(Values::Double),
+    }
+}
+
 /// Reads a whole dataset onto the end of `values`, which saves a copy.
-pub(crate) fn append(dataset: &hdf5::Dataset, values: &mut Vec<f64>) -> hdf5::Result<()> {
+pub(crate) fn append<T: hdf5::H5Type + From<f32> + Clone>(
+    dataset: &hdf5::Dataset,
+    values: &mut Vec<T>,
+) -> hdf5::Result<()> {
     use hdf5_sys::{h5d::H5Dread, h5p::H5P_DEFAULT, h5s::H5S_ALL};
-    let (start, kind) = (values.len(), hdf5::Datatype::from_type::<f64>()?);
+    let (start, kind) = (values.len(), hdf5::Datatype::from_type::<T>()?);
     // A dataset that was never written may leave the buffer as it is.
-    values.resize(start + dataset.size(), f64::NAN);
+    values.resize(start + dataset.size(), f32::NAN.into());
     let buffer = values[start..].as_mut_ptr().cast();
     // SAFETY: the buffer holds as many numbers of the type that is asked for as the dataset has.
     let status =

@@ -53,11 +53,6 @@ impl<'a> Frames<'a> {
         if self.own { self.store.own(record) } else { self.store.frame(record, self.subset) }
     }
 
-    /// The same for a reader that takes each frame once, and so needs none kept.
-    pub fn in_passing(&self, record: usize) -> Result<Frame> {
-        self.store.frame_among(1, self.store.record(self.times[record]), self.subset)
-    }
-
     /// As [`Runtime::map`], for items that ask for frames. Ranks that divide the paths take them in step.
     pub fn map<T: Send>(
         &self,

@@ -136,8 +136,8 @@ impl<'a> Front<'a> {
             }
             let usable =
                 |member: usize| frame[member].is_present() && (anywhere || member == vertex || on_horizon(member));
-            if let Some(stencil) = Stencil::for_gradients(self.mesh, vertex, degree, usable) {
-                let other = Tangents::new(Cow::Owned(stencil), frame, vertex);
+            if let Some(stencil) = self.stencils[vertex].narrower(self.mesh, degree, usable) {
+                let other = Tangents::new(stencil, frame, vertex);
                 // A lower order must be clearly better, since its tilt can be small by chance.
                 if other.tilt < 0.5 * best.tilt {
                     best = other;

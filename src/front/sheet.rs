@@ -179,21 +179,26 @@ impl<'a, F: Fn(usize) -> bool> Walker<'a, F> {
         Some(Self { mesh, effort, on_horizon: joined, direction: from.0, sheet })
     }
 
+    /// Goes to another `direction`, which is sought from a vertex `near` it. The sheet is fitted anew if that is outside its
+    /// first ring.
+    pub fn move_to(&mut self, direction: Vector, near: usize) -> Option<()> {
+        let (nearest, centre) = (self.mesh.nearest_vertex(&direction, near), self.sheet.centre);
+        if nearest != centre && !self.mesh.neighbours(centre).any(|neighbour| neighbour == nearest) {
+            self.sheet = Sheet::new(self.mesh, self.sheet.window, nearest, self.effort, &self.on_horizon)?;
+        }
+        self.direction = direction;
+        Some(())
+    }
+
     /// The angle from the sheet's centre to its farthest neighbour.
     pub fn cell(&self) -> f64 {
         self.mesh.cell_size(self.sheet.centre)
     }
 
-    /// Moves along the tangent frame. The sheet is fitted anew once the point is outside its first ring.
+    /// Moves along the tangent frame.
     pub fn step(&mut self, along: [f64; 2]) -> Option<()> {
         let [first, second] = tangent_frame(&self.direction);
-        self.direction = (self.direction + first * along[0] + second * along[1])
-            .try_normalize(0.0)
-            .filter(|new| new.x.is_finite())?;
-        let (nearest, centre) = (self.mesh.nearest_vertex(&self.direction, self.sheet.centre), self.sheet.centre);
-        if nearest != centre && !self.mesh.neighbours(centre).any(|neighbour| neighbour == nearest) {
-            self.sheet = Sheet::new(self.mesh, self.sheet.window, nearest, self.effort, &self.on_horizon)?;
-        }
-        Some(())
+        let direction = (self.direction + first * along[0] + second * along[1]).try_normalize(0.0);
+        self.move_to(direction.filter(|new| new.x.is_finite())?, self.sheet.centre)
     }
 }

@@ -34,6 +34,14 @@ pub(crate) struct Apparent {
     pub shapes: Vec<Snapshot>,
 }
 
+impl Apparent {
+    /// Its shapes in a span of time, and no areas.
+    pub fn within(&self, span: std::ops::Range<f64>) -> Self {
+        let shapes = self.shapes.iter().filter(|shape| span.contains(&shape.time)).cloned().collect();
+        Self { name: self.name.clone(), areas: Vec::new(), shapes }
+    }
+}
+
 impl Snapshot {
     pub fn mean_radius(&self) -> f64 {
         self.radius.coefficients[0] / (4.0 * PI).sqrt()

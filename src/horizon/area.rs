@@ -215,7 +215,10 @@ impl Slice<'_> {
             area: self.readings[vertex].element * self.meter.front.stencils[vertex].cell,
             on_edge: self.is_cut(vertex),
         };
-        Flux::fit(&self.members(piece).map(point).filter(|point| point.area > 0.0).collect::<Vec<_>>())
+        // Cells count as cut for a while after the last generator has joined, since the cubics of the join time overshoot.
+        let is_at_edge = |vertex: usize| self.meter.front.mesh.neighbours(vertex).any(|other| !self.on_horizon(other));
+        let points: Vec<Point> = self.members(piece).map(point).filter(|point| point.area > 0.0).collect();
+        Flux::fit(&points, self.members(piece).any(is_at_edge))
     }
 
     fn remainder(&self, vertex: usize, piece: Option<usize>) -> f64 {

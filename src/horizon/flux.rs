@@ -51,7 +51,7 @@ pub(super) struct Flux {
 
 impl Flux {
     /// `None` if the piece is not star-shaped, or its generators do not surround it.
-    pub fn fit(points: &[Point]) -> Option<Self> {
+    pub fn fit(points: &[Point], has_edge: bool) -> Option<Self> {
         let total: f64 = points.iter().map(|point| point.area).sum();
         let centre = meeting_of_normals(points)?;
         let radius = |point: &Point| (point.sample.place() - centre).norm();
@@ -64,7 +64,7 @@ impl Flux {
         let flux = Self::least_squares(centre, highest, &chosen)?;
         let squares = chosen.iter().map(|(point, _)| (point.area, flux.remainder(point.sample).powi(2)));
         let (weight, sum) = squares.fold((0.0, 0.0), |sums, (area, square)| (sums.0 + area, sums.1 + area * square));
-        let most = if points.iter().any(|point| point.on_edge) { MOST_REMAINDER } else { MOST_SEAMLESS_REMAINDER };
+        let most = if has_edge { MOST_REMAINDER } else { MOST_SEAMLESS_REMAINDER };
         (sum < most.powi(2) * weight).then_some(flux)
     }
 
@@ -148,7 +148,10 @@ mod tests {
 
     fn fit<'a>(samples: impl Iterator<Item = &'a Sample>) -> Option<Flux> {
         let mut random = fastrand::Rng::with_seed(1);
-        Flux::fit(&samples.map(|sample| Point { sample, area: random.f64(), on_edge: false }).collect::<Vec<_>>())
+        Flux::fit(
+            &samples.map(|sample| Point { sample, area: random.f64(), on_edge: false }).collect::<Vec<_>>(),
+            false,
+        )
     }
 
     #[test]

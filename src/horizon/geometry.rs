@@ -6,7 +6,7 @@ use super::creases::Creases;
 use super::spin::Shape;
 use serde::{Deserialize, Serialize};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Geometry {
     /// For each piece, if it exists and is star-shaped.
     pub shapes: Vec<Option<Shape>>,

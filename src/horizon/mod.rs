@@ -14,6 +14,7 @@ mod modes;
 mod pieces;
 mod pullback;
 pub(crate) mod reslice;
+pub(crate) mod smooth;
 mod spin;
 mod stored_times;
 pub(crate) mod torus;
@@ -27,8 +28,8 @@ use crate::runtime::Phase;
 use crate::trace::Sample;
 pub(crate) use area::{Piece, irreducible_mass};
 pub(crate) use events::{Doubt, Event, History, Unresolved};
-use geometry::Geometry;
-pub(crate) use spin::Figures;
+pub(crate) use geometry::Geometry;
+pub(crate) use spin::{Figures, Shape};
 pub(crate) use stored_times::{Stored, default_count};
 
 /// Times in one piece of work, for each two ranks.

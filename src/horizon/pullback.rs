@@ -23,7 +23,7 @@ const LEAST_FACING: f64 = 0.3;
 /// The metric as xx xy xz yy yz zz, and the radius.
 type Fields = [f64; 7];
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Pullback {
     coefficients: Vec<Fields>,
     /// From the space of the sphere to the coordinates.

@@ -18,7 +18,7 @@ use std::f64::consts::{PI, TAU};
 use std::sync::OnceLock;
 
 /// A piece's own geometry. Its figures are worked out when they are first read, which no round but the last is.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Shape {
     pullback: Pullback,
     area: f64,

@@ -18,6 +18,8 @@ const MOVES: u8 = 12;
 const ROUNDS: usize = 64;
 /// The part of the remaining work that each round is taken to be.
 const ROUND: f64 = 0.7;
+/// So many guesses in a row are one task for a thread, and share the sheets of their partners.
+const RUN: usize = 16;
 
 #[derive(Clone, Copy)]
 struct Guess {
@@ -50,9 +52,15 @@ pub(super) fn polish(front: Front, first_guesses: &[FirstGuess]) -> Result<Joins
             let on_horizon = |vertex: usize| first_guesses[vertex].on_horizon_at(times[record + 1]);
             let crossings = runtime.piece(("interval", record), ROUND * done, || {
                 window.move_to(front.frames, record)?;
-                front.runtime.share(batch.len(), |i| {
-                    newton::solve(front, &window, batch[i].vertex, (batch[i].time, batch[i].partner), on_horizon)
-                })
+                let runs: Vec<&[Guess]> = batch.chunks(RUN).collect();
+                let solved = front.runtime.share(runs.len(), |run| {
+                    let mut partner = None;
+                    let solve = |it: &Guess| {
+                        newton::solve((front, &window), it.vertex, (it.time, it.partner), (&mut partner, on_horizon))
+                    };
+                    runs[run].iter().map(solve).collect::<Vec<_>>()
+                });
+                Ok(solved?.into_iter().flatten().collect::<Vec<_>>())
             })?;
             for (guess, crossing) in batch.into_iter().zip(crossings) {
                 let best = &mut joins[guess.vertex];

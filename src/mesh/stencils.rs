@@ -9,6 +9,8 @@ use crate::numerics::{Vector, add_multiple, tangent_frame, vectorised};
 use crate::runtime::{Phase, Runtime};
 use nalgebra::Matrix2;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
+use std::sync::OnceLock;
 
 /// The degree of the fits behind the stencils that every vertex keeps.
 pub(crate) const DEGREE: usize = 6;
@@ -30,6 +32,9 @@ pub(crate) struct Stencil {
     unrounding: Matrix2<f64>,
     /// The solid angle of the cell.
     pub cell: f64,
+    /// Those for gradients of each degree up to four, once they are needed. A vertex that needs one does at many times.
+    #[serde(skip)]
+    narrower: OnceLock<Box<[OnceLock<Option<Self>>; 4]>>,
 }
 
 impl Stencil {
@@ -43,6 +48,15 @@ impl Stencil {
         Self::from_fit(mesh, centre, &LocalFit::new(mesh, centre, degree, usable)?, &[])
     }
 
+    /// As [`for_gradients`](Self::for_gradients) about the same centre, for a `degree` from one to four.
+    pub fn narrower(&self, mesh: &Mesh, degree: usize, usable: impl Fn(usize) -> bool) -> Option<Cow<'_, Self>> {
+        let kept = &self.narrower.get_or_init(Box::default)[degree - 1];
+        match kept.get_or_init(|| Self::for_gradients(mesh, self.centre, degree, |_| true)) {
+            Some(whole) if whole.members().chain([self.centre]).all(&usable) => Some(Cow::Borrowed(whole)),
+            _ => Self::for_gradients(mesh, self.centre, degree, usable).map(Cow::Owned),
+        }
+    }
+
     fn from_fit(mesh: &Mesh, centre: usize, fit: &LocalFit, rule: &[(Vector, f64)]) -> Option<Self> {
         let axes = tangent_frame(&mesh.direction(centre));
         let (weights, cell) = fit.weights(&axes, rule);
@@ -50,7 +64,8 @@ impl Stencil {
         entries.extend((fit.members.iter().zip(weights)).filter(|&(&vertex, _)| vertex != centre).map(
             |(&vertex, [u, v, w])| Entry { vertex: vertex as u32, gradient: [u as f32, v as f32], integral: w as f32 },
         ));
-        let rounded = Self { centre, entries: entries.into(), unrounding: Matrix2::identity(), cell };
+        let rounded =
+            Self { centre, entries: entries.into(), unrounding: Matrix2::identity(), cell, narrower: OnceLock::new() };
         let slopes =
             rounded.gradient(|vertex| [axes[0].dot(&mesh.direction(vertex)), axes[1].dot(&mesh.direction(vertex))]);
         Some(Self { unrounding: Matrix2::from_fn(|row, column| slopes[row][column]).try_inverse()?, ..rounded })
@@ -62,7 +77,13 @@ impl Stencil {
         const BATCH: usize = 1 << 16;
         let standard = |centre: usize| {
             // Only a vertex with all its neighbours more than 66 degrees away has no fit, and no mesh has one.
-            let none = || Self { centre, entries: Box::new([]), unrounding: Matrix2::repeat(f64::NAN), cell: f64::NAN };
+            let none = || Self {
+                centre,
+                entries: Box::new([]),
+                unrounding: Matrix2::repeat(f64::NAN),
+                cell: f64::NAN,
+                narrower: OnceLock::new(),
+            };
             Self::new(mesh, centre, DEGREE, |_| true).unwrap_or_else(none)
         };
         let mut stencils = Vec::with_capacity(mesh.len());

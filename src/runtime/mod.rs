@@ -28,6 +28,7 @@ pub(crate) use scratch::ScratchSpace;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 pub(crate) use stash::{Stash, Stashed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use threads::BufferPool;
 
@@ -66,6 +67,8 @@ pub(crate) struct Resources {
     pub portion: Portion,
     pub progress: Progress,
     pub checkpoint: Option<Checkpoint>,
+    /// How often this rank's steppers have asked for the metric at a point.
+    pub evaluations: AtomicU64,
 }
 
 impl Resources {
@@ -119,6 +122,10 @@ impl<'a> Runtime<'a> {
 
     pub fn checkpoint(self) -> Option<&'a Checkpoint> {
         self.resources.checkpoint.as_ref()
+    }
+
+    pub fn count_evaluations(self, count: u64) {
+        self.resources.evaluations.fetch_add(count, Relaxed);
     }
 
     /// Has the checkpoint keep the pieces of a computation that depends on nothing but these `inputs`.

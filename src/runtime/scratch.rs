@@ -25,6 +25,11 @@ impl ScratchSpace {
         Self { budget: (self.budget as f64 * part) as usize, ..self.clone() }
     }
 
+    /// The bytes that its folder has room for; none if that cannot be told.
+    pub fn free(&self) -> u64 {
+        rustix::fs::statvfs(&self.folder).map_or(0, |found| found.f_bavail.saturating_mul(found.f_frsize))
+    }
+
     pub fn file(&self) -> std::io::Result<File> {
         tempfile::tempfile_in(&self.folder)
     }

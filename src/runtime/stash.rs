@@ -2,6 +2,8 @@
 
 use super::ScratchSpace;
 use crate::error::Result;
+use bytemuck::Pod;
+use std::borrow::Cow;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
@@ -15,7 +17,7 @@ pub(crate) struct Stash {
 }
 
 pub(crate) enum Stashed {
-    Memory(Vec<u8>),
+    Memory(Box<[u8]>),
     Disk { file: Arc<File>, offset: u64, length: usize, scratch: ScratchSpace },
 }
 
@@ -24,11 +26,10 @@ impl Stash {
         Self { scratch, file: None }
     }
 
-    pub fn put(&mut self, mut bytes: Vec<u8>) -> Result<Stashed> {
+    pub fn put(&mut self, bytes: Cow<[u8]>) -> Result<Stashed> {
         if let Some(free) = self.scratch.budget.checked_sub(bytes.len()) {
             self.scratch.budget = free;
-            bytes.shrink_to_fit();
-            return Ok(Stashed::Memory(bytes));
+            return Ok(Stashed::Memory(bytes.into()));
         }
         let failed = |error| self.scratch.failure("keep slices in", error);
         let (file, end) = match &mut self.file {
@@ -49,13 +50,14 @@ impl Stashed {
         }
     }
 
-    pub fn read(&self, range: Range<usize>) -> Result<Vec<u8>> {
+    /// The items in a range of its bytes.
+    pub fn read<T: Pod>(&self, range: Range<usize>) -> Result<Vec<T>> {
         match self {
-            Self::Memory(bytes) => Ok(bytes[range].to_vec()),
+            Self::Memory(bytes) => Ok(bytemuck::pod_collect_to_vec(&bytes[range])),
             Self::Disk { file, offset, scratch, .. } => {
-                let mut bytes = vec![0; range.len()];
-                let read = file.read_exact_at(&mut bytes, offset + range.start as u64);
-                read.map(|()| bytes).map_err(|error| scratch.failure("read back slices from", error))
+                let mut items = bytemuck::zeroed_vec(range.len() / size_of::<T>());
+                let read = file.read_exact_at(bytemuck::cast_slice_mut(&mut items), offset + range.start as u64);
+                read.map(|()| items).map_err(|error| scratch.failure("read back slices from", error))
             }
         }
     }

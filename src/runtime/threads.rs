@@ -42,6 +42,18 @@ impl Runtime<'_> {
         Ok((0..count).map(|item| parts[owner(item)].next().expect("a rank has done each of its items")).collect())
     }
 
+    /// Does two pieces of work, on two threads if there are so many.
+    pub fn both<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> A + Send,
+        second: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        self.ranks().apart(|| match &self.resources.pool {
+            Some(pool) => pool.join(first, second),
+            None => (first(), second()),
+        })
+    }
+
     /// Does `own` on the calling thread while the pool, if there is one, does `other`.
     pub fn beside<A, B: Send>(&self, own: impl FnOnce() -> A, other: impl FnOnce() -> B + Send) -> (A, B) {
         let Some(pool) = &self.resources.pool else { return (own(), other()) };

@@ -8,19 +8,21 @@ use crate::runtime::ScratchSpace;
 use std::ops::{Deref, Range};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 /// What the finder has done with stored or fed patches, over all passes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CacheCounters {
-    /// Patches whose fields were read from files.
+    /// Patches whose fields were loaded, from files or from where they were kept.
     pub patches_read: u64,
     /// Those of them whose slice had been in memory before in the same pass.
     pub patches_read_again: u64,
     /// Patches that the system was asked to fetch before they were needed.
     pub patches_read_ahead: u64,
+    /// Bytes of fields that were read from files, as those store them. A later round takes a patch from where it was kept.
+    pub bytes_read: u64,
     /// Bytes that went to the scratch folder because the budget was full.
     pub bytes_spilled: u64,
     /// The most bytes that were in memory at once.
@@ -122,6 +124,24 @@ impl Drop for Kept {
         if let Place::Memory(values, resident) = &self.0 {
             resident.fetch_sub(size_of_val(values.as_slice()) as u64, Relaxed);
         }
+    }
+}
+
+/// Whether a ray has needed a patch. One that is loaded ahead may never be.
+#[derive(Default)]
+pub(crate) struct Usage(AtomicBool);
+
+impl Usage {
+    #[inline]
+    pub fn note(&self) {
+        // Threads share the line of the processor's cache for as long as none writes to it.
+        if !self.is_used() {
+            self.0.store(true, Relaxed);
+        }
+    }
+
+    pub fn is_used(&self) -> bool {
+        self.0.load(Relaxed)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::fields::FieldSet;
 use super::geodesic::{FIELDS, Geodesics, Metric};
+use super::{CELL, CELLS_IN_LEAST_STEP};
 use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::{Error, Result, invalid};
 use crate::numerics::simd::BLOCK;
@@ -166,6 +167,7 @@ impl Spacetime for Callback {
         let directions: Vec<_> = rays.iter().map(|block| [0, 1, 2].map(|axis| block[DIRECTION + axis])).collect();
         for block in rates.iter_mut() {
             (block[STEP_FLOOR], block[DATA_ERROR]) = ([self.least_step; BLOCK], [0.0; BLOCK]);
+            block[CELL] = [self.least_step / CELLS_IN_LEAST_STEP; BLOCK];
         }
         self.arch.dispatch(Geodesics { metric: &metric, directions: &directions, rates });
         Ok(())

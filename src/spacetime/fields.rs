@@ -3,6 +3,7 @@
 use super::geodesic::FIELDS;
 use crate::error::{Error, Result, invalid, require};
 use crate::numerics::Vector;
+use crate::numerics::simd::{BLOCK, Row, greater};
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 use std::fmt::Display;
@@ -22,6 +23,9 @@ pub enum FieldSet {
     #[serde(rename = "spacetime")]
     Spacetime,
 }
+
+/// An evolution may undershoot zero a little at a puncture.
+const LEAST_LAPSE: f64 = -0.01;
 
 /// Unset memory often reads as a huge finite number. With no early exit, the test is vectorised.
 #[inline(always)]
@@ -159,18 +163,10 @@ impl ConformalFactor {
     }
 }
 
-/// Checks one point's fields, and replaces `gamma_ij` by its inverse.
+/// The fields with `gamma_ij` replaced by its inverse; its determinant; and the least of its leading minors. It has no
+/// branch, so that a loop over points is vectorised.
 #[inline(always)]
-pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFields, Flaw> {
-    if !is_set(&fields) {
-        let field = fields.iter().take_while(|&&value| is_set(&[value])).count();
-        return Err(Flaw(field, fields[field]));
-    }
-    let [lapse, bx, by, bz, xx, xy, xz, yy, yz, zz] = fields;
-    // An evolution may undershoot zero a little at a puncture.
-    if lapse <= -0.01 {
-        return Err(Flaw(Flaw::NEGATIVE_LAPSE, lapse));
-    }
+fn inverted([lapse, bx, by, bz, xx, xy, xz, yy, yz, zz]: PointFields) -> (PointFields, f64, f64) {
     let cofactors = [
         yy * zz - yz * yz,
         xz * yz - xy * zz,
@@ -180,9 +176,39 @@ pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFie
         xx * yy - xy * xy,
     ];
     let determinant = xx * cofactors[0] + xy * cofactors[1] + xz * cofactors[2];
-    if xx.min(cofactors[5]).min(determinant) <= 0.0 {
-        return Err(Flaw(Flaw::INDEFINITE, determinant));
-    }
+    let least = -greater(greater(-xx, -cofactors[5]), -determinant);
     let ([xx, xy, xz, yy, yz, zz], scale) = (cofactors, determinant.recip());
-    Ok([lapse, bx, by, bz, xx * scale, xy * scale, xz * scale, yy * scale, yz * scale, zz * scale])
+    ([lapse, bx, by, bz, xx * scale, xy * scale, xz * scale, yy * scale, yz * scale, zz * scale], determinant, least)
+}
+
+/// Checks one point's fields, and replaces `gamma_ij` by its inverse.
+#[inline(always)]
+pub(crate) fn invert_metric(fields: PointFields) -> std::result::Result<PointFields, Flaw> {
+    if !is_set(&fields) {
+        let field = fields.iter().take_while(|&&value| is_set(&[value])).count();
+        return Err(Flaw(field, fields[field]));
+    }
+    match inverted(fields) {
+        _ if fields[0] <= LEAST_LAPSE => Err(Flaw(Flaw::NEGATIVE_LAPSE, fields[0])),
+        (_, determinant, least) if least <= 0.0 => Err(Flaw(Flaw::INDEFINITE, determinant)),
+        (inverse, ..) => Ok(inverse),
+    }
+}
+
+/// As [`invert_metric`] for a block of points, each field in a row. Returns whether none of them has a flaw.
+#[inline(always)]
+pub(crate) fn invert_metrics(rows: &mut [Row; FIELDS]) -> bool {
+    let mut flawed = [0.0; BLOCK];
+    for lane in 0..BLOCK {
+        let mut fields = [0.0; FIELDS];
+        for field in 0..FIELDS {
+            fields[field] = rows[field][lane];
+        }
+        let (inverse, _, least) = inverted(fields);
+        flawed[lane] = if is_set(&fields) & (fields[0] > LEAST_LAPSE) & (least > 0.0) { 0.0 } else { 1.0 };
+        for field in 4..FIELDS {
+            rows[field][lane] = inverse[field];
+        }
+    }
+    flawed == [0.0; BLOCK]
 }

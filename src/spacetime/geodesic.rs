@@ -55,7 +55,7 @@ impl<S: Simd> Motion<S> {
 }
 
 impl<S: Simd, const N: usize> Motion<S, N> {
-    /// Writes every row of `rates` but the step floor and the error of the data.
+    /// Writes every row of `rates` but those that describe the data.
     #[inline(always)]
     pub fn store(self, direction: Triple<S, N>, rates: &mut RateBlock, lane: usize) {
         let growth = self.force.dot(direction) / direction.dot(direction);

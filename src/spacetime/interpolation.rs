@@ -30,7 +30,7 @@ pub(crate) struct Settings {
     pub order: Order,
     pub max_gap: Option<f64>,
     pub cache: Arc<Cache>,
-    /// The room for the slices that a replaying host feeds.
+    /// The room for what later passes need: the slices that a replaying host feeds, or the patches that have been read.
     pub for_kept: ScratchSpace,
 }
 
@@ -40,7 +40,7 @@ pub(super) struct Batch {
     pub points: Vec<[f64; 3]>,
     /// A ray that no patch holds gets a metric of zeros, for which the rates come out as NaN.
     pub metric: Vec<Metric>,
-    /// The step floor of each ray. NaN until a patch has been found for it.
+    /// The step floor of each ray, if light had unit speed. NaN until a patch has been found for it.
     pub floors: Vec<f64>,
     /// Each ray's entry of [`DATA_ERROR`](super::DATA_ERROR).
     pub errors: Vec<f64>,

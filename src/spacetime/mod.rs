@@ -10,6 +10,7 @@ pub(crate) mod interpolation;
 pub(crate) mod slices;
 pub(crate) mod spectral;
 mod symmetry;
+mod values;
 
 use crate::error::Result;
 use crate::numerics::Vector;
@@ -23,13 +24,14 @@ pub(crate) use slices::record::Records;
 #[cfg(feature = "cli")]
 pub(crate) use slices::region::Ball;
 use std::sync::Arc;
-pub(crate) use symmetry::Symmetry;
+pub(crate) use symmetry::{Mirror, Symmetry};
 #[cfg(feature = "hdf5")]
 pub(crate) use {
     cache::Extents,
     cartesian::{Grid, Layout},
     fields::FieldSet,
     slices::{LevelSet, StoredSlice, check_max_gap, record::Record},
+    values::{Loader, Values},
 };
 
 /// The numbers that a ray carries. These are also the first rows of its rates.
@@ -45,9 +47,15 @@ pub(crate) const INVERSE_DETERMINANT: usize = 8;
 pub(crate) const STEP_FLOOR: usize = 9;
 /// The row of rates that holds the error which a step may make in unit time, because the data err by more.
 pub(crate) const DATA_ERROR: usize = 10;
-/// The first of the rows of rates that hold `gamma^ij`, as xx xy xz yy yz zz. No step reads them.
+/// The first of the rows of rates that hold `gamma^ij`, as xx xy xz yy yz zz. No step reads them, or the next.
 pub(crate) const INVERSE_METRIC: usize = 11;
-pub(crate) const RATES: usize = 17;
+/// The row of rates that holds the spacing of the data, or zero.
+pub(crate) const CELL: usize = 17;
+pub(crate) const RATES: usize = 18;
+
+/// A step that crosses this many cells errs about as much as the interpolant's own derivatives do. Shorter ones chase
+/// the kinks between stencils, and longer ones add an error of their own.
+const CELLS_IN_LEAST_STEP: f64 = 2.0;
 
 const SMALL_PACKET: usize = 128;
 
@@ -79,6 +87,11 @@ pub(crate) trait Spacetime: Send + Sync {
         vec![point]
     }
 
+    /// The mirrors that leave it as it is, but for the identity.
+    fn mirrors(&self) -> Vec<Mirror> {
+        Vec::new()
+    }
+
     /// The same data interpolated in another way that is as good, if they are interpolated here at all.
     fn perturbed(&self) -> Option<Box<dyn Spacetime + '_>> {
         None
@@ -93,6 +106,9 @@ pub(crate) trait Spacetime: Send + Sync {
     fn is_analytic(&self) -> bool {
         false
     }
+
+    /// Loads what the span before this one is likely to need. Rays may be traced meanwhile.
+    fn load_ahead(&self) {}
 
     /// Every rank calls this when it has no more rates to ask for, in case the others need its help with theirs.
     fn stand_by(&self) -> Result<()> {

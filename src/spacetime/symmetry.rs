@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 /// The axes of each field's indices.
 const INDICES: [&[usize]; FIELDS] = [&[], &[0], &[1], &[2], &[0, 0], &[0, 1], &[0, 2], &[1, 1], &[1, 2], &[2, 2]];
 
+/// The factor, 1 or -1, on each coordinate. A half turn counts as one.
+pub(crate) type Mirror = [f64; 3];
+
 /// Which part of space the data hold.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Symmetry {
@@ -97,6 +100,12 @@ impl Symmetry {
             images.extend(images.clone().into_iter().map(mirror));
         }
         images
+    }
+
+    /// Those of its moves that only change the signs of coordinates.
+    pub fn mirrors(self) -> Vec<Mirror> {
+        let turn = if self.axial || self.turn != Turn::Whole { Turn::Half } else { Turn::Whole };
+        Self { axial: false, turn, ..self }.orbit([1.0; 3]).split_off(1)
     }
 
     /// The images of a point that a region around it could reach the stored part from.

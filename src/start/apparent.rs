@@ -16,9 +16,9 @@ use std::sync::LazyLock;
 /// The flow finds the rough shape first, which is cheap, and then the exact one.
 static STAGES: LazyLock<[Stage; 2]> = LazyLock::new(|| {
     [
-        Stage { grid: Collocation::new(4), goal: 1e-3, accepted: NEAR },
+        Stage { grid: Collocation::new(4), goal: 1e-3, accepted: NEAR, is_rough: true },
         // A flow that stalls with steps this small has found the horizon, to the noise of the data.
-        Stage { grid: Collocation::new(14), goal: 1e-9, accepted: 1e-2 },
+        Stage { grid: Collocation::new(14), goal: 1e-9, accepted: 1e-2, is_rough: false },
     ]
 });
 const ITERATIONS: usize = 150;
@@ -47,6 +47,8 @@ struct Stage {
     goal: f64,
     /// It has succeeded if some step was shorter than this.
     accepted: f64,
+    /// Whether it may have far to go, and so goes on for as long as it has not succeeded.
+    is_rough: bool,
 }
 
 /// The star-shaped surface about `center` with about these radii.
@@ -82,8 +84,7 @@ impl Stage {
             if length < shortest {
                 (best, shortest) = (Some(surface), length);
             }
-            // Only the rough stage may have far to go.
-            let has_stalled = idle > PATIENCE && (best.is_some() || self.accepted < NEAR);
+            let has_stalled = idle > PATIENCE && (best.is_some() || !self.is_rough);
             let is_over = shortest < self.goal || has_stalled || size < least_size;
             let Some(mut step) = stride.next(proposed, size).filter(|_| !is_over) else { break };
             // The dipole moves the centre, so that the series converges quickly.

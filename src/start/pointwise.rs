@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, set_column};
-use crate::spacetime::{DIRECTION, INVERSE_DETERMINANT, NORM_SQUARED, POSITION, RATES, STATE, STEP_FLOOR, Spacetime};
+use crate::spacetime::{CELL, DIRECTION, INVERSE_DETERMINANT, NORM_SQUARED, POSITION, RATES, STATE, Spacetime};
 
 /// All NaN outside the data.
 #[derive(Clone, Copy)]
@@ -31,7 +31,7 @@ pub(crate) fn respond(spacetime: &dyn Spacetime, time: f64, rays: &[[Vector; 2]]
         let row = |row: usize| rates[index / BLOCK][row][index % BLOCK];
         let [velocity, turning] = [POSITION, DIRECTION].map(|first| Vector::from_fn(|axis, _| row(first + axis)));
         let density = if velocity.sum().is_finite() { row(INVERSE_DETERMINANT).sqrt().recip() } else { f64::NAN };
-        let (area_factor, cell) = (density * row(NORM_SQUARED).sqrt(), 0.5 * row(STEP_FLOOR));
+        let (area_factor, cell) = (density * row(NORM_SQUARED).sqrt(), row(CELL));
         Response { velocity, turning, density, area_factor, cell }
     };
     Ok((0..rays.len()).map(response).collect())

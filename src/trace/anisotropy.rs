@@ -4,9 +4,11 @@
 //! the *stretch* `(h_aa - h_bb, 2 h_ab) / (h_aa + h_bb)` of the front's own metric `h`, which gives lengths and is kept
 //! to 5e-7, and the *slant* `(Pi^a, Pi^b) / Pi^n`, which only gives angles and is kept to 2e-3.
 
+use super::mirrors::mirrored;
 use super::sample::{Anisotropy, Sample};
 use crate::numerics::simd::{Lanes, Triple};
 use crate::numerics::{Vector, tangent_frame};
+use crate::spacetime::Mirror;
 use nalgebra::Matrix3;
 use pulp::Simd;
 
@@ -65,6 +67,23 @@ impl Sample {
         Self { anisotropy: Anisotropy([word(0), word(1)]), ..self }
     }
 
+    /// Its image. A mirror takes the frame `a`, `b` to the image's own, but for their signs.
+    pub(super) fn mirrored(self, mirror: Mirror) -> Self {
+        let (along, handedness) = (mirror[self.normal().iamin()], mirror.iter().product::<f64>());
+        let signed = |fixed: u32, bits: u32, sign: f64| if sign < 0.0 { (1 << bits) - fixed } else { fixed };
+        let word = |word: u32, stretch: f64, slant: f64| {
+            let slant = signed(word % (1 << SLANT_BITS), SLANT_BITS, slant) % (1 << SLANT_BITS);
+            (signed(word >> SLANT_BITS, STRETCH_BITS, stretch) << SLANT_BITS) | slant
+        };
+        let image = |[first, second]: [u32; 2]| [word(first, 1.0, handedness * along), word(second, handedness, along)];
+        Self {
+            position: mirrored(self.position, mirror),
+            momentum: mirrored(self.momentum, mirror),
+            anisotropy: self.anisotropy.words().map_or(Anisotropy::UNKNOWN, |words| Anisotropy(image(words))),
+            ..self
+        }
+    }
+
     /// From a form that gives the lengths of tangents to the front, and says nothing of angles with it.
     pub fn with_front_metric(self, form: &Matrix3<f64>) -> Self {
         let [a, b] = tangent_frame(&self.normal());
@@ -114,5 +133,9 @@ fn a_metric_comes_back_from_its_eight_bytes() {
             assert!((ratio - 1.0).abs() < 2e-6, "{ratio}");
         }
         assert!((sample.raised_momentum().unwrap() - inverse * momentum).norm() * momentum.norm() < 6e-3);
+        let mirror = Vector::from_fn(|_, _| if random.bool() { 1.0 } else { -1.0 });
+        let (image, turn) = (sample.mirrored(mirror.into()), Matrix3::from_diagonal(&mirror));
+        assert!((turn * image.front_metric().unwrap() * turn - sample.front_metric().unwrap()).amax() < 1e-12);
+        assert!((turn * image.raised_momentum().unwrap() - sample.raised_momentum().unwrap()).amax() < 1e-12);
     }
 }

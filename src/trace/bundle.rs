@@ -31,10 +31,21 @@ pub(super) struct Snapshot {
 }
 
 impl Bundle {
-    /// The twins go first: after an error the generators' own time tells where to go on.
+    /// Where the last of this rank's rays are. After an error some may be further on.
+    pub fn time(&self) -> f64 {
+        self.twins.sets.iter().map(Rays::time).fold(self.rays.time(), f64::max)
+    }
+
+    /// Threads take the twins and the reading of the next slice beside the generators, since neither divides well.
     pub fn step_to(&mut self, time: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        self.twins.advance([self.rays.time(), time], spacetime, runtime)?;
-        self.rays.advance(time, spacetime, runtime)
+        let Self { rays, twins, .. } = self;
+        if spacetime.is_callback() {
+            return twins.advance(time, spacetime, runtime).and_then(|()| rays.advance(time, spacetime, runtime));
+        }
+        let trace =
+            || runtime.both(|| twins.advance(time, spacetime, runtime), || rays.advance(time, spacetime, runtime));
+        let ((), (twins, rays)) = runtime.both(|| spacetime.load_ahead(), trace);
+        twins.and(rays)
     }
 
     /// Every snapshot must have been filed.

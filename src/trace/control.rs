@@ -1,21 +1,25 @@
 //! Whether each ray of a batch takes the step that it has tried, and how long its next may be.
 
+use super::adams::Formula;
 use super::stages::Stages;
-use super::tableau::{EIGHTH, FIFTH, FOURTH, Tableau};
+use super::tableau::{EIGHTH, FIFTH, Tableau};
 use crate::numerics::simd::{BLOCK, Row, greater, mask};
 use crate::numerics::vectorised_for;
 use crate::spacetime::{DATA_ERROR, INVERSE_DETERMINANT, POSITION, STATE, STEP_FLOOR, Spacetime};
 use pulp::Arch;
 
-/// The longest step of lower order grows by this factor with each full step, so that after some fifteen it is tried again.
-/// Faster wastes failed trials, and slower keeps to costly steps.
-const FORGETTING: f64 = 1.02;
+/// The longest step of Adams's method grows by this factor with each step of a Runge-Kutta pair, so that it is soon tried
+/// again: a failed trial costs a third of such a step.
+const FORGETTING: f64 = 1.1;
+/// The estimate of Adams's method is a high difference of the rates, which magnifies the noise of data about so much more
+/// than a Runge-Kutta pair's does. On a real orbit 1 doubles the evaluations, and 100 doubles the error of the areas.
+const ADAMS_NOISE: f64 = 10.0;
 
 /// The rows of a block's progress: the time of the state, which is minus infinity once the ray has left the data,
 /// the longest steps worth trying, the number of steps taken and the sum of their errors.
 pub(super) const TIME: usize = 0;
 pub(super) const LONGEST_STEP: usize = 1;
-pub(super) const LONGEST_LOW_ORDER: usize = 2;
+pub(super) const LONGEST_ADAMS: usize = 2;
 pub(super) const STEPS: usize = 3;
 pub(super) const ERROR: usize = 4;
 pub(super) type Progress = [Row; 5];
@@ -30,6 +34,8 @@ pub(crate) struct Settings {
     pub floor_factor: f64,
     pub log_energy: bool,
     pub arch: Arch,
+    /// Whether the rays are twins, whose steps are half as long or, from slice to slice, of one order more.
+    pub is_twin: bool,
 }
 
 impl Settings {
@@ -37,9 +43,25 @@ impl Settings {
         self.drift * self.floor_factor.powi(4)
     }
 
-    /// For steps of fifth order that are half as long.
-    pub fn halved(self) -> Self {
-        Self { tolerance: (self.tolerance / 32.0).max(1e-15), floor_factor: 0.5 * self.floor_factor, ..self }
+    /// The stops that Adams's method goes through. More magnify the noise of interpolated data, and are less stable.
+    pub(super) fn adams_nodes(self, spacetime: &dyn Spacetime) -> usize {
+        match (self.is_twin, spacetime.is_analytic()) {
+            (false, true) => 7,
+            (false, false) => 5,
+            // Half steps are the better check, but between slices they would show the interpolation in time instead.
+            (true, _) if spacetime.perturbed().is_some() => 6,
+            (true, _) => 0,
+        }
+    }
+
+    /// Those of a Runge-Kutta step. One of fifth order that is half as long errs a thirty-second as much.
+    fn for_runge_kutta(self) -> Self {
+        match self.is_twin {
+            true => {
+                Self { tolerance: (self.tolerance / 32.0).max(1e-15), floor_factor: 0.5 * self.floor_factor, ..self }
+            }
+            false => self,
+        }
     }
 }
 
@@ -55,37 +77,46 @@ pub(super) struct Stepper<'a> {
     pub spacetime: &'a dyn Spacetime,
     pub settings: Settings,
     pub scratch: &'a mut Scratch,
-    pub low_order: bool,
+}
+
+/// How a step is taken.
+#[derive(Clone, Copy)]
+pub(super) enum Method<'a> {
+    Adams(&'a Formula),
+    RungeKutta(&'static Tableau),
+}
+
+impl Method<'_> {
+    /// The row of a ray's progress that holds the longest such step that is worth trying.
+    pub fn longest_row(self) -> usize {
+        if matches!(self, Self::Adams(_)) { LONGEST_ADAMS } else { LONGEST_STEP }
+    }
+
+    /// The stage whose rates are those at the end of the step.
+    pub fn last_stage(self) -> usize {
+        if let Self::RungeKutta(tableau) = self { tableau.nodes.len() - 1 } else { 1 }
+    }
 }
 
 impl Stepper<'_> {
     pub fn tableau(&self) -> &'static Tableau {
-        match (self.spacetime.is_analytic(), self.low_order) {
-            (true, false) => &EIGHTH,
-            (false, true) => &FOURTH,
-            _ => &FIFTH,
-        }
-    }
-
-    pub fn longest_row(&self) -> usize {
-        if self.low_order { LONGEST_LOW_ORDER } else { LONGEST_STEP }
+        if self.spacetime.is_analytic() { &EIGHTH } else { &FIFTH }
     }
 
     /// Says which rays take the step just tried, and gives the whole batch the progress that they then have.
-    pub fn judge(&mut self, [from, to]: [f64; 2]) {
-        // What the data cannot resolve excuses only a full step.
-        let (tableau, low_order, floor_factor) = (self.tableau(), self.low_order, self.settings.floor_factor);
-        let excuse = if low_order { 0.0 } else { floor_factor };
+    pub fn judge(&mut self, method: Method, [from, to]: [f64; 2]) {
+        let (is_adams, growth) = (matches!(method, Method::Adams(_)), self.tableau().growth);
+        let settings = if is_adams { self.settings } else { self.settings.for_runge_kutta() };
+        let (Settings { tolerance, floor_factor, .. }, drift, length) = (settings, settings.drift(), from - to);
+        let drift = if is_adams { ADAMS_NOISE * drift } else { drift };
         let Scratch { stages, progress, taken } = &mut *self.scratch;
-        let (length, tolerance, growth) = (from - to, self.settings.tolerance, tableau.growth);
-        let drift = self.settings.drift();
         taken.clear();
         vectorised_for(
             self.settings.arch,
             #[inline(always)]
             || {
                 for (block, progress) in progress.iter_mut().enumerate() {
-                    let (before, after) = (&stages.rates[0][block], &stages.rates[tableau.nodes.len() - 1][block]);
+                    let (before, after) = (&stages.rates[0][block], &stages.rates[method.last_stage()][block]);
                     let (state, errors, mut verdicts) = (&stages.trial[block], stages.errors[block], [0.0; BLOCK]);
                     let mut next = *progress;
                     for lane in 0..BLOCK {
@@ -96,12 +127,13 @@ impl Stepper<'_> {
                         for row in 0..STATE {
                             sum += after[row][lane];
                         }
-                        let data_error = excuse.powi(4) * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
+                        let data_error =
+                            floor_factor.powi(4) * -greater(-before[DATA_ERROR][lane], -after[DATA_ERROR][lane]);
                         let data_error = greater(data_error, drift);
                         // The tolerance turns relative only far away, where rounding would defeat an absolute one.
                         let ratio = errors[lane] / greater(length * data_error, tolerance * (1.0 + 0.01 * distance));
                         let usable = (sum.abs() < f64::INFINITY) & (after[INVERSE_DETERMINANT][lane] > 0.0);
-                        let good = (ratio <= 1.0) | (length <= excuse * before[STEP_FLOOR][lane]);
+                        let good = (ratio <= 1.0) | (!is_adams & (length <= floor_factor * before[STEP_FLOOR][lane]));
                         verdicts[lane] = if usable & good { 1.0 } else { 0.0 };
 
                         let mut factor = 1.01;
@@ -109,13 +141,11 @@ impl Stepper<'_> {
                             factor = if ratio < growth[level].0 { growth[level].1 } else { factor };
                         }
                         // A step that the interval cut short says nothing against a longer one.
-                        let (full, longest_low) = (next[LONGEST_STEP][lane], next[LONGEST_LOW_ORDER][lane]);
-                        let longest = if low_order { longest_low } else { full };
-                        let remembered = if ratio >= growth[0].0 { 0.0 } else { longest };
-                        let allowed = greater(length * factor, remembered);
-                        next[LONGEST_STEP][lane] =
-                            greater(if low_order { full } else { floor_factor * after[STEP_FLOOR][lane] }, allowed);
-                        next[LONGEST_LOW_ORDER][lane] = if low_order { allowed } else { longest_low * FORGETTING };
+                        let (longest, longest_adams) = (next[LONGEST_STEP][lane], next[LONGEST_ADAMS][lane]);
+                        let allowed = greater(length * factor, if ratio >= growth[0].0 { 0.0 } else { longest });
+                        let allowed = greater(floor_factor * after[STEP_FLOOR][lane], allowed);
+                        next[LONGEST_STEP][lane] = if is_adams { greater(longest, length) } else { allowed };
+                        next[LONGEST_ADAMS][lane] = if is_adams { f64::INFINITY } else { longest_adams * FORGETTING };
                         next[TIME][lane] = to;
                         next[STEPS][lane] += 1.0;
                         next[ERROR][lane] += errors[lane];

@@ -32,6 +32,12 @@ struct Entry<T> {
     spilled: Vec<(u64, usize)>,
 }
 
+impl<T> Entry<T> {
+    fn empty() -> Self {
+        Self { generators: 0, resident: Frame::default(), spilled: Vec::new() }
+    }
+}
+
 pub(crate) struct FrameStore<T = Sample> {
     /// Ascending.
     times: Vec<f64>,
@@ -49,9 +55,17 @@ pub(crate) struct FrameStore<T = Sample> {
 impl<T: Pod> FrameStore<T> {
     /// It may take this `part` of the memory budget.
     pub fn new(times: Vec<f64>, runtime: Runtime, part: f64) -> Self {
-        let empty = |_| Entry { generators: 0, resident: Frame::default(), spilled: Vec::new() };
-        let (entries, scratch) = (times.iter().map(empty).collect(), runtime.scratch().part(part));
+        let (entries, scratch) = (times.iter().map(|_| Entry::empty()).collect(), runtime.scratch().part(part));
         Self { times, entries, portion: runtime.portion().clone(), scratch, spill: None, loaded: Mutex::default() }
+    }
+
+    /// Takes other `times`, which must have all those at which generators are recorded, as their last.
+    pub fn reschedule(&mut self, times: Vec<f64>) {
+        let unreached = self.entries.iter().take_while(|entry| entry.generators == 0).count();
+        let added = times.len() + unreached - self.times.len();
+        self.entries.splice(..unreached, std::iter::repeat_with(Entry::empty).take(added));
+        self.times = times;
+        self.forget();
     }
 
     /// The index of the first time from `time` on.

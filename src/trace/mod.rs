@@ -1,10 +1,12 @@
 //! From generators on the start slice to their paths, backward in time (the paper, section IV).
 
+mod adams;
 mod anisotropy;
 mod balance;
 mod bundle;
 mod control;
 mod frames;
+mod mirrors;
 mod pass;
 mod paths;
 mod probes;
@@ -29,6 +31,4 @@ pub(crate) use sample::Anisotropy;
 pub(crate) use sample::{Sample, areal_radius};
 pub(crate) use spread::Spread;
 pub(crate) use stepper::{Exit, RayStatus};
-#[cfg(feature = "hdf5")]
-pub(crate) use twins::Twins;
-pub(crate) use twins::{Deviation, nearest};
+pub(crate) use twins::{Deviation, Twins, nearest};

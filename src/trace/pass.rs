@@ -35,6 +35,8 @@ pub(crate) struct Launch<'a> {
     pub focus: &'a [Label],
     /// Whether each rank can have the metric without the others.
     pub is_free: bool,
+    /// Whether the front is known to be smooth, so that few twins and probes speak for it.
+    pub is_smooth: bool,
 }
 
 pub(crate) struct Pass {
@@ -45,8 +47,8 @@ pub(crate) struct Pass {
     /// The stops at the ranks' last meeting, and from one to the next.
     met: usize,
     stride: usize,
-    /// The records since then, each with what this rank saw unless the checkpoint has it.
-    unfiled: VecDeque<(usize, Option<Snapshot>)>,
+    /// The recording times since then, each with what this rank saw unless the checkpoint has it.
+    unfiled: VecDeque<(f64, Option<Snapshot>)>,
     pub span: [f64; 2],
     /// Where the rays entered the data's span that they are crossing. After an error they go on through the same one.
     pub entry: f64,
@@ -58,10 +60,11 @@ pub(crate) struct Pass {
 
 impl Pass {
     pub fn start(launch: Launch, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<Self> {
-        let Launch { mesh, mut seeds, span: span @ [_, start], settings, focus, is_free } = launch;
+        let Launch { mesh, mut seeds, span: span @ [_, start], settings, focus, is_free, is_smooth } = launch;
         let generators = mesh.len() - seeds.len()..mesh.len();
         let is_first = generators.start == 0;
-        let (probe_offset, probes) = if is_first { Probes::seeds(mesh, &seeds) } else { (f64::NAN, Vec::new()) };
+        let (probe_offset, probes) =
+            if is_first { Probes::seeds(mesh, &seeds, is_smooth) } else { (f64::NAN, Vec::new()) };
         let probed = probes.len() / 2;
         seeds.extend(probes);
         let rays = Rays::start(&seeds, start, spacetime, settings, runtime)?;
@@ -76,7 +79,7 @@ impl Pass {
             !is_first || radius > 0.0,
             "the start surface is inside out: its normals must point the way the mesh's triangles face"
         );
-        let chosen = twins::choose(mesh, generators.clone(), focus).into_iter();
+        let chosen = twins::choose(mesh, generators.clone(), focus, is_smooth).into_iter();
         let seeded = chosen.map(|vertex| (vertex, seeds[vertex - generators.start])).collect();
         let twins = TwinRays::start(seeded, &rays, spacetime, runtime)?;
         let mut bundle = Bundle { generators, rays, probed, twins };
@@ -99,7 +102,7 @@ impl Pass {
 
     /// Where this rank's rays are.
     pub fn time(&self) -> f64 {
-        self.bundle.rays.time()
+        self.bundle.time()
     }
 
     /// Traces back to `earliest`, in steps that end on every recording time on the way. Returns whether it has reached
@@ -116,7 +119,7 @@ impl Pass {
             if time >= earliest || same_time(time, earliest) {
                 self.bundle.step_to(time, spacetime, runtime)?;
                 let seen = (time < self.saved.time).then(|| self.bundle.snapshot(spacetime, runtime)).transpose()?;
-                self.unfiled.push_back((record, seen));
+                self.unfiled.push_back((time, seen));
                 self.rows += 1;
             } else if same_time(self.time(), earliest) {
                 self.entry = self.time();
@@ -131,10 +134,19 @@ impl Pass {
         Ok(true)
     }
 
+    /// Makes the recording time at which the ranks have just met the end time.
+    pub fn end_here(&mut self, paths: &mut Paths, runtime: Runtime) -> Result<()> {
+        self.saved.save(&self.bundle, (paths, self.rows), Occasion::End, runtime)?;
+        paths.reschedule(paths.frames.times()[paths.frames.record(self.time())..].into());
+        paths.finished = self.bundle.generators.end;
+        Ok(())
+    }
+
     /// Files what the ranks have seen, evens their loads, reports, and saves.
-    fn meet(&mut self, paths: &mut Paths, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        while let Some(&(record, ref seen)) = self.unfiled.front() {
-            let at = (record, paths.frames.times()[record]);
+    pub fn meet(&mut self, paths: &mut Paths, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
+        while let Some(&(time, ref seen)) = self.unfiled.front() {
+            let record = paths.frames.record(time);
+            let at = (paths.row(time), time);
             match seen {
                 Some(seen) => {
                     let pick = |chosen: &[usize]| self.bundle.rays.pick(chosen, &seen.samples, runtime);
@@ -146,7 +158,7 @@ impl Pass {
             runtime.ranks().meet()?;
             self.unfiled.pop_front();
         }
-        if self.stops.is_multiple_of(BALANCED) {
+        if self.stops / BALANCED > self.met / BALANCED {
             self.bundle.balance(spacetime, runtime)?;
         }
         self.met = self.stops;
@@ -176,8 +188,9 @@ fn radial_rays_around_a_schwarzschild_hole_keep_to_their_known_path() -> Result<
     let mut source = exact::source(exact::Kerr::new(1.0, [0.0; 3], [0.0; 3], [0.0; 3]), arch);
     let Span::Ready { spacetime, earliest } = source.span_before(0.0)? else { panic!("a formula is always at hand") };
     let seeds = mesh.directions().iter().map(|&normal| Seed { position: normal.map(|x| 3.0 * x), normal }).collect();
-    let settings = Settings { tolerance: 1e-11, drift: 0.0, floor_factor: 1.0, log_energy: false, arch };
-    let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, focus: &[], is_free: true };
+    let settings =
+        Settings { tolerance: 1e-11, drift: 0.0, floor_factor: 1.0, log_energy: false, arch, is_twin: false };
+    let launch = Launch { mesh, seeds, span: [-9.0, 0.0], settings, focus: &[], is_free: true, is_smooth: false };
     let mut pass = Pass::start(launch, &*spacetime, runtime)?;
     let mut paths = pass.paths(None, vec![-9.0, -4.0, 0.0], runtime);
     assert!(pass.advance(&mut paths, (&*spacetime, earliest), runtime)? && paths.finished == mesh.len());

@@ -34,6 +34,12 @@ impl Paths {
         }
     }
 
+    /// As [`FrameStore::reschedule`].
+    pub fn reschedule(&mut self, times: Vec<f64>) {
+        self.log_energies.iter_mut().for_each(|store| store.reschedule(times.clone()));
+        self.frames.reschedule(times);
+    }
+
     /// The times at which so many generators have been recorded.
     pub fn times(&self, generators: usize) -> &[f64] {
         let times = self.frames.times();

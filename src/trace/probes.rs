@@ -21,9 +21,10 @@ pub(crate) struct Probes {
 
 impl Probes {
     /// Their offset, and their seeds: the inner and then the outer for each of the mesh's first generators, which are
-    /// those of level 2. The smallest start surface sets the offset.
-    pub fn seeds(mesh: &Mesh, seeds: &[Seed]) -> (f64, Vec<Seed>) {
-        let generators = &seeds[..seeds.len().min(mesh.sphere_count() * Mesh::uniform_len(2))];
+    /// those of level 2, or of level 0 if it `is_smooth`. The smallest start surface sets the offset.
+    pub fn seeds(mesh: &Mesh, seeds: &[Seed], is_smooth: bool) -> (f64, Vec<Seed>) {
+        let generators =
+            &seeds[..seeds.len().min(mesh.sphere_count() * Mesh::uniform_len(if is_smooth { 0 } else { 2 }))];
         let size = |sphere: u8| {
             let own = (0..generators.len()).filter(|&vertex| mesh.sphere_of(vertex) == sphere);
             let places: Vec<Vector> = own.map(|vertex| generators[vertex].position.into()).collect();

@@ -1,7 +1,9 @@
 //! A set of rays that are stepped together, spread over threads and ranks.
 
+use super::adams::Trail;
 use super::balance::Balance;
 use super::control::{Scratch, Settings, Stepper};
+use super::mirrors::{self, NO_MIRROR};
 use super::sample::Sample;
 use super::stepper::{Packet, Ray, RayStatus};
 use crate::error::Result;
@@ -9,7 +11,7 @@ use crate::mesh::spatial_order;
 use crate::numerics::Vector;
 use crate::numerics::simd::BLOCK;
 use crate::runtime::{BufferPool, Portable, Runtime};
-use crate::spacetime::Spacetime;
+use crate::spacetime::{Mirror, Spacetime};
 use crate::start::Seed;
 use bytemuck::Pod;
 use std::ops::Range;
@@ -24,18 +26,28 @@ pub(super) type Numbers = [f64; 8];
 /// wait for each other in `advance`.
 pub(crate) struct Rays {
     packets: Vec<Packet>,
-    /// The caller's index of each ray, rank by rank and packet by packet.
+    /// The caller's index of each ray, rank by rank and packet by packet. Each one that is traced is followed by its images.
     order: Vec<usize>,
     /// The inverse of `order`.
     slots: Vec<usize>,
-    /// The part of `order` that this rank holds.
-    own: Range<usize>,
+    /// For each place in `order`: which of the traced rays it is, and in what mirror.
+    images: Vec<(usize, Mirror)>,
+    /// The traced rays that this rank holds.
+    traced: Range<usize>,
+    trail: Trail,
     /// For each slot of this rank's portion of the paths, its place among the samples that come.
     arrivals: Option<Vec<usize>>,
     balance: Balance,
     time: f64,
     pub settings: Settings,
     scratch: BufferPool<Scratch>,
+}
+
+/// The place in `order` of each of so many indices.
+fn inverse(order: &[usize], count: usize) -> Vec<usize> {
+    let mut places = vec![0; count];
+    order.iter().enumerate().for_each(|(place, &index)| places[index] = place);
+    places
 }
 
 impl Rays {
@@ -46,16 +58,30 @@ impl Rays {
         settings: Settings,
         runtime: Runtime,
     ) -> Result<Self> {
-        let order = spatial_order(seeds.iter().map(|seed| Vector::from(seed.normal).normalize()));
-        let own = runtime.ranks().part(order.len());
-        let packets: Vec<_> = order[own.clone()]
-            .chunks(metric.packet_size(own.len()))
+        let originals = mirrors::originals(seeds, &metric.mirrors());
+        let mut order = spatial_order(seeds.iter().map(|seed| Vector::from(seed.normal).normalize()));
+        let distinct: Vec<usize> = order.iter().copied().filter(|&index| originals[index].0 == index).collect();
+        let places = inverse(&distinct, seeds.len());
+        order.sort_by_key(|&index| places[originals[index].0]);
+        let images = order.iter().map(|&index| (places[originals[index].0], originals[index].1)).collect();
+        let traced = runtime.ranks().part(distinct.len());
+        let packets: Vec<_> = distinct[traced.clone()]
+            .chunks(metric.packet_size(traced.len()))
             .map(|packet| Packet::new(packet.iter().map(|&index| &seeds[index])))
             .collect();
-        let (balance, scratch) = (Balance::new(packets.iter().flat_map(Packet::statuses)), BufferPool::default());
-        let mut slots = vec![0; order.len()];
-        order.iter().enumerate().for_each(|(slot, &index)| slots[index] = slot);
-        let mut rays = Self { packets, order, slots, own, arrivals: None, balance, time, settings, scratch };
+        let mut rays = Self {
+            balance: Balance::new(packets.iter().flat_map(Packet::statuses)),
+            packets,
+            slots: inverse(&order, seeds.len()),
+            order,
+            images,
+            traced,
+            trail: Trail::default(),
+            arrivals: None,
+            time,
+            settings,
+            scratch: BufferPool::default(),
+        };
         rays.each_packet(metric, runtime, |packet, _| packet.start(time, metric))?;
         Ok(rays)
     }
@@ -72,7 +98,24 @@ impl Rays {
             }
             false => runtime.try_each(&mut self.packets, &self.scratch, work)?,
         }
+        runtime.count_evaluations(self.packets.iter_mut().map(Packet::take_evaluations).sum());
         spacetime.stand_by()
+    }
+
+    /// The part of `order` that this rank holds.
+    fn own(&self) -> Range<usize> {
+        let first_of = |ray: usize| self.images.partition_point(|image| image.0 < ray);
+        first_of(self.traced.start)..first_of(self.traced.end)
+    }
+
+    /// A value for each ray of this rank, from those of the `traced` ones.
+    fn with_images<T: Clone>(&self, traced: Vec<T>, image: impl Fn(&T, Mirror) -> T) -> Vec<T> {
+        let own = &self.images[self.own()];
+        let value = |&(ray, mirror): &(usize, Mirror)| match &traced[ray - self.traced.start] {
+            value if mirror == NO_MIRROR => value.clone(),
+            value => image(value, mirror),
+        };
+        if own.len() == traced.len() { traced } else { own.iter().map(value).collect() }
     }
 
     /// On the first rank, all that the further paths depend on, in an order that follows from the seeds alone.
@@ -83,7 +126,7 @@ impl Rays {
 
     /// Takes the rays that the same seeds led to. They wait where they were saved until `advance` has come that far.
     pub fn restore(&mut self, saved: Vec<Ray>) {
-        let mut saved = saved.into_iter().skip(self.own.start);
+        let mut saved = saved.into_iter().skip(self.traced.start);
         for packet in &mut self.packets {
             *packet = Packet::from_rays(saved.by_ref().take(packet.len()));
         }
@@ -96,9 +139,13 @@ impl Rays {
 
     /// Moves this rank's rays back to `time`. After an error it can be called again with the same arguments.
     pub fn advance(&mut self, time: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        let (span, settings) = ([self.time, time], self.settings);
+        if time == self.time {
+            return Ok(());
+        }
+        let (span, settings, slot) = ([self.time, time], self.settings, self.trail.stop_at(self.time));
+        let formula = self.trail.formula(time, settings.adams_nodes(spacetime));
         let advance = |packet: &mut Packet, scratch: &mut Scratch| {
-            packet.advance(span, Stepper { spacetime, settings, scratch, low_order: false })
+            packet.advance(span, (slot, formula.as_ref()), Stepper { spacetime, settings, scratch })
         };
         self.each_packet(spacetime, runtime, advance)?;
         self.time = time;
@@ -125,7 +172,8 @@ impl Rays {
             Packet::from_rays(rays).with_inverse_metrics(&metrics)
         };
         self.packets = (0..count.div_ceil(size)).map(packet).collect();
-        (self.own, self.balance) = (first..first + count, Balance::new(self.packets.iter().flat_map(Packet::statuses)));
+        self.traced = first..first + count;
+        self.balance = Balance::new(self.packets.iter().flat_map(Packet::statuses));
         Ok(())
     }
 
@@ -134,24 +182,27 @@ impl Rays {
         // Only the last packet may end within a block.
         let size = self.packets.first().map_or(1, |packet| packet.len().div_ceil(BLOCK));
         let block = |block: usize| bytemuck::cast(self.packets[block / size].samples(block % size, self.settings));
-        let mut samples = runtime.map::<[Numbers; BLOCK]>(self.own.len().div_ceil(BLOCK), block).into_flattened();
-        samples.truncate(self.own.len());
-        samples
+        let mut samples = runtime.map::<[Numbers; BLOCK]>(self.traced.len().div_ceil(BLOCK), block).into_flattened();
+        samples.truncate(self.traced.len());
+        self.with_images(samples, |&numbers, mirror| {
+            bytemuck::cast(bytemuck::cast::<_, Sample>(numbers).mirrored(mirror))
+        })
     }
 
     pub fn own_log_energies(&self) -> Vec<f64> {
-        self.packets.iter().flat_map(Packet::log_energies).collect()
+        self.with_images(self.packets.iter().flat_map(Packet::log_energies).collect(), |&energy, _| energy)
     }
 
     /// The samples of those of the `chosen` rays that this rank holds.
     pub fn held(&self, chosen: &[usize], own: &[Numbers]) -> Vec<Numbers> {
-        let slots = chosen.iter().map(|&index| self.slots[index]).filter(|slot| self.own.contains(slot));
-        slots.map(|slot| own[slot - self.own.start]).collect()
+        let held = self.own();
+        let slots = chosen.iter().map(|&index| self.slots[index]).filter(|slot| held.contains(slot));
+        slots.map(|slot| own[slot - held.start]).collect()
     }
 
     /// A value for each of the `chosen` rays, from those that each rank has for the ones that it holds.
     pub fn merge<T: Portable>(&self, chosen: &[usize], held: Vec<T>, runtime: Runtime) -> Result<Vec<T>> {
-        let parts = runtime.ranks().gather((self.own.end, held))?;
+        let parts = runtime.ranks().gather((self.own().end, held))?;
         let mut parts: Vec<_> = parts.into_iter().map(|(end, values)| (end, values.into_iter())).collect();
         let value = |&index: &usize| {
             let rank = parts.partition_point(|&(end, _)| end <= self.slots[index]);
@@ -188,7 +239,7 @@ impl Rays {
             return self.all(generators.len(), own, runtime);
         }
         let mut parcels: Vec<Vec<Numbers>> = vec![Vec::new(); portion.ranks.count()];
-        for (&index, sample) in self.order[self.own.clone()].iter().zip(own) {
+        for (&index, sample) in self.order[self.own()].iter().zip(own) {
             parcels[portion.holder(first + index)].extend((index < generators.len()).then_some(sample));
         }
         let lengths: Vec<usize> = parcels.iter().map(|parcel| size_of_val(&parcel[..])).collect();
@@ -205,7 +256,8 @@ impl Rays {
     }
 
     pub fn statuses(&self, runtime: Runtime) -> Result<Vec<RayStatus>> {
-        let all = runtime.ranks().gather(self.packets.iter().flat_map(Packet::statuses).collect::<Vec<_>>())?.concat();
+        let own = self.with_images(self.packets.iter().flat_map(Packet::statuses).collect(), RayStatus::mirrored);
+        let all = runtime.ranks().gather(own)?.concat();
         Ok(self.slots.iter().map(|&slot| all[slot].clone()).collect())
     }
 }

@@ -21,6 +21,8 @@ const WORTH_SAVING: f64 = 30e6;
 const FIRST_BYTES: f64 = 20e6;
 /// Even those are saved after this long.
 const LONGEST_UNSAVED: Duration = Duration::from_secs(60);
+/// A ray takes the room of ten samples, and the file only grows. So rays are saved after at least so many recording times.
+const FEWEST_ROWS: usize = 20;
 /// Generators at which a metric callback is asked again at each recording time.
 const WITNESSES: usize = 64;
 
@@ -82,8 +84,8 @@ impl Saved {
         let is_due = || {
             let bytes = ((rows - self.recalled) * generators.len() * size_of::<Sample>()) as f64;
             let pays = bytes <= FIRST_BYTES + WORTH_SAVING * self.began.elapsed().as_secs_f64();
-            (occasion == Occasion::End || Instant::now() >= self.next)
-                && (pays || self.last.elapsed() > LONGEST_UNSAVED)
+            let is_ripe = Instant::now() >= self.next && rows >= self.rows + FEWEST_ROWS;
+            pays && (occasion == Occasion::End || is_ripe) || self.last.elapsed() > LONGEST_UNSAVED
         };
         if !runtime.ranks().ask_first(|| Ok(occasion == Occasion::Stop || is_due()))? {
             return Ok(());
@@ -141,7 +143,7 @@ impl Saved {
             }
         }
         let pick = |chosen: &[usize]| Ok(chosen.iter().map(|&index| frame[index]).collect());
-        confirm_callback((record, time), (frame.len(), pick), spacetime, runtime)?;
+        confirm_callback((row, time), (frame.len(), pick), spacetime, runtime)?;
         (self.rows, self.recalled) = (row + 1, row + 1);
         if paths.frames.count(record) < generators.end { paths.frames.append(record, frame) } else { Ok(()) }
     }
@@ -149,7 +151,7 @@ impl Saved {
 
 /// A callback's data can be compared with the checkpoint's only by asking it. `pick` gives some of `count` generators.
 pub(super) fn confirm_callback(
-    (record, time): (usize, f64),
+    (row, time): (usize, f64),
     (count, pick): (usize, impl FnOnce(&[usize]) -> Result<Vec<Sample>>),
     spacetime: &dyn Spacetime,
     runtime: Runtime,
@@ -161,5 +163,5 @@ pub(super) fn confirm_callback(
         respond(&Spread::new(spacetime, runtime), time, &rays)?.into_iter().filter(|it| it.density.is_finite());
     let answers: Vec<_> = answers.map(|answer| (answer.velocity, answer.turning, answer.density)).collect();
     let difference = format_args!("other data: the metric callback gave other values at t = {time}");
-    checkpoint.confirm(("callback", record), digest(&answers), difference)
+    checkpoint.confirm(("callback", row), digest(&answers), difference)
 }

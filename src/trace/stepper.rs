@@ -1,18 +1,19 @@
 //! Taking rays across an interval, each by its own steps.
 //!
-//! A ray's step is the common interval halved as often as that ray needs, so many rays share each stage time.
-//! Where the interval is shorter than a ray needs, it takes a step of lower order if that is within the
-//! tolerance too.
+//! A ray first tries one step of Adams's method. Where that errs too much it takes Runge-Kutta steps: the common interval,
+//! halved as often as that ray needs, so that many rays share each stage time.
 
-use super::control::{ERROR, LONGEST_LOW_ORDER, LONGEST_STEP, Progress, STEPS, Scratch, Settings, Stepper, TIME};
+use super::adams::{DEPTH, Formula, History};
+use super::control::{ERROR, LONGEST_ADAMS, LONGEST_STEP, Method, Progress, STEPS, Scratch, Settings, Stepper, TIME};
+use super::mirrors::mirrored;
 use super::record::Record;
 use super::sample::Sample;
 use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::simd::{BLOCK, Row, column, mask, set_column};
 use crate::spacetime::{
-    INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock, STATE,
-    STEP_FLOOR, Spacetime,
+    INVERSE_DETERMINANT, INVERSE_METRIC, LOG_MOMENTUM, Mirror, NORM_SQUARED, POSITION, RATES, RateBlock, RayBlock,
+    STATE, STEP_FLOOR, Spacetime,
 };
 use crate::start::Seed;
 use serde::{Deserialize, Serialize};
@@ -25,6 +26,9 @@ const MOST_STEPS: f64 = 4096.0;
 /// How far below the step floor a ray goes to tell a stray stage from a real exit: an eighth of a cell. Longer steps
 /// would lose rays that graze the edge, and shorter ones only cost time.
 const EXIT_RESOLUTION: f64 = 1.0 / 16.0;
+
+/// After a step has failed, the longest that is worth trying is this part of it.
+const SHORTENING: f64 = 0.75;
 
 /// When and where a generator left the data, and what was missing.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -45,14 +49,22 @@ pub(crate) struct RayStatus {
     pub exit: Option<Box<Exit>>,
 }
 
+impl RayStatus {
+    pub(super) fn mirrored(&self, mirror: Mirror) -> Self {
+        let exit = |exit: &Exit| Box::new(Exit { position: mirrored(exit.position, mirror), ..exit.clone() });
+        Self { exit: self.exit.as_deref().map(exit), ..*self }
+    }
+}
+
 /// All that a ray's further path depends on.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Ray {
     state: [f64; STATE],
     rates: [f64; INVERSE_METRIC],
+    history: [[f64; STATE]; DEPTH],
     /// The time of `state`.
     time: f64,
-    /// The longest full step and the longest one of lower order that are worth trying.
+    /// The longest Runge-Kutta step and the longest of Adams's method that are worth trying.
     longest_steps: [f64; 2],
     status: RayStatus,
 }
@@ -93,10 +105,13 @@ fn usable(rates: &[f64; RATES]) -> bool {
 pub(super) struct Packet {
     states: Vec<RayBlock>,
     rates: Vec<RateBlock>,
+    history: History,
     progress: Vec<Progress>,
     exits: Vec<Option<Box<Exit>>>,
     /// The steps that each ray had taken when it entered the present interval.
     earlier_steps: Vec<Row>,
+    /// Of the metric, since they were last taken.
+    evaluations: u64,
 }
 
 impl Packet {
@@ -104,23 +119,32 @@ impl Packet {
         Self::from_rays(seeds.map(|seed| {
             let ([x, y, z], n) = (seed.position, Vector::from(seed.normal).normalize());
             let state = [x, y, z, n.x, n.y, n.z, 0.0];
-            let status = RayStatus::default();
-            Ray { state, rates: [0.0; INVERSE_METRIC], time: f64::NAN, longest_steps: [f64::INFINITY; 2], status }
+            let (status, history) = (RayStatus::default(), Default::default());
+            Ray {
+                state,
+                rates: [0.0; INVERSE_METRIC],
+                history,
+                time: f64::NAN,
+                longest_steps: [f64::INFINITY; 2],
+                status,
+            }
         }))
     }
 
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
         let mut packet = Self::default();
-        for (slot, Ray { state, rates, time, longest_steps: [full, low_order], status }) in rays.into_iter().enumerate()
-        {
+        for (slot, ray) in rays.into_iter().enumerate() {
+            let Ray { state, rates, history, time, longest_steps: [longest, longest_adams], status } = ray;
             if slot % BLOCK == 0 {
+                packet.history.iter_mut().for_each(|stop| stop.push([[f64::NAN; BLOCK]; STATE]));
                 packet.states.push([[f64::NAN; BLOCK]; STATE]);
                 packet.rates.push([[f64::NAN; BLOCK]; RATES]);
                 packet.progress.push([[f64::NEG_INFINITY; BLOCK]; 5]);
             }
             set_column(&mut packet.states, slot, state);
             packet.set_rates(slot, 0, &rates);
-            set_column(&mut packet.progress, slot, [time, full, low_order, status.steps as f64, status.error]);
+            set_column(&mut packet.progress, slot, [time, longest, longest_adams, status.steps as f64, status.error]);
+            packet.history.iter_mut().zip(history).for_each(|(stop, rates)| set_column(stop, slot, rates));
             packet.exits.push(status.exit);
         }
         packet
@@ -129,7 +153,8 @@ impl Packet {
     pub fn rays(&self) -> impl Iterator<Item = Ray> {
         self.statuses().enumerate().map(|(slot, status)| {
             let [time, longest_steps @ .., _, _] = column(&self.progress, slot);
-            Ray { state: column(&self.states, slot), rates: self.rates_from(slot, 0), time, longest_steps, status }
+            let (state, history) = (column(&self.states, slot), self.history.each_ref().map(|stop| column(stop, slot)));
+            Ray { state, rates: self.rates_from(slot, 0), history, time, longest_steps, status }
         })
     }
 
@@ -153,6 +178,7 @@ impl Packet {
 
     pub fn start(&mut self, time: f64, spacetime: &dyn Spacetime) -> Result<()> {
         spacetime.rates(time, &self.states, &mut self.rates)?;
+        self.evaluations += self.len() as u64;
         for slot in 0..self.exits.len() {
             let (rates, block, lane) = (column(&self.rates, slot), slot / BLOCK, slot % BLOCK);
             self.progress[block][TIME][lane] = time;
@@ -165,24 +191,40 @@ impl Packet {
         Ok(())
     }
 
-    pub fn advance(&mut self, span: [f64; 2], mut stepper: Stepper) -> Result<()> {
+    pub fn take_evaluations(&mut self) -> u64 {
+        std::mem::take(&mut self.evaluations)
+    }
+
+    /// The rays' present rates go to the `slot` of their history that the `formula` takes them from.
+    pub fn advance(
+        &mut self,
+        span: [f64; 2],
+        (slot, formula): (usize, Option<&Formula>),
+        mut stepper: Stepper,
+    ) -> Result<()> {
         let everyone: Vec<Members> = (0..self.states.len()).map(|block| Members { block, lanes: u8::MAX }).collect();
         self.earlier_steps.clear();
         self.earlier_steps.extend(self.progress.iter().map(|progress| progress[STEPS]));
+        for ((kept, rates), progress) in self.history[slot].iter_mut().zip(&self.rates).zip(&self.progress) {
+            for (kept, rates) in kept.iter_mut().zip(rates) {
+                // A ray that a checkpoint has put further on keeps the history that it had there.
+                *kept = std::array::from_fn(|it| if progress[TIME][it] == span[0] { rates[it] } else { kept[it] });
+            }
+        }
+        if let Some(formula) = formula {
+            self.try_step(Method::Adams(formula), span, &everyone, 0, &mut stepper)?;
+        }
         self.cross(span, &everyone, 0, &mut stepper)
     }
 
     /// Takes `members` across the span: in one step if they can, and otherwise through each half of it.
     fn cross(&mut self, [from, to]: [f64; 2], members: &[Members], depth: u32, stepper: &mut Stepper) -> Result<()> {
-        if depth == 0 {
-            stepper.low_order = true;
-            self.try_step([from, to], members, depth, stepper)?;
-            stepper.low_order = false;
-        }
         if f64::from(depth).exp2() >= MOST_STEPS {
             self.give_up_stiff(members, from);
         }
-        self.try_step([from, to], members, depth, stepper)?;
+        if depth >= u32::from(stepper.settings.is_twin) {
+            self.try_step(Method::RungeKutta(stepper.tableau()), [from, to], members, depth, stepper)?;
+        }
         let behind = |&Members { block, lanes }: &Members| {
             let times = &self.progress[block][TIME];
             Some(Members { block, lanes: lanes & mask(|lane| times[lane] > to) }).filter(|late| late.lanes != 0)
@@ -212,11 +254,18 @@ impl Packet {
     }
 
     /// Tries one step with those of the `members` for which it is worth trying.
-    fn try_step(&mut self, [from, to]: [f64; 2], members: &[Members], depth: u32, stepper: &mut Stepper) -> Result<()> {
+    fn try_step(
+        &mut self,
+        method: Method,
+        [from, to]: [f64; 2],
+        members: &[Members],
+        depth: u32,
+        stepper: &mut Stepper,
+    ) -> Result<()> {
         let (mut whole, mut loose) = (Vec::new(), Vec::new());
         let needed = if depth >= DEEPEST { 0.0 } else { from - to };
         for &Members { block, lanes } in members {
-            let (times, longest) = (&self.progress[block][TIME], &self.progress[block][stepper.longest_row()]);
+            let (times, longest) = (&self.progress[block][TIME], &self.progress[block][method.longest_row()]);
             // A ray is already part or all of the way across if an error cut short the last call.
             let ready = lanes & mask(|lane| (times[lane] == from) & (times[lane] > to) & (needed <= longest[lane]));
             match ready {
@@ -225,24 +274,51 @@ impl Packet {
                 _ => loose.extend(Members { block, lanes: ready }.lanes().map(|lane| BLOCK * block + lane)),
             }
         }
-        if whole.len() + loose.len() == 0 { Ok(()) } else { self.step([from, to], [&whole, &loose], depth, stepper) }
+        if whole.len() + loose.len() == 0 {
+            Ok(())
+        } else {
+            self.step(method, [from, to], [&whole, &loose], depth, stepper)
+        }
     }
 
     /// Tries one step with some `whole` blocks and some `loose` rays.
-    fn step(&mut self, span: [f64; 2], [whole, loose]: [&[usize]; 2], depth: u32, stepper: &mut Stepper) -> Result<()> {
-        let tableau = stepper.tableau();
+    fn step(
+        &mut self,
+        method: Method,
+        span: [f64; 2],
+        [whole, loose]: [&[usize]; 2],
+        depth: u32,
+        stepper: &mut Stepper,
+    ) -> Result<()> {
         let Scratch { stages, progress, .. } = &mut *stepper.scratch;
         pack(&mut stages.initial, &self.states, whole, loose);
         pack(&mut stages.rates[0], &self.rates, whole, loose);
         pack(progress, &self.progress, whole, loose);
-        stages.step(tableau, span, stepper.spacetime, stepper.settings.arch)?;
-        stepper.judge(span);
+        let evaluations = match method {
+            Method::Adams(formula) => {
+                stages.history.resize_with(formula.slots.len(), Vec::new);
+                for (batch, &slot) in stages.history.iter_mut().zip(&formula.slots) {
+                    pack(batch, &self.history[slot], whole, loose);
+                }
+                stages.adams(formula, span, stepper.spacetime, stepper.settings.arch).map(|()| 2)
+            }
+            Method::RungeKutta(tableau) => {
+                stages.step(tableau, span, stepper.spacetime, stepper.settings.arch).map(|()| method.last_stage())
+            }
+        };
+        self.evaluations += (evaluations? * (BLOCK * whole.len() + loose.len())) as u64;
+        stepper.judge(method, span);
 
         let Scratch { stages, progress, taken } = &*stepper.scratch;
-        let final_rates = &stages.rates[tableau.nodes.len() - 1];
+        let final_rates = &stages.rates[method.last_stage()];
         let settle = |packet: &mut Self, slot: usize, ray: usize| {
             if taken[slot / BLOCK] >> (slot % BLOCK) & 1 == 0 {
-                return packet.refuse(span, [slot, ray], depth, stepper);
+                return match method {
+                    Method::Adams(_) => {
+                        packet.progress[ray / BLOCK][LONGEST_ADAMS][ray % BLOCK] = SHORTENING * (span[0] - span[1])
+                    }
+                    Method::RungeKutta(_) => packet.refuse(span, [slot, ray], depth, stepper),
+                };
             }
             set_column(&mut packet.states, ray, column(&stages.trial, slot));
             set_column(&mut packet.rates, ray, column(final_rates, slot));
@@ -264,17 +340,9 @@ impl Packet {
     /// After the step in `slot` was not taken, has `ray` try a shorter one or leave the data.
     fn refuse(&mut self, [from, to]: [f64; 2], [slot, ray]: [usize; 2], depth: u32, stepper: &Stepper) {
         let (stages, tableau, length) = (&stepper.scratch.stages, stepper.tableau(), from - to);
-        if stepper.low_order {
-            // The error goes as the fourth power of the step, or a higher one.
-            let allowed = stepper.settings.tolerance.max(length * stepper.settings.drift());
-            let ratio = stages.errors[slot / BLOCK][slot % BLOCK] / allowed;
-            let shortening = if ratio.is_nan() { 0.75 } else { (0.9 / ratio.sqrt().sqrt()).clamp(0.01, 0.75) };
-            self.progress[ray / BLOCK][LONGEST_LOW_ORDER][ray % BLOCK] = shortening * length;
-            return;
-        }
         let (last, last_chance) = (tableau.nodes.len() - 1, depth >= DEEPEST || length <= 1e-14 * from.abs());
         let unusable = |&stage: &usize| !usable(&column(&stages.rates[stage], slot));
-        self.progress[ray / BLOCK][LONGEST_STEP][ray % BLOCK] = 0.75 * length;
+        self.progress[ray / BLOCK][LONGEST_STEP][ray % BLOCK] = SHORTENING * length;
         if !unusable(&last) {
             if last_chance {
                 self.leave(ray, from, position(&column(&self.states, ray)), stepper.spacetime);

@@ -16,15 +16,6 @@ pub(super) struct Tableau {
     pub growth: [(f64, f64); 5],
 }
 
-/// Kutta's 3/8 rule, of order 4(3), for slices that come so close together that it is enough.
-pub(super) const FOURTH: Tableau = Tableau {
-    nodes: &[0.0, 1.0 / 3.0, 2.0 / 3.0, 1.0, 1.0],
-    weights: &[&[], &[1.0 / 3.0], &[-1.0 / 3.0, 1.0], &[1.0, -1.0, 1.0], &[0.125, 0.375, 0.375, 0.125]],
-    error: &[1.0 / 24.0, -0.125, 0.125, 0.125, -1.0 / 6.0],
-    cruder_error: &[],
-    growth: [(2.3e-3, 4.1), (0.012, 2.7), (0.037, 2.05), (0.12, 1.5), (0.3, 1.2)],
-};
-
 /// Dormand and Prince's order 5(4), for interpolated data, which are too rough for more.
 pub(super) const FIFTH: Tableau = Tableau {
     nodes: &[0.0, 0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0],
@@ -94,7 +85,7 @@ mod tests {
 
     #[test]
     fn each_tableau_has_its_order() {
-        for (tableau, steps, order) in [(FOURTH, 256, 4.0), (FIFTH, 128, 5.0), (EIGHTH, 8, 8.0)] {
+        for (tableau, steps, order) in [(FIFTH, 128, 5.0), (EIGHTH, 8, 8.0)] {
             let measured = (error_after(&tableau, steps) / error_after(&tableau, 2 * steps)).log2();
             assert!((measured - order).abs() < 0.5, "order {measured}");
         }

@@ -1,8 +1,9 @@
 //! Twins of a sample of the generators, which show what the stepper and the data's spacing cost.
 //!
-//! One twin starts with its generator and takes steps half as long. The other sees the data interpolated in another way
+//! One twin starts with its generator and takes more exact steps. The other sees the data interpolated in another way
 //! that is just as good. How far they stray is the error.
 
+use super::control::Settings;
 use super::rays::Rays;
 use super::sample::Sample;
 use crate::error::Result;
@@ -17,6 +18,8 @@ use std::ops::Range;
 /// Generators with twins in each pass. They are evenly spread over the pass's own, and so crowd where those do. Their
 /// mean is then known to a seventh of their scatter; more would cost steps that a coarse mesh notices.
 const SAMPLE: usize = 192;
+/// The same for each sphere of a smooth front, which has few generators itself.
+const FOR_SMOOTH_PIECE: usize = 32;
 /// So many of them nearest to each generator of an event speak for it.
 const NEAREST: usize = 3;
 
@@ -45,8 +48,9 @@ pub(super) struct TwinRays {
 }
 
 /// Which of the `generators` get twins. Some are near each of the generators in `focus`.
-pub(super) fn choose(mesh: &Mesh, generators: Range<usize>, focus: &[Label]) -> Vec<usize> {
-    let mut chosen: Vec<usize> = generators.clone().step_by(generators.len().div_ceil(SAMPLE)).collect();
+pub(super) fn choose(mesh: &Mesh, generators: Range<usize>, focus: &[Label], is_smooth: bool) -> Vec<usize> {
+    let count = if is_smooth { FOR_SMOOTH_PIECE * mesh.sphere_count() } else { SAMPLE };
+    let mut chosen: Vec<usize> = generators.clone().step_by(generators.len().div_ceil(count)).collect();
     for label in focus.iter().take(SAMPLE / NEAREST) {
         chosen.extend(nearest(generators.clone().collect(), |&vertex| mesh.label(vertex).distance(label)));
     }
@@ -69,18 +73,14 @@ impl TwinRays {
         let (generators, seeds): (_, Vec<_>) = twins.into_iter().unzip();
         let start =
             |spacetime: &dyn Spacetime, settings| Rays::start(&seeds, rays.time(), spacetime, settings, runtime);
-        let mut sets = vec![start(spacetime, rays.settings.halved())?];
+        let mut sets = vec![start(spacetime, Settings { is_twin: true, ..rays.settings })?];
         sets.extend(spacetime.perturbed().map(|other| start(&*other, rays.settings)).transpose()?);
         Ok(Self { generators, sets })
     }
 
-    /// Follows the generators across a span. After an error it can be called again with the same arguments.
-    pub fn advance(&mut self, [from, to]: [f64; 2], spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
-        for time in [0.5 * (from + to), to] {
-            if time < self.sets[0].time() {
-                self.sets[0].advance(time, spacetime, runtime)?;
-            }
-        }
+    /// Follows the generators back `to` a time. After an error it can be called again with the same arguments.
+    pub fn advance(&mut self, to: f64, spacetime: &dyn Spacetime, runtime: Runtime) -> Result<()> {
+        self.sets[0].advance(to, spacetime, runtime)?;
         let perturbed = self.sets.get_mut(1).zip(spacetime.perturbed());
         perturbed.map_or(Ok(()), |(rays, other)| rays.advance(to, &*other, runtime))
     }

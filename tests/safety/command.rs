@@ -68,12 +68,13 @@ impl Folder {
         check(self.command(arguments).output().unwrap(), status, words)
     }
 
-    /// The bits of every array in a result.
+    /// The bits of every array in a result, but for what this process has read.
     pub fn arrays(&self, name: &str) -> Vec<Vec<u64>> {
         fn walk(group: &hdf5::Group) -> Vec<Vec<u64>> {
             let bits = |dataset: &hdf5::Dataset| dataset.read_raw().unwrap().into_iter().map(f64::to_bits).collect();
             let inner = group.groups().unwrap().into_iter().flat_map(|group| walk(&group));
-            group.datasets().unwrap().iter().map(bits).chain(inner).collect()
+            let is_result = |dataset: &&hdf5::Dataset| dataset.name() != "/working/bytes_read";
+            group.datasets().unwrap().iter().filter(is_result).map(bits).chain(inner).collect()
         }
         walk(&hdf5::File::open(self.path(name)).unwrap())
     }

@@ -115,5 +115,7 @@ pub type Contents = ([String; 2], Vec<Vec<u64>>);
 
 pub fn contents(finder: &Finder) -> Contents {
     let bits = |dataset: &lastlight::Dataset| dataset.values().unwrap().into_iter().map(f64::to_bits).collect();
-    (["run_file", "warnings"].map(|name| finder.text(name).unwrap()), finder.datasets().iter().map(bits).collect())
+    let datasets = finder.datasets();
+    let results = datasets.iter().filter(|dataset| dataset.name() != "/working/bytes_read");
+    (["run_file", "warnings"].map(|name| finder.text(name).unwrap()), results.map(bits).collect())
 }

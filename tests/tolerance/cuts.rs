@@ -120,6 +120,18 @@ fn of_the_orbit() {
     check_cuts(&folder, [0.0, 51.2], &reference, &[-6, 8]);
 }
 
+/// The start is so soon after the merger that it costs the merger more than any round could gain.
+#[test]
+fn no_round_is_made_from_a_hopeless_start() {
+    let run = Merger::pair(orientations()[1]).run(-4.0).replace("time = 60", "time = 3");
+    let finder = find(&format!("{run}mesh.level = 4\naccuracy.tolerance = 1e-6"));
+    let (summary, rounds) = (finder.summary().unwrap(), finder.dataset("/working/rounds").unwrap().shape()[0]);
+    assert!(
+        rounds == 1 && !summary.converged && summary.warnings.concat().contains("the start is too early"),
+        "{summary:?}"
+    );
+}
+
 #[test]
 fn of_the_inspiral() {
     let Some(folder) = reference_data("inspiral") else { return };

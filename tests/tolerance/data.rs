@@ -55,6 +55,18 @@ fn a_real_orbit_and_its_torus() {
     assert!(event.time < torus[0] && (1.0..1.02).contains(&((torus[1] - 13.683_11) / delay)), "{torus:?}");
 }
 
+/// These are counts, and so the same on any machine.
+#[test]
+fn the_orbit_is_read_once_and_takes_few_evaluations() {
+    let Some(path) = reference_data("orbit") else { return };
+    let finder = find(&format!("metric = {{ source = 'file', path = {path:?} }}"));
+    let stored: u64 = path.read_dir().unwrap().map(|file| file.unwrap().metadata().unwrap().len()).sum();
+    let (read, rounds) = (values(&finder, "/working/bytes_read")[0], rows(&finder, "/working/rounds"));
+    println!("{read} of {stored} bytes, {} evaluations, {rounds:?}", finder.evaluations());
+    assert!((0.3 * stored as f64..stored as f64).contains(&read) && finder.evaluations() < 3_000_000);
+    assert!(rounds.len() <= 3 && rounds.iter().all(|round| round[1] == rounds[0][1]));
+}
+
 #[test]
 fn carpet_folders_give_kerrs_area_with_and_without_a_tolerance() {
     let Some(path) = reference_data("carpet-kerr") else { return };

@@ -11,7 +11,7 @@ const SLICES: usize = 8;
 fn feed(finder: &mut Finder, index: usize) {
     // Not single precision, so that a slice takes its full room.
     let flat = |_| [1.0, 0.0, 0.0, 0.0, 1.0, 1e-17, 0.0, 1.0, 0.0, 1.0];
-    let grid = Grid { origin: [-2.875; 3], spacing: [0.25; 3], shape: [24; 3] };
+    let grid = Grid { origin: [-3.375; 3], spacing: [0.25; 3], shape: [28; 3] };
     finder.feed_metric_slice(-0.25 * index as f64, &[CartesianPatch { grid, level: 0, fields: &flat }]).unwrap();
 }
 
@@ -44,7 +44,7 @@ fn slices_are_kept_in_memory_or_in_scratch_and_else_asked_for_again() {
     // This budget holds the paths and the slices in use, but not all slices; and the scratch folder is gone.
     let without_scratch = || {
         let scratch = tempfile::tempdir().unwrap();
-        let resources = format!("resources = {{ memory_mib = 60, scratch = {:?} }}", scratch.path());
+        let resources = format!("resources = {{ memory_mib = 100, scratch = {:?} }}", scratch.path());
         finder(&format!("{RUN}{ROUNDS}record.dt_fine = 0.05\n{resources}"))
     };
     let mut repeating = without_scratch();

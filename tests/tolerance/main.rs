@@ -13,6 +13,7 @@ mod data;
 mod defaults;
 mod endings;
 mod feeding;
+mod legs;
 mod mergers;
 mod oracle;
 mod partial;

@@ -7,8 +7,8 @@ use crate::numerics::bounds::Bounds;
 use crate::spacetime::cartesian::Patch;
 use crate::spacetime::fields::ConformalFactor;
 use crate::spacetime::slices::Slice;
-use crate::spacetime::spectral::{Element, GridFrame, Header, Loader, Map, ShapeMap};
-use crate::spacetime::{Extents, FIELDS, FieldSet, Grid, Layout, Symmetry};
+use crate::spacetime::spectral::{Element, GridFrame, Header, Map, ShapeMap};
+use crate::spacetime::{Extents, FIELDS, FieldSet, Grid, Layout, Loader, Symmetry, Values};
 use hdf5::Group;
 use std::path::Path;
 use std::sync::Arc;
@@ -78,24 +78,22 @@ impl Datasets {
         Self::find(path, group, tensors).map(|(found, extents)| (Self { factor: Some(factor), ..found }, extents))
     }
 
-    fn read(&self) -> Result<Vec<f64>> {
-        h5::exclusively(|| {
-            let size = |&tensor: &Tensor| dataset_shape(tensor, self.shape).iter().product::<usize>();
-            let (file, mut values) = (h5::open(&self.path)?, Vec::with_capacity(self.tensors.iter().map(size).sum()));
-            for &tensor in &self.tensors {
-                let unreadable = |error| invalid!("{} cannot be read: {error}", tensor.0);
-                let dataset = file.dataset(&format!("{}/{}", self.group, tensor.0)).map_err(unreadable)?;
+    fn read(&self) -> Result<Values> {
+        let values = h5::exclusively(|| {
+            let file = h5::open(&self.path)?;
+            let open = |&tensor: &Tensor| {
+                let dataset = file.dataset(&format!("{}/{}", self.group, tensor.0));
+                let dataset = dataset.map_err(|error| invalid!("{} cannot be read: {error}", tensor.0))?;
                 require!(dataset.shape() == dataset_shape(tensor, self.shape), "the file changed while it was in use");
-                h5::append(&dataset, &mut values).map_err(unreadable)?;
-            }
-            if let Some(factor) = self.factor {
-                let count = self.shape.iter().product::<usize>();
-                let scales =
-                    values.split_off(FIELDS * count).into_iter().map(|value| factor.scale(value)).collect::<Vec<_>>();
-                values[4 * count..].iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
-            }
-            Ok(values)
-        })
+                Ok((tensor.0, dataset))
+            };
+            h5::values(&self.tensors.iter().map(open).collect::<Result<Vec<_>>>()?)
+        })?;
+        let Some(factor) = self.factor else { return Ok(values) };
+        let (mut values, count) = (values.into_doubles(), self.shape.iter().product::<usize>());
+        let scales = values.split_off(FIELDS * count).into_iter().map(|value| factor.scale(value)).collect::<Vec<_>>();
+        values[4 * count..].iter_mut().zip(scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
+        Ok(Values::Double(values))
     }
 
     fn origin(&self) -> String {
@@ -124,15 +122,16 @@ fn read_box(path: &Arc<Path>, group: &Group, symmetry: Symmetry) -> Result<Patch
     let grid =
         Grid { origin: h5::numbers(group, "origin")?, spacing: h5::numbers(group, "spacing")?, shape: datasets.shape };
     let origin = datasets.origin();
-    let load = move |layout: &Layout| {
-        let prepare = |values: Vec<f64>| match (set, grid.reader(&values)) {
-            (FieldSet::ThreePlusOne, fields) => layout.prepare(fields),
-            (_, fields) => layout.prepare(|index| set.split_or_mark(fields(index))),
-        };
-        datasets.read().and_then(prepare).map_err(|error| error.within(datasets.origin()))
+    let load = move || match (set, datasets.read()?) {
+        (FieldSet::ThreePlusOne, values) => Ok(values),
+        (_, values) => {
+            let values = values.into_doubles();
+            let fields = grid.reader(&values);
+            Ok(grid.values(|index| set.split_or_mark(fields(index))))
+        }
     };
     let level = integer(group, "level")?.unwrap_or(0) as i32;
-    let mut patch = Patch::on_demand(level, Layout::new(grid, symmetry)?, origin, Arc::new(load));
+    let mut patch = Patch::on_demand(level, Layout::new(grid, symmetry)?, origin, Box::new(load));
     patch.extents = extents;
     Ok(patch)
 }

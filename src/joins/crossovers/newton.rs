@@ -31,17 +31,21 @@ pub(crate) enum Crossing {
     Failed,
 }
 
-/// Solves `X(y, t) = x(t)` for the partner `y` and the time, from a guess of both.
-pub(crate) fn solve(
-    front: Front,
-    window: &Window,
+/// Solves `X(y, t) = x(t)` for the partner `y` and the time, from a guess of both. `partner` is left where that ends, since
+/// its sheet may serve the next generator too.
+pub(crate) fn solve<'a, F: Fn(usize) -> bool + Copy>(
+    (front, window): (Front<'a>, &'a Window),
     vertex: usize,
     guess: (f64, Vector),
-    on_horizon: impl Fn(usize) -> bool,
+    (partner, on_horizon): (&mut Option<Walker<'a, F>>, F),
 ) -> Crossing {
-    let own = front.tangents(window.ends()[0], vertex, &on_horizon);
+    let own = front.tangents(window.ends()[0], vertex, on_horizon);
     let Some(tangents_at) = window.tangents(&own.stencil) else { return Crossing::Failed };
-    match newton(front.mesh, window, vertex, &tangents_at, guess, &on_horizon) {
+    *partner = match partner.take() {
+        Some(mut last) => last.move_to(guess.1, vertex).map(|()| last),
+        None => Walker::new(front.mesh, window, (guess.1, vertex), Effort::Routine, on_horizon),
+    };
+    match partner.as_mut().and_then(|partner| newton(front.mesh, window, vertex, &tangents_at, (guess.0, partner))) {
         Some(crossing) => crossing,
         None if nearly_focused(front.mesh, vertex, &tangents_at(guess.0)) => Crossing::AtCaustic,
         None => Crossing::Failed,
@@ -65,13 +69,11 @@ fn newton(
     window: &Window,
     vertex: usize,
     tangents_at: impl Fn(f64) -> [Vector; 2],
-    (mut time, guess): (f64, Vector),
-    on_horizon: impl Fn(usize) -> bool,
+    (mut time, partner): (f64, &mut Walker<impl Fn(usize) -> bool>),
 ) -> Option<Crossing> {
     let origin = mesh.direction(vertex);
     let [earlier, later] = window.span();
     let length = later - earlier;
-    let mut partner = Walker::new(mesh, window, (guess, vertex), Effort::Routine, on_horizon)?;
     for _ in 0..ITERATIONS {
         let ([other, momentum], (sample, velocity)) =
             (partner.sheet.at(time).point(&partner.direction), window.generator(vertex, time));

@@ -22,7 +22,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// The layout of the entries that have a [`Name`]. The rest are read only by the release that wrote them.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 /// Every release must find this entry, and this key in it, to learn the format of the rest.
 const SETTINGS: Digest = 0;
 const FORMAT_KEY: &str = "the checkpoint's format";

@@ -9,13 +9,11 @@ use super::lattice::{Lattice, Offset};
 use super::level::{Coverage, Level};
 use super::tiles::Member;
 use crate::error::Result;
+use crate::spacetime::CELLS_IN_LEAST_STEP;
 use crate::spacetime::interpolation::{Batch, Settings, WIDTH, time_weights};
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// A step that crosses this many cells errs about as much as the interpolant's own derivatives do. Shorter ones chase
-/// the kinks between stencils, and longer ones add an error of their own.
-const CELLS_IN_LEAST_STEP: f64 = 2.0;
 /// So many rays in a row lie close together, and mostly make the same choice.
 const NEIGHBOURS: usize = 144;
 /// Lattices of two slices that differ by less than this part of a cell are one. More would drag a moving box.

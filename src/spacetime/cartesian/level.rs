@@ -354,6 +354,7 @@ impl Pieces for Level {
     fn piece(&self, point: [i64; 3]) -> Result<Piece<'_>> {
         let of_block = |block: u32, points: IndexBox| {
             let (stored, patch) = &self.blocks[block as usize];
+            patch.usage.note();
             Ok(Piece { points, stored: *stored, values: patch.values(&self.settings.cache)? })
         };
         if self.is_one_box() {

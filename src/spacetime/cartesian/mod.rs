@@ -9,15 +9,17 @@ pub(super) mod level;
 mod planes;
 mod tiles;
 
-use super::cache::{Cache, Extents, Kept};
-use super::fields::{Flaw, PointFields, invert_metric};
+use super::cache::{Cache, Extents, Kept, Usage};
+use super::fields::{Flaw, PointFields, invert_metric, invert_metrics};
 use super::geodesic::FIELDS;
 use super::interpolation::WIDTH;
 use super::symmetry::Symmetry;
+use super::values::{Loader, Values};
 use crate::error::{Error, Result, require};
 use crate::limits;
 use crate::numerics::bounds::Bounds;
-use crate::numerics::place;
+use crate::numerics::simd::BLOCK;
+use crate::numerics::{place, vectorised};
 pub(crate) use index_box::IndexBox;
 use lattice::Lattice;
 use once_cell::sync::OnceCell;
@@ -48,16 +50,26 @@ impl Grid {
     }
 
     /// The fields at an index, from values that run one component after another with x fastest.
-    pub(crate) fn reader(self, values: &[f64]) -> impl Fn([usize; 3]) -> PointFields {
-        let components: [&[f64]; FIELDS] = std::array::from_fn(|field| &values[field * self.len()..][..self.len()]);
+    pub(crate) fn reader<T: Copy + Into<f64>>(self, values: &[T]) -> impl Fn([usize; 3]) -> PointFields {
+        let components: [&[T]; FIELDS] = std::array::from_fn(|field| &values[field * self.len()..][..self.len()]);
         #[inline(always)]
         move |[i, j, k]| {
             let (offset, mut point) = ((k * self.shape[1] + j) * self.shape[0] + i, [0.0; FIELDS]);
             for field in 0..FIELDS {
-                point[field] = components[field][offset];
+                point[field] = components[field][offset].into();
             }
             point
         }
+    }
+
+    /// The inverse of [`reader`](Self::reader).
+    #[cfg(feature = "hdf5")]
+    pub(crate) fn values(self, fields: impl Fn([usize; 3]) -> PointFields) -> Values {
+        let mut values = vec![0.0; FIELDS * self.len()];
+        for (offset, index) in self.indices().enumerate() {
+            values[offset..].iter_mut().step_by(self.len()).zip(fields(index)).for_each(|(to, from)| *to = from);
+        }
+        Values::Double(values)
     }
 
     /// The position of the point with this index.
@@ -111,22 +123,27 @@ impl Layout {
 
     /// Lays the given fields out for interpolation: point by point, with `gamma^ij` for `gamma_ij`. The inverse stays
     /// bounded at a puncture, so it interpolates far better. A bad point is only marked, since no ray may come near it.
-    pub fn prepare(&self, fields: impl Fn([usize; 3]) -> PointFields) -> Result<Vec<f64>> {
-        let mut values = Vec::with_capacity(self.grid.len() * FIELDS);
+    pub fn prepare<T: Copy + Into<f64>>(&self, given: &[T]) -> Result<Vec<f64>> {
+        let (mut values, fields) = (Vec::with_capacity(self.grid.len() * FIELDS), self.given.reader(given));
         let parities = [0, 1, 2].map(|axis| self.symmetry.parity(axis).unwrap_or([1.0; FIELDS]));
-        let along = |axis: usize| Vec::from_iter((0..self.grid.shape[axis]).map(|kept| self.given_along(axis, kept)));
-        let [along_x, along_y, along_z] = [0, 1, 2].map(along);
-        for (&(k, beyond_z), &(j, beyond_y)) in along_z.iter().flat_map(|z| along_y.iter().map(move |y| (z, y))) {
-            for &(i, beyond_x) in &along_x {
-                let (point, mirrored) = (invert_metric(fields([i, j, k])), [beyond_x, beyond_y, beyond_z]);
-                let mut kept = point.unwrap_or_else(Flaw::mark);
-                if (beyond_x || beyond_y || beyond_z) && point.is_ok() {
-                    for axis in (0..3).filter(|&axis| mirrored[axis]) {
-                        kept.iter_mut().zip(parities[axis]).for_each(|(value, sign)| *value *= sign);
-                    }
-                }
-                values.extend_from_slice(&kept);
+        let mirror = |point: &mut PointFields, axis: usize| {
+            if Flaw::marked(point).is_none() {
+                point.iter_mut().zip(parities[axis]).for_each(|(value, sign)| *value *= sign);
             }
+        };
+        let along = |axis: usize| Vec::from_iter((0..self.grid.shape[axis]).map(|kept| self.given_along(axis, kept)));
+        let ([along_x, along_y, along_z], [nx, ny, _]) = ([0, 1, 2].map(along), self.given.shape);
+        let (added, mut row) = (along_x.len() - nx, vec![[0.0; FIELDS]; along_x.len()]);
+        for (&(k, beyond_z), &(j, beyond_y)) in along_z.iter().flat_map(|z| along_y.iter().map(move |y| (z, y))) {
+            invert_row(given, (k * ny + j) * nx, &mut row[added..]);
+            for (kept, &(i, _)) in along_x[..added].iter().enumerate() {
+                row[kept] = row[added + i];
+                mirror(&mut row[kept], 0);
+            }
+            for axis in [1, 2].into_iter().filter(|&axis| [false, beyond_y, beyond_z][axis]) {
+                row.iter_mut().for_each(|point| mirror(point, axis));
+            }
+            values.extend_from_slice(row.as_flattened());
         }
         let (points, is_large) = (values.as_chunks_mut::<FIELDS>().0, self.given.len() >= WIDTH * WIDTH);
         // Excised points are NaN or all alike. Fields that vary, and are nowhere a metric, are in the wrong order.
@@ -150,8 +167,36 @@ impl Layout {
     }
 }
 
-/// Reads a patch's values from where they are stored, through [`Layout::prepare`].
-pub(crate) type Loader = Arc<dyn Fn(&Layout) -> Result<Vec<f64>> + Send + Sync>;
+/// Fills `row` with the points of the `given` values from the place `first` on, each with `gamma^ij` or marked as flawed.
+fn invert_row<T: Copy + Into<f64>>(given: &[T], first: usize, row: &mut [PointFields]) {
+    let (count, length) = (given.len() / FIELDS, row.len());
+    vectorised(
+        #[inline(always)]
+        || {
+            for block in 0..length.div_ceil(BLOCK) {
+                // The last block overlaps the one before it.
+                let (start, mut rows) =
+                    ((block * BLOCK).min(length.saturating_sub(BLOCK)), [[f64::NAN; BLOCK]; FIELDS]);
+                for field in (0..FIELDS).filter(|_| length >= BLOCK) {
+                    let values = &given[field * count + first + start..][..BLOCK];
+                    for lane in 0..BLOCK {
+                        rows[field][lane] = values[lane].into();
+                    }
+                }
+                let is_sound = invert_metrics(&mut rows);
+                for (lane, point) in row[start..].iter_mut().take(BLOCK).enumerate() {
+                    *point = match is_sound {
+                        true => std::array::from_fn(|field| rows[field][lane]),
+                        false => invert_metric(std::array::from_fn(|field| {
+                            given[field * count + first + start + lane].into()
+                        }))
+                        .unwrap_or_else(Flaw::mark),
+                    };
+                }
+            }
+        },
+    );
+}
 
 /// One box of one slice. Its values are loaded when a ray first needs them.
 pub(crate) struct Patch {
@@ -163,7 +208,8 @@ pub(crate) struct Patch {
     pub origins_of_fields: Option<Arc<[String]>>,
     pub extents: Extents,
     values: OnceCell<Kept>,
-    loader: Option<Loader>,
+    pub usage: Usage,
+    pub(super) loader: Option<Loader>,
 }
 
 impl Patch {
@@ -175,6 +221,7 @@ impl Patch {
             origins_of_fields: None,
             extents: Extents::default(),
             values: OnceCell::new(),
+            usage: Usage::default(),
             loader: Some(loader),
         }
     }
@@ -188,13 +235,22 @@ impl Patch {
             origins_of_fields: None,
             extents: Extents::default(),
             values: values.into(),
+            usage: Usage::default(),
             loader: None,
         }
     }
 
-    fn load(&self) -> Result<Vec<f64>> {
+    fn load(&self) -> Result<Values> {
         let gone = || Error::MissingData("a patch was needed after its release".into());
-        self.loader.as_ref().ok_or_else(gone)?(&self.layout)
+        self.loader.as_ref().ok_or_else(gone)?().map_err(|error| error.within(&self.origin))
+    }
+
+    fn prepared(&self) -> Result<Vec<f64>> {
+        let prepared = match self.load()? {
+            Values::Single(values) => self.layout.prepare(&values),
+            Values::Double(values) => self.layout.prepare(&values),
+        };
+        prepared.map_err(|error| error.within(&self.origin))
     }
 
     fn lattice(&self) -> Lattice {
@@ -219,16 +275,17 @@ impl Patch {
     }
 
     pub fn values(&self, cache: &Cache) -> Result<&[f64]> {
-        Ok(self.values.get_or_try_init(|| cache.keep(self.load()?))?)
+        Ok(self.values.get_or_try_init(|| cache.keep(self.prepared()?))?)
     }
 
     /// Reads the lapse, the shift and `gamma_ij` at each given index, past the cache. A bad point has NaN.
     pub fn read(&self) -> Result<impl Fn([usize; 3]) -> PointFields + use<>> {
-        let (values, Layout { given, grid, .. }) = (self.load()?, self.layout.clone());
+        let (values, given) = (self.load()?.into_doubles(), self.layout.given);
+        // This refuses fields that are in the wrong order.
+        self.layout.prepare(&values).map_err(|error| error.within(&self.origin))?;
         Ok(move |index: [usize; 3]| {
-            let [i, j, k] = [0, 1, 2].map(|axis| index[axis] + grid.shape[axis] - given.shape[axis]);
-            invert_metric(values.as_chunks().0[(k * grid.shape[1] + j) * grid.shape[0] + i])
-                .unwrap_or([f64::NAN; FIELDS])
+            let fields = given.reader(&values)(index);
+            if invert_metric(fields).is_ok() { fields } else { [f64::NAN; FIELDS] }
         })
     }
 

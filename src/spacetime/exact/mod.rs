@@ -4,7 +4,7 @@ mod kastor_traschen;
 mod kerr_schild;
 
 use super::geodesic::Motion;
-use super::{DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
+use super::{CELL, DATA_ERROR, DIRECTION, POSITION, RateBlock, RayBlock, STEP_FLOOR, Source, Spacetime, Span};
 use crate::error::Result;
 use crate::numerics::simd::{BLOCK, Lanes, Triple};
 pub(crate) use kastor_traschen::KastorTraschen;
@@ -76,7 +76,7 @@ impl<F: Formula> Kernel<'_, F> {
                 let direction = Triple::load_each(simd, &rays[DIRECTION..], lane);
                 self.formula.motion(self.time, [position, direction]).store(direction, rates, lane);
             }
-            (rates[STEP_FLOOR], rates[DATA_ERROR]) = ([0.0; BLOCK], [0.0; BLOCK]);
+            [rates[STEP_FLOOR], rates[DATA_ERROR], rates[CELL]] = [[0.0; BLOCK]; 3];
         }
     }
 }

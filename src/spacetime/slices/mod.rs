@@ -4,6 +4,7 @@ mod feed;
 mod kept;
 pub(crate) mod record;
 pub(crate) mod region;
+mod shelf;
 mod slice;
 #[cfg(test)]
 mod tests;
@@ -18,9 +19,12 @@ use super::symmetry::Symmetry;
 use super::{Source, Span, same_time};
 use crate::error::{Error, Result, require};
 use feed::Feed;
+use shelf::Shelf;
+use slice::Wanted;
 pub(crate) use slice::{Slice, StoredSlice};
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use timeline::Stencils;
 use window::Window;
 #[cfg(feature = "hdf5")]
@@ -44,6 +48,8 @@ pub(crate) struct Slices {
     feed: Option<Feed>,
     /// Whether they come from a replaying host, which may feed them anew.
     is_replayed: bool,
+    /// What has been read from files.
+    shelf: Arc<Shelf>,
     /// The earlier slice of the last span.
     interval: Option<usize>,
     /// Of the slices that have been released.
@@ -68,6 +74,7 @@ impl Slices {
         let (feed, counters) = (Some(Feed::new(&settings)), CacheCounters::default());
         Self {
             entries: VecDeque::new(),
+            shelf: Shelf::new(&settings.for_kept),
             symmetry,
             settings,
             region: Default::default(),
@@ -91,15 +98,27 @@ impl Slices {
         self.entries.iter().map(|entry| entry.stored.time).collect()
     }
 
+    /// The times of all slices or, while a host feeds them, of the first two from `earliest` on.
+    pub fn times_from(&self, earliest: f64) -> Vec<f64> {
+        let first = self.entries.partition_point(|entry| entry.stored.time < earliest);
+        if self.feed.is_some() { vec![self.time(first), self.time(first + 1)] } else { self.times() }
+    }
+
     fn time(&self, index: usize) -> f64 {
         self.entries[index].stored.time
     }
 
     pub fn counters(&self) -> CacheCounters {
         let CacheCounters { peak_bytes, bytes_spilled, .. } = self.settings.cache.counters();
-        let mut counters = CacheCounters { peak_bytes, bytes_spilled, ..self.counters };
+        let bytes_read = self.shelf.bytes_read.load(Relaxed);
+        let mut counters = CacheCounters { peak_bytes, bytes_spilled, bytes_read, ..self.counters };
         self.entries.iter().for_each(|entry| entry.count_reads(&mut counters));
         counters
+    }
+
+    /// Says whether a later pass may need the patches that are read from now on.
+    pub fn keep_for_later(&self, is_keeping: bool) {
+        self.shelf.is_keeping.store(is_keeping, Relaxed);
     }
 
     fn open(&mut self, index: usize) -> Result<Arc<Slice>> {
@@ -107,7 +126,10 @@ impl Slices {
         if let Some(slice) = &entry.resident {
             return Ok(slice.clone());
         }
-        let slice = (entry.stored.open)()?;
+        let mut slice = (entry.stored.open)()?;
+        if !self.is_replayed {
+            self.shelf.serve(index, &mut slice);
+        }
         require!(
             slice.spectral.elements.is_empty() || !self.symmetry.axial,
             "the slice at t = {} has spectral patches, which cannot have the symmetry \"axial\"",
@@ -135,13 +157,20 @@ impl Slices {
         self.entries.iter_mut().for_each(|entry| entry.openings = entry.resident.is_some().into());
     }
 
-    /// Starts reading the slice that the stencil gains next, where the rays have been on the slices before it.
-    fn read_ahead(&mut self, stencil_start: usize) {
-        let Some(next) = stencil_start.checked_sub(1) else { return };
+    /// The patches of the slice before this one that lie where rays have been on the slice after it.
+    fn wanted_before(&mut self, index: usize) -> Wanted {
         // A fault in that slice is reported when it is needed.
-        if let (Ok(next), Some(later)) = (self.open(next), &self.entries[stencil_start + 1].resident) {
-            self.counters.patches_read_ahead += next.read_ahead(later);
-        }
+        let earlier = index.checked_sub(1).and_then(|earlier| self.open(earlier).ok());
+        let pair = earlier.zip(self.entries[index + 1].resident.clone());
+        pair.map_or_else(Wanted::default, |(earlier, later)| earlier.wanted_after(&later))
+    }
+
+    /// Starts reading what the next interval needs, and returns it. That is its earlier slice for a step that ends there,
+    /// and the slice that its stencil gains for any other.
+    fn read_ahead(&mut self, [interval, stencil_start]: [usize; 2]) -> [Wanted; 2] {
+        let wanted = [interval, stencil_start].map(|index| self.wanted_before(index));
+        self.counters.patches_read_ahead += wanted.iter().map(Wanted::read_ahead).max().unwrap_or(0);
+        wanted
     }
 }
 
@@ -197,18 +226,12 @@ impl Source for Slices {
             later.require_thickness(&self.settings)?;
         }
         let used = self.time(first);
-        match &mut self.feed {
-            Some(feed) => feed.note_use(used),
-            None if previous != Some(interval) => self.read_ahead(all.slices[all.stencil().start]),
-            None => {}
-        }
-        let window = Window::new(
-            elements,
-            Boxes::new(boxes, self.settings.clone()),
-            later,
-            self.symmetry,
-            self.settings.clone(),
-        );
+        self.feed.iter_mut().for_each(|feed| feed.note_use(used));
+        let is_new = self.feed.is_none() && previous != Some(interval);
+        let wanted =
+            if is_new { self.read_ahead([interval, all.slices[all.stencil().start]]) } else { Default::default() };
+        let boxes = Boxes::new(boxes, self.settings.clone());
+        let window = Window::new(elements, boxes, (later, wanted), self.symmetry, self.settings.clone());
         Ok(Span::Ready { spacetime: Arc::new(window), earliest: self.time(interval) })
     }
 

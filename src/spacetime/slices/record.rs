@@ -10,11 +10,11 @@ use crate::spacetime::cartesian::{Grid, Layout, Patch};
 use crate::spacetime::fields::PointFields;
 use crate::spacetime::geodesic::FIELDS;
 use crate::spacetime::interpolation::Settings;
-use crate::spacetime::spectral::{self, Element, GridFrame, Header, Transform};
+use crate::spacetime::spectral::{Element, GridFrame, Header, Transform};
 use crate::spacetime::symmetry::Symmetry;
+use crate::spacetime::values::{Loader, Values};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Outline {
@@ -35,8 +35,8 @@ impl Outline {
 pub(super) struct Pending {
     pub origin: String,
     pub outline: Outline,
-    pub values: spectral::Loader,
-    pub positions: spectral::Loader,
+    pub values: Loader,
+    pub positions: Loader,
 }
 
 impl Pending {
@@ -45,8 +45,7 @@ impl Pending {
         for Self { origin, outline, values, positions } in all {
             match outline {
                 Outline::Box { grid, level, .. } => {
-                    let load = Arc::new(move |layout: &Layout| layout.prepare(layout.given.reader(&values()?)));
-                    boxes.push(Patch::on_demand(level, Layout::new(grid, symmetry)?, origin, load));
+                    boxes.push(Patch::on_demand(level, Layout::new(grid, symmetry)?, origin, values));
                 }
                 Outline::Element { header, .. } => {
                     let positions = header.map.is_none().then_some(positions);
@@ -175,7 +174,7 @@ impl Records {
     pub fn prepare(&self, settings: &Settings) -> Result<Slice> {
         let boxes = self.boxes().collect::<Result<Vec<_>>>()?;
         let prepare = |(record, layout, _): &(&Record, Layout, i32)| {
-            layout.prepare(layout.given.reader(&record.values)).map_err(|error| error.within(&record.origin))
+            layout.prepare(&record.values).map_err(|error| error.within(&record.origin))
         };
         let values = settings.cache.keep_all(boxes.iter().map(prepare))?.into_iter();
         let boxes = values
@@ -214,7 +213,7 @@ impl Records {
 
     fn deferred(&self, settings: &Settings) -> Result<Slice> {
         let values = settings.cache.keep_all(self.patches.iter().map(|record| Ok(record.values.clone())))?;
-        let loader = |kept: Kept| -> spectral::Loader { Box::new(move || Ok(kept.to_vec())) };
+        let loader = |kept: Kept| -> Loader { Box::new(move || Ok(Values::Double(kept.to_vec()))) };
         let pending = |(record, values): (&Record, Kept)| {
             let mut outline = record.outline.clone();
             let positions = loader(settings.cache.keep(outline.take_positions())?);
@@ -236,7 +235,9 @@ impl Records {
         }
         for element in &slice.spectral.elements {
             let positions = element.positions(&Cache::default())?.to_vec();
-            records.add_element(element.origin.clone(), element.header.clone(), positions, &element.load_values)?;
+            records.add_element(element.origin.clone(), element.header.clone(), positions, || {
+                (element.load_values)().map(Values::into_doubles)
+            })?;
         }
         Ok(records)
     }

@@ -3,6 +3,7 @@
 use crate::error::{Result, invalid, require};
 use crate::numerics::bounds::{Bounds, Tree};
 use crate::runtime::Digest;
+use crate::spacetime::Cache;
 use crate::spacetime::cartesian::Patch;
 use crate::spacetime::cartesian::level::{self, Level};
 use crate::spacetime::interpolation::{Settings, WIDTH};
@@ -93,19 +94,39 @@ impl Slice {
         (boxes + self.spectral.elements.iter().filter(|element| element.is_loaded()).count()) as u64
     }
 
-    /// Starts reading the patches that lie where rays have needed those of `later`. Returns how many.
-    pub(super) fn read_ahead(&self, later: &Self) -> u64 {
-        let touched: Vec<_> = later.boxes.iter().filter(|patch| patch.is_loaded()).collect();
+    /// The patches that lie where rays have needed those of `later`.
+    pub(super) fn wanted_after(&self, later: &Self) -> Wanted {
+        let touched: Vec<_> = later.boxes.iter().filter(|patch| patch.usage.is_used()).collect();
         let tree = Tree::new(touched.iter().map(|patch| patch.bounds()));
         let boxes = self.boxes.iter().filter(|own| {
             let (Bounds { low, high }, mut succeeds) = (own.bounds(), false);
             tree.visit(&low.lerp(&high, 0.5), |other| succeeds |= touched[other].level == own.level);
             succeeds
         });
-        let loaded = later.spectral.elements.iter().filter(|other| other.is_loaded());
-        let elements = loaded.filter_map(|other| self.spectral.counterpart(other));
-        let extents = boxes.map(|patch| &patch.extents).chain(elements.map(|element| &element.extents));
+        let used = later.spectral.elements.iter().filter(|other| other.usage.is_used());
+        let elements = used.filter_map(|other| self.spectral.counterpart(other));
+        Wanted { boxes: boxes.cloned().collect(), elements: elements.cloned().collect() }
+    }
+}
+
+/// Patches that rays will soon need.
+#[derive(Default)]
+pub(super) struct Wanted {
+    boxes: Vec<Arc<Patch>>,
+    elements: Vec<Arc<Element>>,
+}
+
+impl Wanted {
+    /// Has the system start reading them. Returns for how many it has agreed.
+    pub fn read_ahead(&self) -> u64 {
+        let extents = self.boxes.iter().map(|it| &it.extents).chain(self.elements.iter().map(|it| &it.extents));
         extents.filter(|extents| extents.read_ahead()).count() as u64
+    }
+
+    /// A fault in one is reported when a ray needs it.
+    pub fn load(&self, cache: &Cache) {
+        self.boxes.iter().for_each(|patch| drop(patch.values(cache)));
+        self.elements.iter().for_each(|element| element.load(cache));
     }
 }
 

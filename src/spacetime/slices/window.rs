@@ -1,20 +1,21 @@
 //! The metric between two slices: rays are folded into the stored part of space, and looked up in the spectral
 //! patches and then in the boxes.
 
-use super::slice::Slice;
+use super::slice::{Slice, Wanted};
 use crate::error::Result;
 use crate::numerics::Vector;
 use crate::numerics::bounds::Bounds;
-use crate::numerics::simd::{BLOCK, Row};
+use crate::numerics::simd::{BLOCK, Row, greater};
 use crate::runtime::BufferPool;
 use crate::spacetime::cartesian::boxes::Boxes;
 use crate::spacetime::cartesian::kernel::Buffers;
 use crate::spacetime::geodesic::{Geodesics, Metric};
 use crate::spacetime::interpolation::{Batch, Settings};
 use crate::spacetime::spectral::{self, Elements, Transform};
-use crate::spacetime::symmetry::{Fold, Symmetry, Unfold};
+use crate::spacetime::symmetry::{Fold, Mirror, Symmetry, Unfold};
 use crate::spacetime::{
-    DATA_ERROR, DIRECTION, LOG_MOMENTUM, POSITION, RateBlock, RayBlock, SMALL_PACKET, STEP_FLOOR, Spacetime,
+    CELL, CELLS_IN_LEAST_STEP, DATA_ERROR, DIRECTION, LOG_MOMENTUM, POSITION, RateBlock, RayBlock, SMALL_PACKET,
+    STEP_FLOOR, Spacetime,
 };
 use std::sync::Arc;
 
@@ -26,6 +27,8 @@ pub(super) struct Window {
     boxes: Boxes,
     /// The slice at its later end.
     later: Arc<Slice>,
+    /// What the next window will need.
+    wanted: [Wanted; 2],
     symmetry: Symmetry,
     settings: Settings,
     scratch: BufferPool<Scratch>,
@@ -45,15 +48,22 @@ fn column(rows: &[Row], lane: usize) -> [f64; 3] {
     [rows[0][lane], rows[1][lane], rows[2][lane]]
 }
 
+/// About the greatest speed of light in the coordinates, kept between a quarter and one. Near a puncture it is that slow.
+#[inline(always)]
+fn light_speed(metric: &Metric) -> f64 {
+    let [lapse, x, y, z, xx, _, _, yy, _, zz] = metric[0];
+    (2.0 * (lapse * lapse * greater(greater(xx, yy), zz) + x * x + y * y + z * z)).sqrt().clamp(0.25, 1.0)
+}
+
 impl Window {
     pub fn new(
         elements: Option<Elements>,
         boxes: Boxes,
-        later: Arc<Slice>,
+        (later, wanted): (Arc<Slice>, [Wanted; 2]),
         symmetry: Symmetry,
         settings: Settings,
     ) -> Self {
-        Self { elements, boxes, later, symmetry, settings, scratch: BufferPool::default() }
+        Self { elements, boxes, later, wanted, symmetry, settings, scratch: BufferPool::default() }
     }
 
     /// Moves the rays into the stored part of space, as a batch with no metric yet.
@@ -111,7 +121,9 @@ impl Window {
                 }
             }
             for (block, rates) in rates.iter_mut().enumerate() {
-                rates[STEP_FLOOR].copy_from_slice(&scratch.batch.floors[block * BLOCK..][..BLOCK]);
+                let (floors, metric) = (&scratch.batch.floors[block * BLOCK..], &scratch.batch.metric[block * BLOCK..]);
+                rates[CELL] = std::array::from_fn(|lane| floors[lane] / CELLS_IN_LEAST_STEP);
+                rates[STEP_FLOOR] = std::array::from_fn(|lane| floors[lane] / light_speed(&metric[lane]));
                 rates[DATA_ERROR].copy_from_slice(&scratch.batch.errors[block * BLOCK..][..BLOCK]);
             }
             self.settings.arch.dispatch(Geodesics {
@@ -135,6 +147,10 @@ impl Spacetime for Perturbed<'_> {
     fn rates(&self, time: f64, rays: &[RayBlock], rates: &mut [RateBlock]) -> Result<()> {
         self.0.evaluate(time, rays, rates, true)
     }
+
+    fn mirrors(&self) -> Vec<Mirror> {
+        self.0.mirrors()
+    }
 }
 
 impl Spacetime for Window {
@@ -152,12 +168,20 @@ impl Spacetime for Window {
         rays.div_ceil(packets).clamp(SMALL_PACKET, LARGE_PACKET).next_multiple_of(BLOCK)
     }
 
+    fn load_ahead(&self) {
+        self.wanted.iter().for_each(|wanted| wanted.load(&self.settings.cache));
+    }
+
     fn doubts(&self) -> &[String] {
         &self.later.doubts
     }
 
     fn images(&self, point: Vector) -> Vec<Vector> {
         self.symmetry.orbit(point.into()).into_iter().map(Into::into).collect()
+    }
+
+    fn mirrors(&self) -> Vec<Mirror> {
+        self.symmetry.mirrors()
     }
 
     fn regions(&self) -> Result<Vec<Bounds>> {

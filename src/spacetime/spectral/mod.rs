@@ -14,10 +14,12 @@ mod track;
 mod turning;
 mod way;
 
+use super::cache::Usage;
 use super::cache::{Cache, Extents, Kept};
 use super::fields::FieldSet;
 use super::geodesic::FIELDS;
 use super::interpolation::Settings;
+use super::values::Loader;
 use crate::error::{Error, Result, require};
 use crate::numerics::Vector;
 use crate::numerics::bounds::Bounds;
@@ -137,9 +139,6 @@ pub(crate) fn unflatten(index: usize, shape: [usize; 3]) -> [usize; 3] {
     [index % shape[0], index / shape[0] % shape[1], index / (shape[0] * shape[1])]
 }
 
-/// Reads numbers on the nodes: one component after another, each with the first axis fastest.
-pub(crate) type Loader = Box<dyn Fn() -> Result<Vec<f64>> + Send + Sync>;
-
 /// Equal for the elements of different slices that are the same piece of the grid.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key(String, [Family; 3]);
@@ -151,12 +150,13 @@ pub(crate) struct Element {
     pub origin: String,
     pub extents: Extents,
     pub(super) key: Key,
-    load_positions: Option<Loader>,
+    pub(super) load_positions: Option<Loader>,
     pub(super) load_values: Loader,
     positions: OnceCell<Kept>,
     bounds: OnceCell<Bounds>,
     chart: OnceCell<Chart>,
     fields: OnceCell<Fields>,
+    pub usage: Usage,
 }
 
 impl Element {
@@ -175,6 +175,7 @@ impl Element {
             bounds: OnceCell::new(),
             chart: OnceCell::new(),
             fields: OnceCell::new(),
+            usage: Usage::default(),
         })
     }
 
@@ -214,7 +215,7 @@ impl Element {
     /// Empty for an element with a map.
     pub fn positions(&self, cache: &Cache) -> Result<&[f64]> {
         let Some(load) = &self.load_positions else { return Ok(&[]) };
-        let kept = self.positions.get_or_try_init(|| self.keep_positions(load()?, cache));
+        let kept = self.positions.get_or_try_init(|| self.keep_positions(load()?.into_doubles(), cache));
         Ok(kept.map_err(|error| error.within(&self.origin))?)
     }
 
@@ -233,8 +234,18 @@ impl Element {
         })
     }
 
+    /// Loads its fields, if they can be.
+    pub fn load(&self, cache: &Cache) {
+        drop(self.loaded(cache));
+    }
+
     fn fields(&self, cache: &Cache) -> Result<&Fields> {
-        let load = || self.prepare(&(self.load_values)()?, cache);
+        self.usage.note();
+        self.loaded(cache)
+    }
+
+    fn loaded(&self, cache: &Cache) -> Result<&Fields> {
+        let load = || self.prepare(&(self.load_values)()?.into_doubles(), cache);
         self.fields.get_or_try_init(load).map_err(|error| error.within(&self.origin))
     }
 

@@ -6,8 +6,7 @@ use crate::error::Result;
 use crate::spacetime::cartesian::Patch;
 use crate::spacetime::fields::ConformalFactor;
 use crate::spacetime::slices::Slice;
-use crate::spacetime::{FIELDS, Layout, LevelSet, StoredSlice, Symmetry};
-use std::sync::Arc;
+use crate::spacetime::{FIELDS, Layout, LevelSet, StoredSlice, Symmetry, Values};
 
 pub(super) fn stored(metric: &Metric, symmetry: Symmetry) -> StoredSlice {
     let (output, names) = (Output { variables: Vec::new(), ..metric.output.clone() }, metric.names);
@@ -20,18 +19,14 @@ pub(super) fn stored(metric: &Metric, symmetry: Symmetry) -> StoredSlice {
 }
 
 fn patch(Block { level, grid, place, read }: Block, symmetry: Symmetry, chi_power: f64) -> Result<Patch> {
-    let (layout, origin) = (Layout::new(grid, symmetry).map_err(|error| error.within(&place))?, place.clone());
-    let load = move |layout: &Layout| {
-        let prepared = read().and_then(|mut values| {
-            let (fields, chi) = values.split_at_mut(FIELDS * grid.len());
-            for (point, &chi) in chi.iter().enumerate() {
-                let scale =
-                    ConformalFactor::Chi.scale(if chi_power == -4.0 { chi } else { chi.powf(-4.0 / chi_power) });
-                (4..FIELDS).for_each(|field| fields[field * grid.len() + point] *= scale);
-            }
-            layout.prepare(grid.reader(fields))
-        });
-        prepared.map_err(|error| error.within(&place))
+    let layout = Layout::new(grid, symmetry).map_err(|error| error.within(&place))?;
+    let load = move || {
+        let mut fields = read()?;
+        for (point, chi) in fields.split_off(FIELDS * grid.len()).into_iter().enumerate() {
+            let scale = ConformalFactor::Chi.scale(if chi_power == -4.0 { chi } else { chi.powf(-4.0 / chi_power) });
+            (4..FIELDS).for_each(|field| fields[field * grid.len() + point] *= scale);
+        }
+        Ok(Values::Double(fields))
     };
-    Ok(Patch::on_demand(level, layout, origin, Arc::new(load)))
+    Ok(Patch::on_demand(level, layout, place, Box::new(load)))
 }

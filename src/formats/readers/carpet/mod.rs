@@ -14,6 +14,7 @@ use crate::error::{Result, require};
 use crate::formats::files::job_folder;
 use crate::formats::report::{Report, describe_extent, describe_times, listed, short};
 use crate::runtime::Ranks;
+use crate::spacetime::Values;
 use crate::spacetime::cartesian::{IndexBox, Patch};
 use crate::spacetime::fields::PointFields;
 use crate::spacetime::slices::Slice;
@@ -208,7 +209,7 @@ struct Fields {
 }
 
 impl Fields {
-    fn load(&self, image: Image, layout: &Layout) -> Result<Vec<f64>> {
+    fn load(&self, image: Image, grid: Grid) -> Result<Values> {
         let (tile, is_flipped) = (upper::source(image), image.1.map(|sum| sum.is_some()));
         let read = |pieces: &Vec<Piece>| Level::read(pieces, Some(self.lattice));
         let levels = self.levels.get_or_try_init(|| self.pieces.iter().map(read).collect::<Result<Vec<_>>>())?;
@@ -221,9 +222,8 @@ impl Fields {
             flipped().for_each(|axis| index[axis] = shape[axis] - 1 - index[axis]);
             std::array::from_fn(|field| signs[field] * values[field][index[0] + nx * (index[1] + ny * index[2])])
         };
-        (self.maps.iter().try_for_each(|map| map.check(levels, tile, &values)))
-            .and_then(|()| layout.prepare(fields))
-            .map_err(|error| error.within(format!("{} and the variables beside it", self.pieces[0][0].place())))
+        self.maps.iter().try_for_each(|map| map.check(levels, tile, &values))?;
+        Ok(grid.values(fields))
     }
 }
 
@@ -255,8 +255,7 @@ fn patches(
             let grid = Grid { origin: lattice.point(tile.low), spacing: lattice.spacing, shape: tile.shape() };
             let (fields, origin) = (fields.clone(), format!("{} and the variables beside it", pieces[0][0].place()));
             let layout = Layout::new(grid, symmetry).map_err(|error| error.within(pieces[0][0].place()))?;
-            let mut patch =
-                Patch::on_demand(number, layout, origin, Arc::new(move |layout| fields.load(image, layout)));
+            let mut patch = Patch::on_demand(number, layout, origin, Box::new(move || fields.load(image, grid)));
             patch.origins_of_fields = Some(origins.clone());
             patches.push(patch);
         }

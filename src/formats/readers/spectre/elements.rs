@@ -9,7 +9,8 @@ use crate::formats::h5;
 use crate::numerics::Vector;
 use crate::spacetime::FieldSet;
 use crate::spacetime::slices::Slice;
-use crate::spacetime::spectral::{self, Basis, GridFrame, Header, Loader};
+use crate::spacetime::spectral::{self, Basis, GridFrame, Header};
+use crate::spacetime::{Loader, Values};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
@@ -107,7 +108,7 @@ impl Part {
         Box::new(move || {
             let positions = || part.components(&COORDINATES, range.clone());
             let wanted = if fields { part.components(&part.fields.names, range.clone()) } else { positions() }?;
-            half.map_or(Ok(wanted.concat()), |half| half.resample(shape, &positions()?, &wanted))
+            half.map_or(Ok(wanted.concat()), |half| half.resample(shape, &positions()?, &wanted)).map(Values::Double)
         })
     }
 
