@@ -1,4 +1,4 @@
-//! The time from the input to an answer of a given accuracy, against other ways to the same true error.
+//! The time from the input to an answer of a given accuracy, beside the last release.
 //!
 //! The true error is the worst of the merger time, in final masses, and of each piece's area, relative to itself.
 
@@ -41,38 +41,39 @@ impl Answer {
     }
 }
 
-/// `run` gets only a tolerance of 1e-4, and for the truth the keys of `finer`. The `peer` climbs a `ladder` of settings
-/// until it is as exact, and is charged for the last rung alone.
-fn race(folder: &Path, name: &str, [run, finer]: [&str; 2], times: &[f64], (peer, ladder): (&Path, &[String])) {
-    let listed = format!("{run}output.times = {times:?}\n");
+/// Both releases get `run` and an empty `[accuracy]`. The truth takes the keys of `finer`, and is compared at some `times`.
+fn race(folder: &Path, name: &str, [run, finer]: [&str; 2], times: &[f64]) {
+    let (listed, default) = (format!("{run}output.times = {times:?}\n"), format!("{run}[accuracy]"));
     find_with(OURS.as_ref(), folder, &format!("{listed}{finer}"), 1);
     let truth = Answer::read(folder, times);
-    find_with(OURS.as_ref(), folder, &format!("{listed}accuracy.tolerance = 1e-4"), 1);
+    find_with(OURS.as_ref(), folder, &format!("{listed}[accuracy]"), 1);
     let error = Answer::read(folder, times).error(&truth);
-    let own = find_with(OURS.as_ref(), folder, &format!("{run}accuracy.tolerance = 1e-4"), 1).seconds;
-    let mut best = (f64::INFINITY, 0.0);
-    for keys in ladder {
-        let seconds = find_with(peer, folder, &format!("{run}{keys}"), 1).seconds;
-        let (other, count) = (Answer::read(folder, times).error(&truth), stored(folder, "/joins/time").size());
-        println!("  peer with {count} generators: {seconds:.1} s, error {other:.1e}");
-        best = if other < best.0 { (other, seconds) } else { best };
-        if other <= error {
-            break;
-        }
-    }
-    let (other, seconds) = best;
-    println!("{name}: {own:.1} s to {error:.1e}, against {seconds:.1} s to {other:.1e}: ratio {:.1}", seconds / own);
+    let [two, own] = [2, 1].map(|threads| find_with(OURS.as_ref(), folder, &default, threads).seconds);
+    let read = stored(folder, "/working/bytes_read").read_raw::<f64>().expect("a number")[0];
+    let other = find_with(&released(), folder, &default, 1).seconds;
+    println!(
+        "{name}: {own:.1} s to {error:.1e}, against {other:.1} s: ratio {:.1}; {:.2} times faster on two threads; {:.0} MB read",
+        other / own,
+        own / two,
+        read / 1e6
+    );
+}
+
+/// `variable` names a folder, in which the data are at `path`.
+fn from_files(folder: &Path, name: &str, [variable, path]: [&str; 2], times: &[f64]) {
+    let Ok(data) = std::env::var(variable) else {
+        return println!("{name}: skipped, since {variable} does not name the data");
+    };
+    let run = format!("metric = {{ source = 'file', path = '{data}/{path}' }}\n");
+    race(folder, name, [&run, "mesh.level = 7\ntrace.tolerance = 1e-7\n[accuracy]"], times);
 }
 
 pub fn orbit(folder: &Path) {
-    let Ok(data) = std::env::var("LASTLIGHT_TEST_DATA") else {
-        return println!("orbit: skipped, since LASTLIGHT_TEST_DATA does not name the reference data");
-    };
-    let run = format!("metric = {{ source = 'file', path = '{data}/orbit' }}\n");
-    let record = "record = { dt_fine = 0.1, dt_coarse = 0.8, t_fine = 16, t_coarse = 22 }\n";
-    let ladder = [6, 4, 3].map(|angle| format!("{record}refine = {{ by = 'curvature', angle = {angle}, rounds = 2 }}"));
-    let finer = "mesh.level = 7\naccuracy.tolerance = 2e-5";
-    race(folder, "orbit", [&run, finer], &[0.0, 4.0, 8.0, 12.0, 13.6, 16.0], (&released(), &ladder));
+    from_files(folder, "orbit", ["LASTLIGHT_TEST_DATA", "orbit"], &[0.0, 4.16, 8.0, 10.24, 12.16, 13.44, 16.0, 24.0]);
+}
+
+pub fn inspiral(folder: &Path) {
+    from_files(folder, "inspiral", ["LASTLIGHT_DENSE_INSPIRAL", ""], &[0.0, 32.0, 64.0, 80.0, 86.4, 88.96, 89.6, 96.0]);
 }
 
 pub fn unequal(folder: &Path) {
@@ -81,13 +82,14 @@ pub fn unequal(folder: &Path) {
         { mass = 0.0476190476190476, position = [0.4370473046986, 0.7146097635162, -0.4531578287981] }] }
         start = { time = 60, radius = 0.3819660112501053 }
         trace.end_time = -8\n";
-    let keys = |(level, depth): (u32, u32)| {
-        format!(
-            "mesh.level = {level}\nrefine = {{ depth = {depth}, width = 11 }}
-            record = {{ dt_fine = 0.05, dt_coarse = 2, t_fine = 4, t_coarse = 10 }}"
-        )
-    };
-    let ladder = [(6, 1), (6, 2), (6, 3), (7, 3), (7, 4)].map(keys);
-    let times = [-8.0, -4.0, 0.0, 2.0, 2.8, 4.0];
-    race(folder, "unequal", [run, "accuracy.tolerance = 1e-6"], &times, (OURS.as_ref(), &ladder));
+    race(folder, "unequal", [run, "accuracy.tolerance = 1e-5"], &[-8.0, -4.0, 0.0, 2.0, 2.8, 4.0]);
+}
+
+pub fn four(folder: &Path) {
+    let run = "metric = { source = 'kastor-traschen', holes = [
+        { mass = 0.31, position = [0.42, -0.13, 0.21] }, { mass = 0.27, position = [-0.35, 0.38, 0.07] },
+        { mass = 0.24, position = [-0.18, -0.41, -0.33] }, { mass = 0.18, position = [0.05, 0.22, -0.02] }] }
+        start = { time = 60, radius = 0.3819660112501053 }
+        trace.end_time = -16\n";
+    race(folder, "four", [run, "accuracy.tolerance = 2e-5"], &[-16.0, -8.0, -4.0, -2.0, 0.0]);
 }

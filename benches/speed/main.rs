@@ -120,9 +120,11 @@ fn refined(folder: &Path) {
 
 fn main() {
     type Row = fn(&Path);
-    let rows: [(&str, Row); 8] = [
+    let rows: [(&str, Row); 10] = [
         ("orbit", answers::orbit),
+        ("inspiral", answers::inspiral),
         ("unequal", answers::unequal),
+        ("four", answers::four),
         ("simd", simd),
         ("kerr", kerr),
         ("joins", joins),

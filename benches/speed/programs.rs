@@ -14,9 +14,9 @@ pub fn find(folder: &Path, run: &str, threads: usize) -> Cost {
     find_with(env!("CARGO_BIN_EXE_lastlight").as_ref(), folder, run, threads)
 }
 
-/// The command line of the first release, which is built from this repository's history and then kept.
+/// The command line of the last release, which is built from this repository's history and then kept.
 pub fn released() -> PathBuf {
-    const COMMIT: &str = "9ce2741";
+    const COMMIT: &str = "a7d4a0c";
     let (folder, root) = (Path::new(env!("CARGO_TARGET_TMPDIR")).join(COMMIT), env!("CARGO_MANIFEST_DIR"));
     let program = folder.join("target/release/lastlight");
     let build = r#"mkdir -p "$1" && git archive "$2" | tar -xC "$1" && cd "$1" && cargo build --release --quiet --target-dir target"#;

@@ -30,6 +30,9 @@ const MARGIN: f64 = 2.0;
 /// A leg that needs more rounds or more generators for each piece than these is not smooth.
 const MOST_ROUNDS: usize = 3;
 const MOST_GENERATORS: usize = 10_000;
+/// Nor is one in which any generator's normal is ever further than this from that of the front. A small hole may pass
+/// between a leg's generators, but it turns the nearest by ten times the ratio of the masses.
+const MOST_TILT: f64 = 0.02;
 
 /// How a leg has turned out.
 enum Outcome {
@@ -123,7 +126,7 @@ impl Finder {
             if self.analysis()?.plain.joins.loss.is_some() {
                 return Ok(Some(Step::Finished));
             }
-            let Some(surfaces) = self.surfaces_for_leg()? else { return Ok(self.give_up_legs(handover)) };
+            let Some(surfaces) = self.surfaces_for_leg()? else { return self.give_up_legs(handover) };
             self.run.legs.apparent = self.apparent_horizons(self.run.span().unwrap_or_default())?;
             self.run.legs.next = Some(self.next_leg(handover, surfaces)?);
         }
@@ -149,7 +152,7 @@ impl Finder {
                     self.run.legs.done.push(leg);
                 }
                 Ok(Ok(Outcome::Rough)) | Err(Error::MissingData(_)) => {
-                    return Ok(self.give_up_legs(next.run.end_time.unwrap_or(handover)));
+                    return self.give_up_legs(next.run.end_time.unwrap_or(handover));
                 }
                 Ok(Err(waiting)) => {
                     self.run.legs.next = Some(next);
@@ -171,13 +174,16 @@ impl Finder {
     }
 
     /// Has the mesh traced again, and reviewed only once it has gone twice as far from the start as the `rough` time.
-    fn give_up_legs(&mut self, rough: f64) -> Option<Step> {
+    fn give_up_legs(&mut self, rough: f64) -> Result<Option<Step>> {
+        if self.unkept_slices()?.is_some() {
+            self.end_feed()?;
+        }
         let (run, options) = (&mut self.run, &self.request.options);
         run.legs_before = 2.0 * rough - run.start.time().unwrap_or(rough);
         (run.legs, run.stage) = (Legs::default(), Stage::Untraced);
         run.sampling = Sampling::new(run.sampling.mesh.clone(), options);
         run.goals.extend(super::goals::Goal::tolerance(options));
-        None
+        Ok(None)
     }
 
     /// The times of the result before the `handover`, but for the end time.
@@ -219,7 +225,9 @@ impl Finder {
     /// While the finder holds a leg's run, and that has finished. What it has to say goes to `notes`.
     fn close_leg(&self, centres: Vec<Vector>, (stored, main): (&[f64], &Run), notes: &mut Legs) -> Result<Outcome> {
         let (analysis, surfaces) = (self.analysis()?, self.surfaces_for_leg()?);
-        let is_calm = analysis.plain.horizon.history.events.is_empty() && analysis.plain.is_resolved();
+        let tilt = self.with_analysis("tilt", |front, _, _| front.greatest_tilt())?;
+        let is_calm =
+            analysis.plain.horizon.history.events.is_empty() && analysis.plain.is_resolved() && tilt < MOST_TILT;
         if !is_calm || surfaces.as_ref().is_none_or(|(surfaces, _)| surfaces.len() != centres.len()) {
             return Ok(Outcome::Rough);
         }
@@ -249,6 +257,7 @@ impl Finder {
         let (target, Run { stage, legs, .. }) = (Target::new(&self.request.options), &mut self.run);
         let Some(analysis) = stage.analysis_mut().filter(|_| !is_new || carried.is_some()) else { return Ok(()) };
         analysis.carried = analysis.carried.take().or(carried);
+        analysis.apparent.take_if(|_| is_new);
         analysis.plain.coarse_data = analysis.plain.coarse_data.take().or(legs.coarse_data.clone());
         let is_handover = |&time: &f64| legs.handover.is_some_and(|handover| same_time(time, handover));
         let is_wanted = self.request.options.output.listed().is_none_or(|times| times.iter().any(is_handover));

@@ -160,7 +160,7 @@ impl Finder {
     /// traced again. With `find`, a [`step`](Self::step) before that refines where the search needs it.
     pub fn reslice(&mut self, options: Option<ResliceOptions>) -> Result<()> {
         let slicing = self.together("reslice", |Self { run, resources, source, .. }| {
-            run.stage.require_between_passes("reslice")?;
+            run.require_between_passes("reslice")?;
             resources.runtime().ranks().require_same("the slicing", || options)?;
             options.iter().try_for_each(ResliceOptions::validate)?;
             Slicing::new(options, run.span(), &mut **source, resources.runtime())

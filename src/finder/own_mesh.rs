@@ -40,7 +40,7 @@ impl Finder {
     }
 
     fn refined(&mut self, refinement: Refinement) -> Result<Option<Sampling>> {
-        self.run.stage.require_between_passes("refine")?;
+        self.run.require_between_passes("refine")?;
         self.ranks().require_same("the refinement", || format!("{refinement:?}"))?;
         let count = self.mesh().triangles().len();
         let marks = match refinement {
@@ -81,7 +81,7 @@ impl Finder {
     }
 
     fn check_seeds(&self, seeds: &[Seed]) -> Result<()> {
-        self.run.stage.require_between_passes("set generators")?;
+        self.run.require_between_passes("set generators")?;
         require!(
             self.request.options.accuracy.is_none(),
             "[accuracy] adds generators by itself, so it needs a start surface and not a set of generators"

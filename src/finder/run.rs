@@ -164,6 +164,12 @@ impl Run {
         self.stage.set_analysis(None);
     }
 
+    pub fn require_between_passes(&self, action: &str) -> Result<()> {
+        let in_leg = self.legs.next.as_ref().and_then(|next| next.run.start.time());
+        let Some(time) = self.stage.pass().map(Pass::time).or(in_leg) else { return Ok(()) };
+        Err(Error::CallOrder(format!("cannot {action} in the middle of a pass, at t = {time}; step to the end first")))
+    }
+
     pub fn pending(&self) -> usize {
         self.sampling.mesh.len() - self.stage.paths().map_or(0, |paths| paths.finished)
     }
@@ -213,10 +219,5 @@ impl Stage {
     pub fn take_paths(&mut self) -> Option<Paths> {
         let (Self::Tracing { paths, .. } | Self::Traced { paths, .. }) = std::mem::take(self) else { return None };
         Some(paths)
-    }
-
-    pub fn require_between_passes(&self, action: &str) -> Result<()> {
-        let Some(time) = self.pass().map(Pass::time) else { return Ok(()) };
-        Err(Error::CallOrder(format!("cannot {action} in the middle of a pass, at t = {time}; step to the end first")))
     }
 }

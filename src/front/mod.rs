@@ -112,6 +112,14 @@ impl<'a> Front<'a> {
         self.mesh.map_vertices(self.runtime, |vertex| frame[vertex].area(&tangents_by(&self.stencils[vertex], frame)))
     }
 
+    /// The greatest tilt of the standard tangents, at any time.
+    pub fn greatest_tilt(&self) -> Result<f64> {
+        let at = |_, frame: &[Sample]| {
+            Ok((0..frame.len()).map(|it| self.standard_tangents(frame, it).tilt).fold(0.0, f64::max))
+        };
+        Ok(self.frames.each(self.runtime, &Vec::from_iter(0..self.times().len()), at)?.into_iter().fold(0.0, f64::max))
+    }
+
     /// Like [`tangents`](Self::tangents), but fair ones will do amid the horizon. There the tilt comes from noise in
     /// the data, which a narrower stencil would not lower.
     pub fn fair_tangents(&self, frame: &[Sample], vertex: usize, on_horizon: impl Fn(usize) -> bool) -> Tangents<'a> {

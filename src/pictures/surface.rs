@@ -111,9 +111,10 @@ impl<'a> Cutter<'a> {
         let far = Some(rays[future]).filter(|ray| ray.position.sum().is_finite());
         let mut ray = far.map_or(rays[joined], |far| between(&rays[joined], &far, share));
         // The generator between the two that joins just now does so between their join places. That is on the crease
-        // far more exactly than a point of the edge is, unless the join time jumps along the edge.
+        // far more exactly than a point of the edge is, unless the join time jumps along the edge, or the
+        // future generator has long left the data.
         let on_crease = early.position.lerp(&late.position, share);
-        let reach = far.map_or(f64::INFINITY, |far| (far.position - rays[joined].position).norm());
+        let reach = far.map_or(0.0, |far| (far.position - rays[joined].position).norm());
         if (on_crease - ray.position).norm() < reach {
             ray.position = on_crease;
         }
