@@ -89,7 +89,7 @@ impl Measurement {
     }
 
     /// Whether the mesh resolves the front, and leaves no doubt of its topology.
-    pub fn is_resolved(&self) -> bool {
+    pub(super) fn is_resolved(&self) -> bool {
         self.sharpest_turn <= RESOLVED_TURN && self.errors.doubts.is_empty()
     }
 

@@ -1,49 +1,52 @@
-//! The horizon before its pieces have become smooth, going backward: what is kept of each *leg* in which few rays stand
-//! for them, and how the legs continue the horizon and the paths of the mesh.
+//! The horizon at the early times at which its pieces are smooth: what is kept of each *leg* in which few rays stand
+//! for them, and how the legs continue the horizon of the mesh.
 
-use super::analysis::{Carried, Measurement};
-use super::twins::Cost;
+use super::analysis::Measurement;
 use super::{ErrorEstimate, Target};
 use crate::error::{Result, invalid};
 use crate::front::{Front, Window};
-use crate::horizon::smooth::{Expander, Place, Series, Smooth};
+use crate::horizon::series::{Expander, Series};
+use crate::horizon::smooth::Smooth;
 use crate::horizon::{Geometry, Piece, Shape};
 use crate::mesh::Mesh;
 use crate::numerics::Vector;
 use crate::start::Surface;
-use crate::trace::{Exit, FrameStore, Paths, Probes, RayStatus, Sample, Twins};
+use crate::trace::Paths;
 
 /// A piece is smooth if its wrinkles are below this part of the aim, or of what the data cost its area.
 const WRINKLES: f64 = 0.5;
-/// The part of the memory budget for the carried generators.
-const BUDGET: f64 = 0.125;
+/// The kinks of a calm front stay below this angle, plus multiples of those at its start and of what the data cost its area.
+/// A hole of 1/250 of the mass of the one that swallows it leaves 0.06, and a real inspiral has 0.004.
+const KINK: f64 = 0.01;
+const KINK_GROWTH: f64 = 1.5;
+const KINK_FOR_NOISE: f64 = 30.0;
 
 /// A stretch of time, with a reference sphere for each piece.
 pub(crate) struct Leg {
     /// Those of its start surfaces. The direction from there labels a generator.
-    centres: Vec<Vector>,
+    pub(super) centres: Vec<Vector>,
     /// Latest first, from its start to its end.
-    rows: Vec<Row>,
+    pub(super) rows: Vec<Row>,
 }
 
-struct Row {
-    time: f64,
+pub(super) struct Row {
+    pub time: f64,
     /// Whether the result has this time.
-    is_stored: bool,
+    pub is_stored: bool,
     /// For each sphere.
-    pieces: Vec<Measured>,
-    radius: f64,
+    pub pieces: Vec<Measured>,
+    pub radius: f64,
     /// The part of an error at the leg's start that is left.
-    remaining: f64,
+    pub remaining: f64,
     /// The finest spacing of the data.
-    cell: f64,
+    pub cell: f64,
 }
 
-struct Measured {
-    piece: Piece,
-    error: ErrorEstimate,
-    shape: Option<Shape>,
-    series: Series,
+pub(super) struct Measured {
+    pub piece: Piece,
+    pub error: ErrorEstimate,
+    pub shape: Option<Shape>,
+    pub series: Series,
 }
 
 impl Measurement {
@@ -59,8 +62,17 @@ impl Measurement {
         Ok(are_smooth.then(|| pieces.into_iter().map(|piece| Some(piece.1?.surface)).collect()))
     }
 
+    /// Whether nothing happens to the horizon. A small hole may pass between the generators of a leg, but leaves a kink.
+    pub fn is_calm(&self, front: Front) -> Result<bool> {
+        let rows = self.horizon.pieces.iter().flatten().zip(self.errors.pieces.iter().flatten());
+        let noise = rows.filter_map(|(piece, error)| Some(error.data / piece.as_ref()?.area)).fold(0.0, f64::max);
+        let kinks = front.kinks()?;
+        let most = KINK + KINK_GROWTH * kinks[kinks.len() - 1] + KINK_FOR_NOISE * noise;
+        Ok(self.horizon.history.events.is_empty() && self.is_resolved() && kinks.iter().all(|&kink| kink < most))
+    }
+
     /// For each piece of the first leg, its column here. `None` unless the pieces are the same.
-    fn columns(&self, first: &Leg) -> Option<Vec<usize>> {
+    pub(super) fn columns(&self, first: &Leg) -> Option<Vec<usize>> {
         let nearest = |centre: &Vector| {
             let distance = |piece: &Piece| (piece.centroid - centre).norm();
             self.horizon.alive(0).min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))).map(|found| found.0)
@@ -163,84 +175,7 @@ impl Leg {
     }
 
     /// The rows that the result has, but for the first, which is the last of what came before.
-    fn stored(&self) -> impl Iterator<Item = &Row> {
+    pub(super) fn stored(&self) -> impl Iterator<Item = &Row> {
         self.rows[1..].iter().filter(|row| row.is_stored)
-    }
-}
-
-impl Carried {
-    /// `found` must not yet have been continued through the `legs`. `None` if it cannot be.
-    pub fn new(front: Front, paths: &Paths, found: &Measurement, legs: &[Leg]) -> Result<Option<Self>> {
-        let Some(columns) = legs.first().and_then(|first| found.columns(first)) else { return Ok(None) };
-        let (time, frame, runtime) = (front.times()[0], front.frames.frame(0)?, front.runtime);
-        let owner = found.horizon.history.owner_at(time);
-        let board = |vertex: usize| {
-            let is_carried = found.joins.all[vertex].on_horizon_at(time) && frame[vertex].is_present();
-            let sphere = columns.iter().position(|&column| is_carried && owner(vertex) == Some(column));
-            sphere.map(|sphere| (sphere, frame[vertex].place()))
-        };
-        let mut aboard: Vec<Option<(usize, Vector)>> = (0..frame.len()).map(board).collect();
-        let mut times: Vec<f64> = legs.iter().flat_map(Leg::stored).map(|row| row.time).collect();
-        times.reverse();
-        let Probes { offset, gaps, cells } = paths.probes_at(&[time]);
-        let twinned: Vec<usize> = paths.twins_at(time).map(|(generator, _)| generator).collect();
-        let mut paths = Paths {
-            frames: FrameStore::new(times.clone(), runtime, BUDGET),
-            log_energies: None,
-            statuses: (0..frame.len())
-                .map(|it| left_behind(&paths.statuses[it], &frame[it], aboard[it], time))
-                .collect(),
-            finished: frame.len(),
-            probes: Probes { offset, gaps: Vec::new(), cells: Vec::new() },
-            twins: vec![Twins { generators: twinned.clone(), deviations: Vec::new() }],
-        };
-        let (mut expansions, mut remaining) = (FrameStore::new(times, runtime, 0.125 * BUDGET), 1.0);
-        for leg in legs {
-            let labels = runtime.map(aboard.len(), |it| aboard[it].map(|(on, place)| (on, place - leg.centres[on])));
-            let rows: Vec<&Row> = leg.stored().chain(leg.rows.last().filter(|row| !row.is_stored)).collect();
-            // A few rows at a time share the harmonics of each generator.
-            for rows in rows.chunks(8) {
-                let found = runtime.map(labels.len(), |vertex| {
-                    let Some((sphere, offset)) = labels[vertex] else {
-                        return vec![(Sample::ABSENT, f64::NAN); rows.len()];
-                    };
-                    let place = Place::new(&offset.normalize());
-                    rows.iter().map(|row| place.generator(&row.pieces[sphere].series)).collect()
-                });
-                for (index, row) in rows.iter().enumerate() {
-                    let (samples, rates): (Vec<Sample>, Vec<f64>) = found.iter().map(|all| all[index]).unzip();
-                    aboard.iter_mut().zip(&samples).for_each(|(own, at)| *own = own.map(|(on, _)| (on, at.place())));
-                    if !row.is_stored {
-                        continue;
-                    }
-                    let twin = |&vertex: &usize| {
-                        let own = aboard[vertex].map(|(sphere, _)| &row.pieces[sphere]);
-                        own.map_or(Cost::NONE.as_twin(samples[vertex].place(), 1.0), |own| own.twin(&samples[vertex]))
-                    };
-                    paths.twins[0].deviations.push(twinned.iter().map(twin).collect());
-                    paths.probes.gaps.push(gaps[0].iter().map(|gap| gap * remaining * row.remaining).collect());
-                    paths.probes.cells.push(vec![row.cell; cells[0].len()]);
-                    expansions.append(paths.frames.record(row.time), rates)?;
-                    paths.frames.append(paths.frames.record(row.time), samples)?;
-                }
-            }
-            remaining *= leg.rows[leg.rows.len() - 1].remaining;
-        }
-        Ok(Some(Self { paths, expansions }))
-    }
-}
-
-/// A generator that is still in the data, and is not carried on, counts as leaving them.
-fn left_behind(status: &RayStatus, sample: &Sample, aboard: Option<(usize, Vector)>, time: f64) -> RayStatus {
-    let reason = "future generators are not traced once the pieces are smooth";
-    let exit = || Box::new(Exit { time, position: sample.position, reason: reason.into(), is_stiff: false });
-    RayStatus { exit: status.exit.clone().or_else(|| aboard.is_none().then(exit)), ..*status }
-}
-
-impl Measured {
-    /// A twin that shows this piece's errors, so that a stored result can give them again.
-    fn twin(&self, sample: &Sample) -> crate::trace::Deviation {
-        let ErrorEstimate { stepper, data, .. } = self.error.in_units_of(self.piece.area);
-        Cost { stepper, data }.as_twin(sample.place(), (sample.place() - self.piece.centroid).norm())
     }
 }

@@ -2,6 +2,7 @@
 
 mod analysis;
 pub(crate) mod apparent;
+mod carried;
 mod coarse;
 pub(crate) mod criteria;
 mod errors;

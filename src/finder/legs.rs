@@ -1,117 +1,52 @@
 //! The inspiral, where each piece is smooth and few rays will do.
 //!
-//! The first pass pauses for *reviews* once generators have begun to leave. If the pieces are smooth by then, the paths of
-//! the mesh end there. When its rounds are over, *legs* go on to the end time. Each is a small run of its own, which starts
+//! When the rounds of the mesh are over, *legs* go on from where its paths end. Each is a small run of its own, which starts
 //! on a fit of the last one's pieces, so that no shear of the generators builds up.
 
+use super::goals::Goal;
 use super::request::Request;
 use super::run::{Legs, Next, Run, Stage};
 use super::start::Start;
 use super::{Finder, Step};
-use crate::accuracy::apparent::Beside;
-use crate::accuracy::{Carried, FEWEST_INTERVALS, Leg, Obstacle, STEP_IN_RADII, Sampling, Target};
+use crate::accuracy::apparent::{Beside, Comparison};
+use crate::accuracy::{Analysis, Carried, FEWEST_INTERVALS, Leg, Obstacle, STEP_IN_RADII, Sampling, Target};
 use crate::error::{Error, Result};
+use crate::front::Front;
 use crate::horizon::apparent::Apparent;
-use crate::horizon::smooth;
+use crate::horizon::series;
 use crate::numerics::Vector;
-use crate::options::{AccuracyOptions, Options, RecordOptions, StartOptions, StoredTimes};
+use crate::options::{AccuracyOptions, Options, StartOptions, StoredTimes};
 use crate::spacetime::{is_before, same_time};
 use crate::start::Surface;
-use crate::trace::Sample;
+use crate::trace::Paths;
 
-/// These are in areal radii of the start surface. The paths do not end nearer to the end time than the first, which would
-/// save less than a review costs. Creases take about the second to fade, once generators have flown far.
-const LEAST_SAVING: f64 = 12.0;
-const FADING: f64 = 4.0;
-/// A generator has flown far if it is so many times as far from the front's middle as any was at the start.
-const FAR: f64 = 2.0;
-/// A review asks for so many times fewer wrinkles than a leg does, since a finer mesh finds more.
-const MARGIN: f64 = 2.0;
 /// A leg that needs more rounds or more generators for each piece than these is not smooth.
 const MOST_ROUNDS: usize = 3;
 const MOST_GENERATORS: usize = 10_000;
-/// Nor is one in which any generator's normal is ever further than this from that of the front. A small hole may pass
-/// between a leg's generators, but it turns the nearest by ten times the ratio of the masses.
-const MOST_TILT: f64 = 0.02;
 
-/// How a leg has turned out.
+/// The surfaces from which a leg starts, and the least areal radius among them.
+type Surfaces = (Vec<Surface>, f64);
+
+/// How far a leg has come.
 enum Outcome {
-    /// With the surfaces for the next and the least areal radius among them, unless it is the last.
-    Smooth(Leg, Option<(Vec<Surface>, f64)>),
+    Waiting(Step),
     Rough,
+    Smooth(Box<Closed>),
 }
 
-impl Legs {
-    pub fn are_under_way(&self) -> bool {
-        self.next.is_some()
-    }
-
-    /// The time at which the first pass is to pause, among its `working` times so far.
-    pub fn next_review(&self, working: &[f64]) -> Option<f64> {
-        working[1..].iter().copied().rfind(|&time| self.review.is_some_and(|due| time <= due))
-    }
-}
-
-/// Legs give neither a mesh nor times that the user has chosen, and no energies.
-fn may_have_legs(Request { options, is_leg, .. }: &Request) -> bool {
-    !(*is_leg || options.has_own_mesh() || options.record != RecordOptions::default() || options.trace.log_energy)
-}
-
-fn greatest_distance(frame: &[Sample]) -> f64 {
-    let middle = frame.iter().map(Sample::place).sum::<Vector>() / frame.len() as f64;
-    let distances = frame.iter().map(|sample| (sample.place() - middle).norm());
-    if middle.x.is_nan() { f64::INFINITY } else { distances.fold(0.0, f64::max) }
+/// A leg whose pieces have stayed smooth, and what its run has to say.
+struct Closed {
+    leg: Leg,
+    /// For the next, unless it is the last.
+    surfaces: Option<Surfaces>,
+    cut_short: Option<String>,
+    coarse_data: Option<String>,
+    comparisons: Vec<Comparison>,
 }
 
 impl Finder {
-    /// Sets the next review, if one at `due` could save enough.
-    pub(super) fn plan_review(&mut self, due: f64, radius: f64) {
-        let is_worthwhile = self.run.end_time.is_some_and(|end| due - end > LEAST_SAVING * radius);
-        let is_open = may_have_legs(&self.request) && self.run.legs.handover.is_none() && self.run.start.can_seed();
-        self.run.legs.review = (is_open && is_worthwhile).then_some(due.min(self.run.legs_before));
-    }
-
-    /// How many of the stored times legs will have, if they begin at `handover`. Half of all are spread evenly.
-    pub(super) fn times_in_legs(&self, handover: f64) -> usize {
-        let Some([end, start]) = self.run.span().filter(|_| self.run.legs.review.or(self.run.legs.handover).is_some())
-        else {
-            return 0;
-        };
-        (0.5 * self.run.sampling.stored_count(&self.request.options) as f64 * (handover - end) / (start - end)) as usize
-    }
-
-    /// Ends the first pass where it has paused, if the pieces are smooth there, and else sets the next review.
-    pub(super) fn review(&mut self) -> Result<()> {
-        let Stage::Tracing { pass, paths, .. } = &self.run.stage else { return Ok(()) };
-        let (time, radius, frames) = (pass.time(), pass.radius, &paths.frames);
-        let Some(flown) = self.run.legs.flown else {
-            let [now, first] = [frames.record(time), frames.times().len() - 1].map(|it| frames.frame(it, None));
-            let has_flown = greatest_distance(&now?) > FAR * greatest_distance(&first?);
-            self.run.legs.flown = has_flown.then_some(time);
-            self.plan_review(time - radius * if has_flown { FADING } else { 1.0 }, radius);
-            return Ok(());
-        };
-        let analysis = self.analyse()?;
-        let is_lost = analysis.plain.joins.loss.is_some() || self.unkept_slices()?.is_some();
-        self.run.stage.set_analysis(Some(analysis));
-        if is_lost {
-            self.run.legs.review = None;
-        } else if self.smooth_pieces(MARGIN)?.is_some() {
-            self.end_pass_early()?;
-            (self.run.legs.review, self.run.legs.handover) = (None, Some(time));
-        } else {
-            self.plan_review(time - 0.5 * (flown - time).max(FADING * radius), radius);
-        }
-        Ok(())
-    }
-
-    fn smooth_pieces(&self, margin: f64) -> Result<Option<Vec<Option<Surface>>>> {
-        let target = Target::new(&self.request.options);
-        self.with_analysis("smooth", |front, _, analysis| analysis.plain.smooth_pieces(front, target, margin))
-    }
-
-    /// The surfaces from which a leg could go on, and the least areal radius among them.
-    fn surfaces_for_leg(&self) -> Result<Option<(Vec<Surface>, f64)>> {
+    /// The pieces at the earliest time, if a leg could go on from them.
+    fn surfaces_for_leg(&self) -> Result<Option<Surfaces>> {
         let areas = self.analysis()?.plain.horizon.alive(0).map(|(_, piece)| piece.area);
         let radius = (areas.fold(f64::INFINITY, f64::min) / (4.0 * std::f64::consts::PI)).sqrt();
         Ok(self.smooth_pieces(1.0)?.and_then(|all| all.into_iter().collect()).map(|surfaces| (surfaces, radius)))
@@ -131,46 +66,39 @@ impl Finder {
             self.run.legs.next = Some(self.next_leg(handover, surfaces)?);
         }
         while let Some(mut next) = self.run.legs.next.take() {
-            let (stored, apparent) = (self.stored_in_legs(handover), std::mem::take(&mut self.run.legs.apparent));
-            let mut legs = Legs { apparent, ..Legs::default() };
-            self.swap(&mut next);
-            let outcome = self.find().and_then(|step| match step {
-                Step::Finished => self.close_leg(next.centres.clone(), (&stored, &next.run), &mut legs).map(Ok),
-                waiting => Ok(Err(waiting)),
-            });
-            self.swap(&mut next);
-            self.run.legs.apparent = legs.apparent;
-            match outcome {
-                Ok(Ok(Outcome::Smooth(leg, surfaces))) => {
-                    let own = &mut self.run.legs;
-                    (own.cut_short, own.coarse_data) = (legs.cut_short, own.coarse_data.take().or(legs.coarse_data));
-                    own.comparisons.extend(legs.comparisons);
-                    if self.run.obstacle == Obstacle::Unplanned {
-                        self.run.obstacle = next.run.obstacle;
-                    }
-                    self.run.legs.next = surfaces.map(|surfaces| self.next_leg(leg.end(), surfaces)).transpose()?;
-                    self.run.legs.done.push(leg);
-                }
-                Ok(Ok(Outcome::Rough)) | Err(Error::MissingData(_)) => {
-                    return self.give_up_legs(next.run.end_time.unwrap_or(handover));
-                }
-                Ok(Err(waiting)) => {
-                    self.run.legs.next = Some(next);
-                    return Ok(Some(waiting));
-                }
-                Err(error) => {
-                    self.run.legs.next = Some(next);
-                    return Err(error);
-                }
-            }
+            let (outcome, end, obstacle) = (self.trace_leg(&mut next), next.run.end_time, next.run.obstacle);
+            self.run.legs.next = Some(next);
+            let closed = match outcome {
+                Ok(Outcome::Waiting(step)) => return Ok(Some(step)),
+                // The mesh shows better where the horizon leaves the data.
+                Ok(Outcome::Rough) | Err(Error::MissingData(_)) => return self.give_up_legs(end.unwrap_or(handover)),
+                Ok(Outcome::Smooth(closed)) => *closed,
+                Err(error) => return Err(error),
+            };
+            self.run.legs.next = closed.surfaces.map(|it| self.next_leg(closed.leg.end(), it)).transpose()?;
+            let Run { legs, obstacle: own, .. } = &mut self.run;
+            (legs.cut_short, legs.coarse_data) = (closed.cut_short, legs.coarse_data.take().or(closed.coarse_data));
+            legs.comparisons.extend(closed.comparisons);
+            legs.done.push(closed.leg);
+            *own = if *own == Obstacle::Unplanned { obstacle } else { *own };
         }
         self.end_feed()?;
         self.continue_through_legs().map(|()| Some(Step::Finished))
     }
 
-    fn swap(&mut self, next: &mut Next) {
-        std::mem::swap(&mut self.request, &mut next.request);
-        std::mem::swap(&mut self.run, &mut next.run);
+    /// Runs the loop of the method on a leg, which takes the place of the caller's run meanwhile.
+    fn trace_leg(&mut self, next: &mut Next) -> Result<Outcome> {
+        let swap = |finder: &mut Self, next: &mut Next| {
+            std::mem::swap(&mut finder.request, &mut next.request);
+            std::mem::swap(&mut finder.run, &mut next.run);
+        };
+        swap(self, next);
+        let outcome = self.find().and_then(|step| match step {
+            Step::Finished => self.close_leg(next.centres.clone(), &next.run),
+            waiting => Ok(Outcome::Waiting(waiting)),
+        });
+        swap(self, next);
+        outcome
     }
 
     /// Has the mesh traced again, and reviewed only once it has gone twice as far from the start as the `rough` time.
@@ -182,7 +110,7 @@ impl Finder {
         run.legs_before = 2.0 * rough - run.start.time().unwrap_or(rough);
         (run.legs, run.stage) = (Legs::default(), Stage::Untraced);
         run.sampling = Sampling::new(run.sampling.mesh.clone(), options);
-        run.goals.extend(super::goals::Goal::tolerance(options));
+        run.goals.extend(Goal::tolerance(options));
         Ok(None)
     }
 
@@ -193,7 +121,7 @@ impl Finder {
         self.request.options.output.listed().map_or_else(|| even.collect(), Into::into)
     }
 
-    fn next_leg(&self, time: f64, (surfaces, radius): (Vec<Surface>, f64)) -> Result<Box<Next>> {
+    fn next_leg(&self, time: f64, (surfaces, radius): Surfaces) -> Result<Box<Next>> {
         let (own, last) = (&self.request.options, self.run.end_time.unwrap_or(time));
         let length = FEWEST_INTERVALS as f64 * STEP_IN_RADII * radius;
         let end = if time - last < 1.25 * length { last } else { time - length };
@@ -213,7 +141,7 @@ impl Finder {
             reslice: None,
             ..own.clone()
         };
-        (options.trace.end_time, options.mesh.level) = (Some(end), Some(smooth::LEG_LEVEL));
+        (options.trace.end_time, options.mesh.level) = (Some(end), Some(series::LEVEL));
         options.output.times = Some(StoredTimes::List(stored));
         let request = Request { is_leg: true, files: self.request.files.clone(), ..Request::new(options)? };
         let start = Start::given(&request.options.start);
@@ -222,23 +150,24 @@ impl Finder {
         Ok(Box::new(Next { request, run, centres: surfaces.iter().map(|surface| surface.center).collect() }))
     }
 
-    /// While the finder holds a leg's run, and that has finished. What it has to say goes to `notes`.
-    fn close_leg(&self, centres: Vec<Vector>, (stored, main): (&[f64], &Run), notes: &mut Legs) -> Result<Outcome> {
+    /// While the finder holds a leg's run, and that has finished. `whole` is the caller's.
+    fn close_leg(&self, centres: Vec<Vector>, whole: &Run) -> Result<Outcome> {
         let (analysis, surfaces) = (self.analysis()?, self.surfaces_for_leg()?);
-        let tilt = self.with_analysis("tilt", |front, _, _| front.greatest_tilt())?;
-        let is_calm =
-            analysis.plain.horizon.history.events.is_empty() && analysis.plain.is_resolved() && tilt < MOST_TILT;
+        let is_calm = self.with_analysis("kinks", |front, _, analysis| analysis.plain.is_calm(front))?;
         if !is_calm || surfaces.as_ref().is_none_or(|(surfaces, _)| surfaces.len() != centres.len()) {
             return Ok(Outcome::Rough);
         }
-        (notes.cut_short, notes.coarse_data) = (self.why_short(analysis), analysis.plain.coarse_data.clone());
-        let goes_on = main.end_time.is_some_and(|end| is_before(end, analysis.working[0])) && notes.cut_short.is_none();
+        let (cut_short, coarse_data) = (self.why_short(analysis), analysis.plain.coarse_data.clone());
+        let goes_on = whole.end_time.is_some_and(|end| is_before(end, analysis.working[0])) && cut_short.is_none();
         self.with_analysis("leg", |front, paths, analysis| {
-            let within = |apparent: &Apparent| apparent.within(front.times()[0]..self.run.start.time().unwrap_or(0.0));
-            let horizons: Vec<Apparent> = notes.apparent.iter().map(within).collect();
-            notes.comparisons = Beside::new(front, &analysis.plain, &horizons, &[])?.rows;
+            let within =
+                |apparent: &Apparent| apparent.within(front.times()[0]..front.times()[front.times().len() - 1]);
+            let horizons: Vec<Apparent> = whole.legs.apparent.iter().map(within).collect();
+            let comparisons = Beside::new(front, &analysis.plain, &horizons, &[])?.rows;
+            let stored = self.request.options.output.listed().unwrap_or_default();
             let leg = Leg::new((front, paths, &analysis.plain), centres, stored, !goes_on)?;
-            Ok(Outcome::Smooth(leg, surfaces.filter(|_| goes_on)))
+            let surfaces = surfaces.filter(|_| goes_on);
+            Ok(Outcome::Smooth(Box::new(Closed { leg, surfaces, cut_short, coarse_data, comparisons })))
         })
     }
 
@@ -249,9 +178,8 @@ impl Finder {
             return Ok(());
         };
         let is_new = analysis.carried.is_none();
-        let carry = |front: crate::front::Front, paths: &crate::trace::Paths, analysis: &crate::accuracy::Analysis| {
-            Carried::new(front, paths, &analysis.plain, &legs.done)
-        };
+        let carry =
+            |front: Front, paths: &Paths, analysis: &Analysis| Carried::new(front, paths, &analysis.plain, &legs.done);
         let carried = is_new.then(|| self.with_analysis("carried", carry)).transpose()?.flatten();
         self.ranks().meet()?;
         let (target, Run { stage, legs, .. }) = (Target::new(&self.request.options), &mut self.run);

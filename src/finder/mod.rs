@@ -14,6 +14,7 @@ mod own_mesh;
 mod request;
 mod results;
 mod resume;
+mod review;
 mod run;
 mod slicing;
 mod sources;

@@ -112,12 +112,16 @@ impl<'a> Front<'a> {
         self.mesh.map_vertices(self.runtime, |vertex| frame[vertex].area(&tangents_by(&self.stencils[vertex], frame)))
     }
 
-    /// The greatest tilt of the standard tangents, at any time.
-    pub fn greatest_tilt(&self) -> Result<f64> {
+    /// At each time, the greatest angle between an edge and the plane of the mean normal of its ends. It is zero on a sphere,
+    /// however the generators lie on that.
+    pub fn kinks(&self) -> Result<Vec<f64>> {
         let at = |_, frame: &[Sample]| {
-            Ok((0..frame.len()).map(|it| self.standard_tangents(frame, it).tilt).fold(0.0, f64::max))
+            let kink = |(a, b): (&Sample, &Sample)| a.gap_to(b).abs() / (a.place() - b.place()).norm();
+            let edges =
+                (0..frame.len()).flat_map(|a| self.mesh.neighbours(a).filter(move |&b| b > a).map(move |b| (a, b)));
+            Ok(edges.map(|(a, b)| kink((&frame[a], &frame[b]))).fold(0.0, f64::max))
         };
-        Ok(self.frames.each(self.runtime, &Vec::from_iter(0..self.times().len()), at)?.into_iter().fold(0.0, f64::max))
+        self.frames.each(self.runtime, &Vec::from_iter(0..self.times().len()), at)
     }
 
     /// Like [`tangents`](Self::tangents), but fair ones will do amid the horizon. There the tilt comes from noise in

@@ -14,6 +14,7 @@ mod modes;
 mod pieces;
 mod pullback;
 pub(crate) mod reslice;
+pub(crate) mod series;
 pub(crate) mod smooth;
 mod spin;
 mod stored_times;

@@ -142,8 +142,9 @@ impl Rays {
         if time == self.time {
             return Ok(());
         }
-        let (span, settings, slot) = ([self.time, time], self.settings, self.trail.stop_at(self.time));
-        let formula = self.trail.formula(time, settings.adams_nodes(spacetime));
+        let (span, settings, nodes) = ([self.time, time], self.settings, self.settings.adams_nodes(spacetime));
+        let slot = nodes.map(|_| self.trail.stop_at(self.time));
+        let formula = nodes.and_then(|nodes| self.trail.formula(time, nodes));
         let advance = |packet: &mut Packet, scratch: &mut Scratch| {
             packet.advance(span, (slot, formula.as_ref()), Stepper { spacetime, settings, scratch })
         };

@@ -9,9 +9,12 @@ use pulp::{Arch, Simd};
 
 /// What the usual blend of the two error estimates of order eight is multiplied by, so that it is an upper bound.
 const CAUTION: f64 = 10.0;
+
 /// What an error in the direction counts for, beside one in the position. A ray that points a little askew still moves at
 /// the speed of light, and so leaves the front only at second order. At 1 the noise of real data triples the steps.
-const DIRECTION_WEIGHT: f64 = 0.1;
+fn direction_weight(spacetime: &dyn Spacetime) -> f64 {
+    if spacetime.is_analytic() { 1.0 } else { 0.1 }
+}
 
 /// The caller fills in `initial` and the first `rates`.
 #[derive(Default)]
@@ -36,7 +39,7 @@ impl Stages {
             spacetime.rates(if node == 1.0 { to } else { from + node * step }, trial, &mut rates[stage])?;
         }
         let terms = [tableau.error, tableau.cruder_error].map(|weights| Terms { weights, step, rates, history: &[] });
-        arch.dispatch(Estimate { terms, errors });
+        arch.dispatch(Estimate { terms, errors, direction_weight: direction_weight(spacetime) });
         Ok(())
     }
 
@@ -51,7 +54,11 @@ impl Stages {
         spacetime.rates(span[1], trial, &mut rates[1])?;
         let terms = |weights| Terms { weights, step, rates: &rates[1..2], history };
         arch.dispatch(Combine { initial, terms: terms(&formula.corrector), trial });
-        arch.dispatch(Estimate { terms: [terms(&formula.error), terms(&[])], errors });
+        arch.dispatch(Estimate {
+            terms: [terms(&formula.error), terms(&[])],
+            errors,
+            direction_weight: direction_weight(spacetime),
+        });
         spacetime.rates(span[1], trial, &mut rates[1])
     }
 
@@ -96,11 +103,11 @@ impl Terms<'_> {
 
     /// The largest part of the sum in the position and the direction.
     #[inline(always)]
-    fn largest<S: Simd>(&self, simd: S, block: usize, lane: usize) -> Lanes<S> {
+    fn largest<S: Simd>(&self, simd: S, block: usize, lane: usize, direction_weight: f64) -> Lanes<S> {
         let mut most = Lanes::splat(simd, 0.0);
         let totals = self.sum::<S, LOG_MOMENTUM>(simd, block, lane);
         for row in 0..LOG_MOMENTUM {
-            let total = totals[row] * if row < DIRECTION { 1.0 } else { DIRECTION_WEIGHT };
+            let total = totals[row] * if row < DIRECTION { 1.0 } else { direction_weight };
             most = most.max(total).max(-total);
         }
         most
@@ -133,6 +140,7 @@ impl pulp::WithSimd for Combine<'_> {
 struct Estimate<'a> {
     terms: [Terms<'a>; 2],
     errors: &'a mut [Row],
+    direction_weight: f64,
 }
 
 impl pulp::WithSimd for Estimate<'_> {
@@ -143,10 +151,10 @@ impl pulp::WithSimd for Estimate<'_> {
         for (block, errors) in self.errors.iter_mut().enumerate() {
             for part in 0..BLOCK / Lanes::<S>::COUNT {
                 let lane = part * Lanes::<S>::COUNT;
-                let mut error = self.terms[0].largest(simd, block, lane);
+                let mut error = self.terms[0].largest(simd, block, lane, self.direction_weight);
                 if !self.terms[1].weights.is_empty() {
                     // The gain from order three to five says what is gained from five to eight.
-                    let cruder = self.terms[1].largest(simd, block, lane) * 0.1;
+                    let cruder = self.terms[1].largest(simd, block, lane, self.direction_weight) * 0.1;
                     let both = (error * error + cruder * cruder + f64::MIN_POSITIVE).sqrt();
                     error = error.min(error * error * CAUTION / both);
                 }

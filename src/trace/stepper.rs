@@ -1,10 +1,10 @@
 //! Taking rays across an interval, each by its own steps.
 //!
-//! A ray first tries one step of Adams's method. Where that errs too much it takes Runge-Kutta steps: the common interval,
+//! A ray first tries one quick step. Where that errs too much it takes full Runge-Kutta steps: the common interval,
 //! halved as often as that ray needs, so that many rays share each stage time.
 
 use super::adams::{DEPTH, Formula, History};
-use super::control::{ERROR, LONGEST_ADAMS, LONGEST_STEP, Method, Progress, STEPS, Scratch, Settings, Stepper, TIME};
+use super::control::{ERROR, LONGEST_QUICK, LONGEST_STEP, Method, Progress, STEPS, Scratch, Settings, Stepper, TIME};
 use super::mirrors::mirrored;
 use super::record::Record;
 use super::sample::Sample;
@@ -64,7 +64,7 @@ pub(crate) struct Ray {
     history: [[f64; STATE]; DEPTH],
     /// The time of `state`.
     time: f64,
-    /// The longest Runge-Kutta step and the longest of Adams's method that are worth trying.
+    /// The longest full step and the longest quick one that are worth trying.
     longest_steps: [f64; 2],
     status: RayStatus,
 }
@@ -134,7 +134,7 @@ impl Packet {
     pub fn from_rays(rays: impl IntoIterator<Item = Ray>) -> Self {
         let mut packet = Self::default();
         for (slot, ray) in rays.into_iter().enumerate() {
-            let Ray { state, rates, history, time, longest_steps: [longest, longest_adams], status } = ray;
+            let Ray { state, rates, history, time, longest_steps: [longest, longest_quick], status } = ray;
             if slot % BLOCK == 0 {
                 packet.history.iter_mut().for_each(|stop| stop.push([[f64::NAN; BLOCK]; STATE]));
                 packet.states.push([[f64::NAN; BLOCK]; STATE]);
@@ -143,7 +143,7 @@ impl Packet {
             }
             set_column(&mut packet.states, slot, state);
             packet.set_rates(slot, 0, &rates);
-            set_column(&mut packet.progress, slot, [time, longest, longest_adams, status.steps as f64, status.error]);
+            set_column(&mut packet.progress, slot, [time, longest, longest_quick, status.steps as f64, status.error]);
             packet.history.iter_mut().zip(history).for_each(|(stop, rates)| set_column(stop, slot, rates));
             packet.exits.push(status.exit);
         }
@@ -199,22 +199,26 @@ impl Packet {
     pub fn advance(
         &mut self,
         span: [f64; 2],
-        (slot, formula): (usize, Option<&Formula>),
+        (slot, formula): (Option<usize>, Option<&Formula>),
         mut stepper: Stepper,
     ) -> Result<()> {
         let everyone: Vec<Members> = (0..self.states.len()).map(|block| Members { block, lanes: u8::MAX }).collect();
         self.earlier_steps.clear();
         self.earlier_steps.extend(self.progress.iter().map(|progress| progress[STEPS]));
+        slot.into_iter().for_each(|slot| self.remember(slot, span[0]));
+        if let Some(quick) = formula.map(Method::Adams).or(stepper.low_order()) {
+            self.try_step(quick, span, &everyone, 0, &mut stepper)?;
+        }
+        self.cross(span, &everyone, 0, &mut stepper)
+    }
+
+    fn remember(&mut self, slot: usize, time: f64) {
         for ((kept, rates), progress) in self.history[slot].iter_mut().zip(&self.rates).zip(&self.progress) {
             for (kept, rates) in kept.iter_mut().zip(rates) {
                 // A ray that a checkpoint has put further on keeps the history that it had there.
-                *kept = std::array::from_fn(|it| if progress[TIME][it] == span[0] { rates[it] } else { kept[it] });
+                *kept = std::array::from_fn(|lane| if progress[TIME][lane] == time { rates[lane] } else { kept[lane] });
             }
         }
-        if let Some(formula) = formula {
-            self.try_step(Method::Adams(formula), span, &everyone, 0, &mut stepper)?;
-        }
-        self.cross(span, &everyone, 0, &mut stepper)
     }
 
     /// Takes `members` across the span: in one step if they can, and otherwise through each half of it.
@@ -223,7 +227,7 @@ impl Packet {
             self.give_up_stiff(members, from);
         }
         if depth >= u32::from(stepper.settings.is_twin) {
-            self.try_step(Method::RungeKutta(stepper.tableau()), [from, to], members, depth, stepper)?;
+            self.try_step(Method::Full(stepper.tableau()), [from, to], members, depth, stepper)?;
         }
         let behind = |&Members { block, lanes }: &Members| {
             let times = &self.progress[block][TIME];
@@ -302,7 +306,7 @@ impl Packet {
                 }
                 stages.adams(formula, span, stepper.spacetime, stepper.settings.arch).map(|()| 2)
             }
-            Method::RungeKutta(tableau) => {
+            Method::LowOrder(tableau) | Method::Full(tableau) => {
                 stages.step(tableau, span, stepper.spacetime, stepper.settings.arch).map(|()| method.last_stage())
             }
         };
@@ -312,13 +316,12 @@ impl Packet {
         let Scratch { stages, progress, taken } = &*stepper.scratch;
         let final_rates = &stages.rates[method.last_stage()];
         let settle = |packet: &mut Self, slot: usize, ray: usize| {
-            if taken[slot / BLOCK] >> (slot % BLOCK) & 1 == 0 {
-                return match method {
-                    Method::Adams(_) => {
-                        packet.progress[ray / BLOCK][LONGEST_ADAMS][ray % BLOCK] = SHORTENING * (span[0] - span[1])
-                    }
-                    Method::RungeKutta(_) => packet.refuse(span, [slot, ray], depth, stepper),
-                };
+            let is_taken = taken[slot / BLOCK] >> (slot % BLOCK) & 1 == 1;
+            if !is_taken && method.is_quick() {
+                packet.progress[ray / BLOCK][LONGEST_QUICK][ray % BLOCK] = column(progress, slot)[LONGEST_QUICK];
+                return;
+            } else if !is_taken {
+                return packet.refuse(span, [slot, ray], depth, stepper);
             }
             set_column(&mut packet.states, ray, column(&stages.trial, slot));
             set_column(&mut packet.rates, ray, column(final_rates, slot));

@@ -67,7 +67,7 @@ fn they_give_the_areas_and_carry_the_generators_to_where_tracing_takes_them() {
 #[test]
 fn the_length_of_a_run_costs_little() {
     let pair = Pair::new(1.5);
-    let [short, long] = [-8.0, END].map(|end| find(&run(&pair.holes, end)));
+    let [short, long] = [-16.0, END].map(|end| find(&run(&pair.holes, end)));
     let ratio = long.evaluations() as f64 / short.evaluations() as f64;
     assert!(ratio < 1.5 && values(&long, "/times").len() <= 101, "{ratio}");
     assert!(worst(rows(&long, "/horizon/pieces/area")[0].iter().zip(pair.areas(END)).map(|(a, b)| a / b - 1.0)) < 1e-5);
@@ -85,9 +85,9 @@ fn a_small_hole_that_the_first_mesh_hides_is_not_lost() {
 /// A hole has swallowed one of a hundredth of its mass, and is smooth again, long before it merges with the third.
 #[test]
 fn an_earlier_merger_is_found() {
-    let positions = vec![Vector::new(0.5, 0.0, 0.0), Vector::new(-0.5, 0.002, 0.0), Vector::new(-0.5, -0.001, 0.001)];
+    let positions = vec![Vector::new(0.5, 0.0, 0.0), Vector::new(-0.5, 0.0, 0.0), Vector::new(-0.5, 5e-4, 2.5e-4)];
     let holes = Holes { masses: vec![0.5, 0.495, 0.005], positions };
-    let finder = find(&format!("accuracy.tolerance = 1e-3\n{}", holes.run(orientations()[1], [-45.0, 45.0])));
+    let finder = find(&format!("accuracy.tolerance = 1e-3\n{}", holes.run(orientations()[0], [-40.0, 45.0])));
     let summary = finder.summary().unwrap();
     let counts: Vec<[i32; 2]> = summary.events.iter().map(|event| event.components).collect();
     assert!(summary.converged && counts == [[3, 2], [2, 1]] && summary.events[0].time < -18.0, "{summary:?}");
