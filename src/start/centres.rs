@@ -81,7 +81,7 @@ impl<'a> Space<'a> {
     }
 
     /// The points of shells about `center` that are denser than all beside them. Shells of every size see a hole from
-    /// afar, or close to another. Outside the regions, only their points on the spokes are looked at.
+    /// afar, or close to another. Outside the regions, only their points on two spokes are looked at.
     pub fn climbers_about(&self, center: Vector) -> Result<Vec<Climber>> {
         let (mesh, radii) = (Mesh::uniform(3, Angles::Spherical)?, Vec::from_iter(trial_radii(1)));
         let (count, regions) = (mesh.len(), Tree::new(self.regions.iter().copied()));
@@ -89,8 +89,8 @@ impl<'a> Space<'a> {
             let closeness = |vertex: &usize| mesh.direction(*vertex).dot(&Vector::from(spoke));
             (0..count).max_by(|a, b| closeness(a).total_cmp(&closeness(b)))
         };
-        // The data on the other side of a hole would have to be read too.
-        let spokes = SPOKES.map(|spoke| nearest(spoke).filter(|_| self.mirror.is_none()));
+        // Each spoke reads every patch on its way, and with a mirror those on the other side of the hole too.
+        let spokes = [SPOKES[0], SPOKES[1]].map(|spoke| nearest(spoke).filter(|_| self.mirror.is_none()));
         let point = |index: usize| {
             let point = center + mesh.direction(index % count) * radii[index / count];
             let mut is_wanted = self.regions.is_empty() || spokes.contains(&Some(index % count));

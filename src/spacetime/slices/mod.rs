@@ -165,12 +165,12 @@ impl Slices {
         pair.map_or_else(Wanted::default, |(earlier, later)| earlier.wanted_after(&later))
     }
 
-    /// Starts reading what the next interval needs, and returns it. That is its earlier slice for a step that ends there,
-    /// and the slice that its stencil gains for any other.
-    fn read_ahead(&mut self, [interval, stencil_start]: [usize; 2]) -> [Wanted; 2] {
-        let wanted = [interval, stencil_start].map(|index| self.wanted_before(index));
-        self.counters.patches_read_ahead += wanted.iter().map(Wanted::read_ahead).max().unwrap_or(0);
-        wanted
+    /// Starts reading what the next interval needs: its earlier slice, which is returned, and for a step that does not end
+    /// there the slice that its stencil gains.
+    fn read_ahead(&mut self, [interval, stencil_start]: [usize; 2]) -> Wanted {
+        let [next, gained] = [interval, stencil_start].map(|index| self.wanted_before(index));
+        self.counters.patches_read_ahead += next.read_ahead().max(gained.read_ahead());
+        next
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) struct Window {
     /// The slice at its later end.
     later: Arc<Slice>,
     /// What the next window will need.
-    wanted: [Wanted; 2],
+    wanted: Wanted,
     symmetry: Symmetry,
     settings: Settings,
     scratch: BufferPool<Scratch>,
@@ -59,7 +59,7 @@ impl Window {
     pub fn new(
         elements: Option<Elements>,
         boxes: Boxes,
-        (later, wanted): (Arc<Slice>, [Wanted; 2]),
+        (later, wanted): (Arc<Slice>, Wanted),
         symmetry: Symmetry,
         settings: Settings,
     ) -> Self {
@@ -169,7 +169,7 @@ impl Spacetime for Window {
     }
 
     fn load_ahead(&self) {
-        self.wanted.iter().for_each(|wanted| wanted.load(&self.settings.cache));
+        self.wanted.load(&self.settings.cache);
     }
 
     fn doubts(&self) -> &[String] {
