@@ -143,18 +143,15 @@ impl Finder {
     }
 
     /// Takes the pass back to `earliest`, or to its end. Returns whether it has paused for a review instead.
-    fn cross(&mut self, spacetime: &dyn Spacetime, mut earliest: f64, runtime: Runtime) -> Result<bool> {
+    fn cross(&mut self, spacetime: &dyn Spacetime, earliest: f64, runtime: Runtime) -> Result<bool> {
         let Stage::Tracing { pass, paths, analysis } = &mut self.run.stage else { return Ok(false) };
         *analysis = None;
         let slices = self.source.slices().filter(|_| self.run.sampling.step_on_slices.is_some());
         if let Some(times) = slices.and_then(|slices| self.run.sampling.follow_slices(&slices.times_from(earliest))) {
             paths.reschedule(times);
         }
-        if self.source.is_at_hand() {
-            // Only a host's slices are checked against the checkpoint as they come. Others need not be read again.
-            earliest = earliest.min(pass.saved.time);
-        }
         let review = self.run.legs.next_review(self.run.sampling.working());
+        // A resumed pass stops on every slice too, since Adams's method goes through the last stops.
         if !pass.advance(paths, (spacetime, review.map_or(earliest, |time| time.max(earliest))), runtime)? {
             let is_due = review == Some(pass.time());
             return if is_due { pass.meet(paths, spacetime, runtime).map(|()| true) } else { Ok(false) };

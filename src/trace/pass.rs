@@ -55,7 +55,7 @@ pub(crate) struct Pass {
     /// In the first pass, the start surface's areal radius and the probes' distance from it. Otherwise NaN.
     pub radius: f64,
     probe_offset: f64,
-    pub saved: Saved,
+    saved: Saved,
 }
 
 impl Pass {
